@@ -1,0 +1,50 @@
+/*
+ * reader.c
+ *	  Reading an array, and sampling any reader.
+ */
+#include "select/reader.h"
+
+static void
+array_rewind(KeyReader *reader)
+{
+	((ArrayReader *) reader)->done = false;
+}
+
+static bool
+array_next(KeyReader *reader, KeyRun *run)
+{
+	ArrayReader *array = (ArrayReader *) reader;
+
+	if (array->done)
+		return false;
+	array->done = true;
+	*run = (KeyRun){.keys = array->keys, .count = reader->count};
+	return true;
+}
+
+KeyReader *
+array_reader_init(ArrayReader *array, const Key *keys, size_t count, KeyFormat format)
+{
+	*array = (ArrayReader){{count, format, array_rewind, array_next}, keys, false};
+	return &array->reader;
+}
+
+void
+reader_sample(KeyReader *reader, Key *out, size_t size)
+{
+	uint64_t start = 0;
+	size_t taken = 0;
+	KeyRun run;
+
+	/* Positions first, so that the loop below can have many cache misses in flight. */
+	for (size_t i = 0; i < size; i++)
+		out[i] = (Key) sample_position(reader->count, size, i);
+
+	reader->rewind(reader);
+	while (taken < size && reader->next(reader, &run))
+	{
+		for (; taken < size && (uint64_t) out[taken] - start < run.count; taken++)
+			out[taken] = run.keys[(uint64_t) out[taken] - start];
+		start += run.count;
+	}
+}

@@ -1,0 +1,42 @@
+/*
+ * reader.h
+ *	  Keys that the host holds, read a run at a time and as often as needed.
+ */
+#ifndef CPSELECT_READER_H
+#define CPSELECT_READER_H
+
+#include "select/key.h"
+
+typedef struct KeyRun
+{
+	const Key *keys;
+	size_t count;
+	bool pinned; /* stays put and page-locked, so a device may copy it later */
+} KeyRun;
+
+typedef struct KeyReader KeyReader;
+
+struct KeyReader
+{
+	uint64_t count;
+	KeyFormat format;
+	void (*rewind)(KeyReader *reader);
+
+	/* Returns false at the end.  A run that is not pinned lasts until the next call. */
+	bool (*next)(KeyReader *reader, KeyRun *run);
+};
+
+typedef struct ArrayReader
+{
+	KeyReader reader;
+	const Key *keys;
+	bool done;
+} ArrayReader;
+
+extern KeyReader *array_reader_init(ArrayReader *array, const Key *keys, size_t count,
+									KeyFormat format);
+
+/* Draws size <= count keys, one from each of as many equal stretches. */
+extern void reader_sample(KeyReader *reader, Key *out, size_t size);
+
+#endif
