@@ -1,0 +1,199 @@
+/*
+ * module.cu
+ *	  Devices, memory, streams and faults, and the table that the module exports.
+ */
+#include <cstdio>
+#include <cstdlib>
+
+#include "device.cuh"
+
+static GpuFault fault;
+
+static GpuFaultKind
+kind_of(cudaError_t status)
+{
+	switch (status)
+	{
+		case cudaErrorMemoryAllocation:
+		case cudaErrorDevicesUnavailable:
+			return GPU_FAULT_PASSING;
+		case cudaErrorStubLibrary:
+		case cudaErrorInsufficientDriver:
+		case cudaErrorInvalidDeviceFunction:
+		case cudaErrorNoDevice:
+		case cudaErrorNoKernelImageForDevice:
+		case cudaErrorUnsupportedPtxVersion:
+			return GPU_FAULT_UNSUPPORTED;
+		default:
+			/* A context is not trusted after an error that we do not know to be harmless. */
+			return GPU_FAULT_STICKY;
+	}
+}
+
+bool
+succeeded(cudaError_t status, const char *call)
+{
+	if (status == cudaSuccess)
+		return true;
+	fault = {kind_of(status), call, cudaGetErrorString(status)};
+
+	/* CUB would otherwise take this error for one of its own, in a later query. */
+	(void) cudaGetLastError();
+	return false;
+}
+
+bool
+make_current(GpuDevice *device)
+{
+	return CUDA(cudaSetDevice, device->ordinal);
+}
+
+static const GpuFault *
+last_fault()
+{
+	return &fault;
+}
+
+static bool
+count_devices(int *count)
+{
+	return CUDA(cudaGetDeviceCount, count);
+}
+
+static bool
+describe(int ordinal, GpuDescription *description)
+{
+	/* In ascending order.  The PTX of the first serves every later device. */
+	static const int built_for[] = {__CUDA_ARCH_LIST__};
+	cudaDeviceProp properties;
+
+	if (!CUDA(cudaGetDeviceProperties, &properties, ordinal))
+		return false;
+	snprintf(description->name, sizeof(description->name), "%s", properties.name);
+	description->memory = properties.totalGlobalMem;
+	description->capability = 10 * properties.major + properties.minor;
+	description->has_code = 10 * description->capability >= built_for[0];
+	return true;
+}
+
+static void
+close_device(GpuDevice *device)
+{
+	/* If the device cannot be made current, a reset would hit another one. */
+	if (cudaSetDevice(device->ordinal) == cudaSuccess)
+		(void) cudaDeviceReset();
+	(void) cudaGetLastError();
+	free(device);
+}
+
+static bool
+prepare_device(GpuDevice *device)
+{
+	if (!make_current(device) || !has_kernel_image() ||
+		!CUDA(cudaDeviceGetAttribute, &device->multiprocessors, cudaDevAttrMultiProcessorCount,
+			  device->ordinal))
+		return false;
+	for (cudaStream_t &stream : device->streams)
+		if (!CUDA(cudaStreamCreateWithFlags, &stream, cudaStreamNonBlocking))
+			return false;
+	for (cudaEvent_t &event : device->events)
+		if (!CUDA(cudaEventCreateWithFlags, &event, cudaEventDisableTiming))
+			return false;
+	return true;
+}
+
+static bool
+open_device(int ordinal, GpuDevice **opened)
+{
+	GpuDevice *device = static_cast<GpuDevice *>(calloc(1, sizeof(GpuDevice)));
+
+	if (device == nullptr)
+		return succeeded(cudaErrorMemoryAllocation, "calloc");
+	device->ordinal = ordinal;
+	if (!prepare_device(device))
+	{
+		close_device(device);
+		return false;
+	}
+	*opened = device;
+	return true;
+}
+
+static bool
+free_memory(GpuDevice *device, size_t *bytes)
+{
+	size_t total;
+
+	return make_current(device) && CUDA(cudaMemGetInfo, bytes, &total);
+}
+
+static bool
+allocate(GpuDevice *device, size_t bytes, void **memory)
+{
+	return make_current(device) && CUDA(cudaMalloc, memory, bytes);
+}
+
+static bool
+release(GpuDevice *device, void *memory)
+{
+	return make_current(device) && CUDA(cudaFree, memory);
+}
+
+static bool
+pin(GpuDevice *device, void *memory, size_t bytes)
+{
+	return make_current(device) && CUDA(cudaHostRegister, memory, bytes, cudaHostRegisterPortable);
+}
+
+static bool
+unpin(GpuDevice *device, void *memory)
+{
+	return make_current(device) && CUDA(cudaHostUnregister, memory);
+}
+
+static bool
+upload(GpuDevice *device, GpuStream stream, void *to, const void *pinned, size_t bytes)
+{
+	return make_current(device) && CUDA(cudaMemcpyAsync, to, pinned, bytes, cudaMemcpyHostToDevice,
+										device->streams[stream]);
+}
+
+static bool
+download(GpuDevice *device, void *pinned, const void *from, size_t bytes)
+{
+	return make_current(device) && CUDA(cudaMemcpyAsync, pinned, from, bytes,
+										cudaMemcpyDeviceToHost, device->streams[GPU_COMPUTE]);
+}
+
+/* A stream or an event knows its device, so these three need none to be current. */
+static bool
+record(GpuDevice *device, GpuStream stream, int event)
+{
+	return CUDA(cudaEventRecord, device->events[event], device->streams[stream]);
+}
+
+static bool
+follow(GpuDevice *device, GpuStream stream, int event)
+{
+	return CUDA(cudaStreamWaitEvent, device->streams[stream], device->events[event], 0);
+}
+
+static bool
+poll(GpuDevice *device, int event, bool *reached)
+{
+	cudaError_t status = cudaEventQuery(device->events[event]);
+
+	*reached = status == cudaSuccess;
+	return status == cudaErrorNotReady || succeeded(status, "cudaEventQuery");
+}
+
+extern "C" __attribute__((visibility("default"))) const GpuModule *
+cpselect_cuda_module()
+{
+	static const GpuModule module = {
+		GPU_MODULE_VERSION, last_fault, count_devices, describe, open_device, close_device,
+		free_memory, allocate, release, pin, unpin, upload, download, record, follow, poll,
+		queue_pass, queue_sort, queue_gather, queue_residuals, queue_moments};
+
+	return &module;
+}

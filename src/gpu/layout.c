@@ -1,0 +1,157 @@
+/*
+ * layout.c
+ *	  Dividing keys among devices, and each device's memory among buffers.
+ *
+ * An arena holds, in this order: the control block, the survivors, a spare
+ * buffer and scratch space for sorting them, and the keys.  Keys travel in
+ * pieces of one pinned chunk, and each piece takes a slot.
+ */
+#include "gpu/layout.h"
+
+#define ALIGNMENT 256
+#define SMALL_CAPACITY 65536
+#define MAX_CAPACITY (UINT64_C(1) << 26)
+
+static size_t
+aligned(size_t bytes)
+{
+	return (bytes + ALIGNMENT - 1) / ALIGNMENT * ALIGNMENT;
+}
+
+static size_t
+fixed_bytes(const GpuSource *gpu)
+{
+	return MAILBOX_BYTES + 2 * aligned(gpu->source.capacity * gpu->width) + aligned(gpu->scratch_bytes);
+}
+
+/* Lets the survivors take a small part of the smallest arena. */
+static bool
+size_survivors(GpuSource *gpu, size_t arena_limit)
+{
+	uint64_t count = gpu->source.count;
+	uint64_t wanted = max_u64(count / 8, min_u64(count, SMALL_CAPACITY));
+	GpuSort sort = {.format = gpu->source.format};
+
+	gpu->source.capacity = min_u64(min_u64(wanted, MAX_CAPACITY), arena_limit / 12 / gpu->width);
+	sort.count = (uint32_t) gpu->source.capacity;
+	if (!GPU_CALL(gpu->session, sort, gpu->parts[0].unit->device, &sort))
+		return false;
+	gpu->scratch_bytes = sort.scratch_bytes;
+	return true;
+}
+
+static bool
+carve(GpuSource *gpu, GpuPart *part, size_t key_bytes)
+{
+	size_t survivor_bytes = aligned(gpu->source.capacity * gpu->width);
+
+	if (!session_reserve_arena(gpu->session, part->unit, fixed_bytes(gpu) + key_bytes))
+		return false;
+	part->control = part->unit->arena;
+	part->survivors = part->control + MAILBOX_BYTES;
+	part->spare = part->survivors + survivor_bytes;
+	part->scratch = part->spare + survivor_bytes;
+	part->keys = part->control + fixed_bytes(gpu);
+	return true;
+}
+
+/* Picks the devices with room to work in, no more than there are pieces, and finds their limits. */
+static bool
+choose_parts(GpuSource *gpu, uint64_t pieces, size_t *limits)
+{
+	GpuSession *session = gpu->session;
+	size_t piece_bytes = gpu->piece_keys * gpu->width;
+	size_t least = max_u64(MIN_DEVICE_BYTES / 2, 8 * piece_bytes);
+	uint64_t wanted = min_u64(min_u64(pieces, session->nunits), session->device_cap / least);
+
+	for (int i = 0; i < session->nunits && (uint64_t) gpu->nparts < wanted; i++)
+	{
+		size_t *limit = &limits[gpu->nparts];
+
+		if (!session_arena_limit(session, &session->units[i], session->device_cap / wanted, limit))
+			return false;
+		if (*limit >= least)
+			gpu->parts[gpu->nparts++].unit = &session->units[i];
+	}
+	return gpu->nparts > 0 || session_refuse(session, "too little GPU memory is free");
+}
+
+/* Deals the pieces out in turn, passing over parts that are full.  Returns whether all fit. */
+static bool
+deal_slots(GpuSource *gpu, uint64_t pieces, const size_t *limits)
+{
+	size_t piece_bytes = gpu->piece_keys * gpu->width;
+	uint64_t before;
+
+	do
+	{
+		before = pieces;
+		for (int i = 0; i < gpu->nparts && pieces > 0; i++)
+			if (fixed_bytes(gpu) + (gpu->parts[i].slots + 1) * piece_bytes <= limits[i])
+			{
+				gpu->parts[i].slots++;
+				pieces--;
+			}
+	} while (pieces > 0 && pieces < before);
+	return pieces == 0;
+}
+
+bool
+lay_out_shared(GpuSource *gpu)
+{
+	uint64_t pieces = (gpu->source.count + gpu->piece_keys - 1) / gpu->piece_keys;
+	size_t limits[MAX_GPUS] = {0};
+	size_t smallest = SIZE_MAX;
+
+	if (!choose_parts(gpu, pieces, limits))
+		return false;
+	for (int i = 0; i < gpu->nparts; i++)
+		smallest = min_u64(smallest, limits[i]);
+	if (!size_survivors(gpu, smallest))
+		return false;
+	if (fixed_bytes(gpu) + 2 * gpu->piece_keys * gpu->width > smallest)
+		return session_refuse(gpu->session, "too little GPU memory is free");
+
+	/* What does not fit streams through two slots: one is filled while the other is read. */
+	gpu->fits = deal_slots(gpu, pieces, limits);
+	for (int i = 0; i < gpu->nparts; i++)
+		gpu->parts[i].slots = gpu->fits ? gpu->parts[i].slots : 2;
+
+	/* An arena that grows may free the others, so the first round can be undone. */
+	for (int round = 0; round < 2; round++)
+		for (GpuPart *part = gpu->parts; part < gpu->parts + gpu->nparts; part++)
+			if (!carve(gpu, part, part->slots * gpu->piece_keys * gpu->width))
+				return false;
+	return true;
+}
+
+bool
+lay_out_resident(GpuSource *gpu, size_t extra_bytes, void **extra)
+{
+	GpuSession *session = gpu->session;
+	GpuPart *part = &gpu->parts[0];
+	size_t key_bytes = aligned(gpu->source.count * gpu->width);
+	size_t roomiest = 0;
+
+	gpu->nparts = 1;
+	for (int i = 0; i < session->nunits; i++)
+	{
+		size_t limit;
+
+		if (!session_arena_limit(session, &session->units[i], session->device_cap, &limit))
+			return false;
+		if (limit >= roomiest)
+			part->unit = &session->units[i];
+		roomiest = max_u64(roomiest, limit);
+	}
+	if (!size_survivors(gpu, roomiest))
+		return false;
+	if (fixed_bytes(gpu) + key_bytes + extra_bytes > roomiest)
+		return session_refuse(session, "the rows do not fit in cpselect.gpu_mem or in free GPU memory");
+	if (!carve(gpu, part, key_bytes + extra_bytes))
+		return false;
+	part->held = gpu->source.count;
+	gpu->fits = gpu->resident = true;
+	*extra = part->keys + key_bytes;
+	return true;
+}

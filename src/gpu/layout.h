@@ -1,0 +1,14 @@
+/*
+ * layout.h
+ *	  Dividing keys among devices, and each device's memory among buffers.
+ */
+#ifndef CPSELECT_LAYOUT_H
+#define CPSELECT_LAYOUT_H
+
+#include "gpu/gpu_source.h"
+
+/* Both fill in the parts and the capacity of a source whose count and format are set. */
+extern bool lay_out_shared(GpuSource *gpu);
+extern bool lay_out_resident(GpuSource *gpu, size_t extra_bytes, void **extra);
+
+#endif

@@ -1,0 +1,13 @@
+/*
+ * transfer.h
+ *	  Sending a reader's keys to the devices, with a pass behind each piece.
+ */
+#ifndef CPSELECT_TRANSFER_H
+#define CPSELECT_TRANSFER_H
+
+#include "gpu/gpu_source.h"
+
+/* Queues passes[i], for part i, over each piece that goes there.  It does not wait for the last. */
+extern bool transfer_and_pass(GpuSource *gpu, GpuPass *passes);
+
+#endif

@@ -1,0 +1,14 @@
+/*
+ * gpu_harness.h
+ *	  A GPU session on whichever module a program is given: the real one, or the interpreted.
+ */
+#ifndef CPSELECT_GPU_HARNESS_H
+#define CPSELECT_GPU_HARNESS_H
+
+#include "gpu/session.h"
+#include "panel.h"
+
+/* Exits if the module does not load.  *panel is NULL on real hardware. */
+extern GpuSession load_session(const char *path, PtxPanel **panel);
+
+#endif
