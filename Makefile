@@ -1,5 +1,4 @@
 EXTENSION = cpselect
-VERSION := $(shell sed -n "s/^default_version = '\(.*\)'/\1/p" cpselect.control)
 
 MODULE_big = cpselect
 OBJS = $(patsubst %.c,%.o,$(wildcard src/*.c src/*/*.c))
@@ -16,7 +15,7 @@ EXTRA_CLEAN = build
 PG_CONFIG ?= pg_config
 
 # These goals install PostgreSQL's headers if need be, so they must work without PGXS.
-SELF_CONTAINED = demo demo-shards test test-gpu bench bench-paper lint dist deb
+SELF_CONTAINED = demo demo-shards test test-server test-gpu test-arm64 bench bench-paper lint dist deb
 ifneq ($(filter $(SELF_CONTAINED),$(MAKECMDGOALS)),)
 export PG_CONFIG
 .PHONY: $(SELF_CONTAINED)
@@ -30,7 +29,11 @@ PGXS := $(shell $(PG_CONFIG) --pgxs)
 override with_llvm = no
 include $(PGXS)
 
-$(OBJS): $(wildcard src/*.h src/*/*.h) cuda/module.h
+# The stamp makes a change of PG_CONFIG rebuild everything.
+SERVER_STAMP = build/server$(subst /,-,$(includedir_server))
+$(OBJS): $(wildcard src/*.h src/*/*.h) cuda/module.h $(SERVER_STAMP)
+$(SERVER_STAMP):
+	@mkdir -p build && rm -f build/server-* && touch $@
 
 include cuda/cuda.mk
 -include test/test.mk bench/bench.mk

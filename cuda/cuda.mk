@@ -44,3 +44,7 @@ install-cuda: $(CUDA_MODULE)
 uninstall-cuda:
 	rm -f '$(DESTDIR)$(pkglibdir)/cpselect_cuda.so'
 endif
+
+.PHONY: say-nvcc
+say-nvcc:
+	@echo $(NVCC)

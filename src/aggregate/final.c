@@ -1,0 +1,68 @@
+/*
+ * final.c
+ *	  The final functions of the percentile aggregates.
+ *
+ * None changes which values a group holds, so aggregates can share a state and
+ * a window can go on adding to it.
+ */
+#include "postgres.h"
+
+#include "aggregate/group.h"
+#include "aggregate/ranking.h"
+
+static Ranked
+ranked_group(Group *group, MemoryContext context)
+{
+	WindowGroup *window = (WindowGroup *) group;
+
+	if (!group->in_window)
+		return ranked_values(&group->values);
+	if (window->frame == NULL && window->answered)
+		window->frame = frame_create(&group->values, context);
+	window->answered = true;
+	return window->frame != NULL ? ranked_frame(window->frame) : ranked_values(&group->values);
+}
+
+/* The argument is the given one, or if that is NULL, the one that came with the group's rows. */
+static Datum
+finish(FunctionCallInfo fcinfo, QuestionKind kind, bool is_array, const NullableDatum *argument)
+{
+	MemoryContext context = aggregate_context(fcinfo);
+	Question question = {kind, is_array, false, {.isnull = true}};
+	Ranked ranked = {0};
+	NullableDatum answer;
+
+	if (!PG_ARGISNULL(0))
+	{
+		Group *group = (Group *) PG_GETARG_POINTER(0);
+
+		ranked = ranked_group(group, context);
+		question.descending = group->descending;
+		question.argument = (NullableDatum){group->argument, group->argument_isnull};
+	}
+	if (argument != NULL)
+		question.argument = *argument;
+	answer_questions(&ranked, &question, 1, &answer);
+	fcinfo->isnull = answer.isnull;
+	return answer.value;
+}
+
+/* plan/recognize.c knows our aggregates by these names. */
+#define FINAL_FUNCTION(name, kind, is_array, argument) \
+	PG_FUNCTION_INFO_V1(name); \
+	Datum name(PG_FUNCTION_ARGS) \
+	{ \
+		return finish(fcinfo, kind, is_array, argument); \
+	} \
+	extern int no_such_variable
+
+FINAL_FUNCTION(cpselect_median_final, ASK_DISCRETE, false, (&(NullableDatum){Float8GetDatum(0.5), false}));
+FINAL_FUNCTION(cpselect_kth_final, ASK_RANK, false, NULL);
+FINAL_FUNCTION(cpselect_quantile_disc_final, ASK_DISCRETE, false, NULL);
+FINAL_FUNCTION(cpselect_quantile_cont_final, ASK_CONTINUOUS, false, NULL);
+FINAL_FUNCTION(cpselect_quantiles_disc_final, ASK_DISCRETE, true, NULL);
+FINAL_FUNCTION(cpselect_quantiles_cont_final, ASK_CONTINUOUS, true, NULL);
+FINAL_FUNCTION(cpselect_percentile_disc_final, ASK_DISCRETE, false, &fcinfo->args[1]);
+FINAL_FUNCTION(cpselect_percentile_cont_final, ASK_CONTINUOUS, false, &fcinfo->args[1]);
+FINAL_FUNCTION(cpselect_percentiles_disc_final, ASK_DISCRETE, true, &fcinfo->args[1]);
+FINAL_FUNCTION(cpselect_percentiles_cont_final, ASK_CONTINUOUS, true, &fcinfo->args[1]);

@@ -1,0 +1,153 @@
+/*
+ * frame.c
+ *	  The values of a window frame that grows or slides.
+ */
+#include "postgres.h"
+
+#include "fmgr.h"
+#include "miscadmin.h"
+#include "utils/datum.h"
+
+#include "aggregate/frame.h"
+#include "aggregate/last_run.h"
+#include "aggregate/rank_tree.h"
+
+struct Frame
+{
+	const ValueType *type;
+	RankTree tree; /* of keys, or of boxed values that the frame owns */
+};
+
+/* Equal values may differ, as 1.0 and 1.00 do, and the one that leaves must be the right one. */
+static int
+compare_boxed(Key left, Key right, const void *argument)
+{
+	const ValueType *type = argument;
+	int order = compare_values(type, (Datum) left, (Datum) right);
+	Size left_bytes;
+	Size right_bytes;
+
+	if (order != 0)
+		return order;
+	if (type->by_value)
+		return (left > right) - (left < right);
+	left_bytes = datumGetSize((Datum) left, false, type->length);
+	right_bytes = datumGetSize((Datum) right, false, type->length);
+	if (left_bytes != right_bytes)
+		return left_bytes < right_bytes ? -1 : 1;
+	return memcmp(DatumGetPointer((Datum) left), DatumGetPointer((Datum) right), left_bytes);
+}
+
+static void
+start_tree(Frame *frame, const ValueType *type, MemoryContext context)
+{
+	frame->type = type;
+	frame->tree = (RankTree){.context = context, .compare = type->codec == CODEC_BOXED ? compare_boxed : NULL, .argument = type};
+}
+
+static Datum
+flattened(const ValueType *type, Datum value)
+{
+	return type->length == -1 ? PointerGetDatum(PG_DETOAST_DATUM(value)) : value;
+}
+
+static void
+insert_boxed(Frame *frame, Datum value)
+{
+	Datum flat = flattened(frame->type, value);
+	MemoryContext caller = MemoryContextSwitchTo(frame->tree.context);
+	Datum copy = datumCopy(flat, frame->type->by_value, frame->type->length);
+
+	MemoryContextSwitchTo(caller);
+	rank_tree_insert(&frame->tree, (Key) copy);
+}
+
+static void
+become_boxed(Frame *frame)
+{
+	Frame keyed = *frame;
+	Key key;
+
+	start_tree(frame, keyed.type->boxed, keyed.tree.context);
+	while (keyed.tree.count > 0 && rank_tree_remove(&keyed.tree, rank_tree_get(&keyed.tree, 1), &key))
+	{
+		Datum value = value_from_key(keyed.type->codec, key);
+
+		CHECK_FOR_INTERRUPTS();
+		insert_boxed(frame, value);
+		pfree(DatumGetPointer(value));
+	}
+}
+
+Frame *
+frame_create(Values *values, MemoryContext context)
+{
+	Frame *frame = MemoryContextAlloc(context, sizeof(Frame));
+	ValueScan scan;
+	Datum item;
+
+	start_tree(frame, values->type, context);
+	value_scan_open(&scan, values);
+	while (value_scan_next(&scan, &item))
+	{
+		if (values_are_boxed(values))
+			insert_boxed(frame, item);
+		else
+			rank_tree_insert(&frame->tree, (Key) item);
+	}
+	value_scan_close(&scan);
+	key_list_clear(&values->list);
+	values->nboxed = 0;
+	return frame;
+}
+
+void
+frame_add(Frame *frame, Datum value)
+{
+	Key key;
+
+	if (value_to_key(frame->type->codec, value, &key))
+	{
+		rank_tree_insert(&frame->tree, key);
+		return;
+	}
+	if (frame->type->codec != CODEC_BOXED)
+		become_boxed(frame);
+	insert_boxed(frame, value);
+}
+
+bool
+frame_remove(Frame *frame, Datum value)
+{
+	const ValueType *type = frame->type;
+	Key item;
+
+	if (type->codec != CODEC_BOXED)
+		return value_to_key(type->codec, value, &item) && rank_tree_remove(&frame->tree, item, &item);
+	if (!rank_tree_remove(&frame->tree, (Key) flattened(type, value), &item))
+		return false;
+	if (!type->by_value)
+		pfree(DatumGetPointer((Datum) item));
+	return true;
+}
+
+static void
+fetch_from_frame(const Ranked *ranked, const uint64 *ranks, Size nranks, Datum *values)
+{
+	const Frame *frame = ranked->holder;
+	const ValueType *type = frame->type;
+
+	for (Size i = 0; i < nranks; i++)
+	{
+		Key item = rank_tree_get(&frame->tree, ranks[i]);
+
+		values[i] = type->codec == CODEC_BOXED ? datumCopy((Datum) item, type->by_value, type->length) : value_from_key(type->codec, item);
+	}
+	record_run((Run){.devices = RAN_ON_CPU, .method = "rank tree", .rows = ranked->count});
+}
+
+Ranked
+ranked_frame(Frame *frame)
+{
+	return (Ranked){frame->type, frame->tree.count, frame, fetch_from_frame};
+}

@@ -1,0 +1,76 @@
+/*
+ * last_run.c
+ *	  What the latest selection did, and what all of them add up to.
+ */
+#include "postgres.h"
+
+#include "aggregate/last_run.h"
+#include "gpu/choice.h"
+
+static Run latest;
+static Run totals;
+
+void
+record_run(Run run)
+{
+	static char reason[REASON_BYTES];
+
+	latest = run;
+	if (run.fallback_reason != NULL)
+	{
+		strlcpy(reason, run.fallback_reason, sizeof(reason));
+		latest.fallback_reason = reason;
+	}
+	add_run(&totals, &latest);
+}
+
+void
+record_selection(Run run, const SelectStats *stats)
+{
+	if (stats->cutting_steps + stats->guard_steps > 0)
+		run.method = "cutting planes";
+	else if (stats->sampled_passes > 0)
+		run.method = "sampled bracket";
+	else
+		run.method = run.devices == RAN_ON_GPU ? "radix sort" : "quickselect";
+	run.passes = stats->passes;
+	run.survivors = stats->survivors;
+	record_run(run);
+}
+
+const Run *
+last_run(void)
+{
+	return &latest;
+}
+
+void
+add_run(Run *total, const Run *run)
+{
+	total->devices |= run->devices;
+	total->rows += run->rows;
+	total->passes += run->passes;
+	total->survivors += run->survivors;
+	total->spilled_bytes += run->spilled_bytes;
+	if (run->fallback_reason != NULL)
+		total->fallback_reason = run->fallback_reason;
+}
+
+Run
+take_run_totals(void)
+{
+	Run taken = totals;
+
+	totals = (Run){0};
+	return taken;
+}
+
+const char *
+run_device_names(int devices)
+{
+	if (devices & RAN_ON_SHARDS)
+		return "shards";
+	if (devices & RAN_ON_GPU)
+		return devices & RAN_ON_CPU ? "cpu, gpu" : "gpu";
+	return "cpu";
+}

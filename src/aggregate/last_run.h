@@ -1,0 +1,43 @@
+/*
+ * last_run.h
+ *	  What the latest selection did, and what all of them add up to.
+ */
+#ifndef CPSELECT_LAST_RUN_H
+#define CPSELECT_LAST_RUN_H
+
+#include "select/selector.h"
+
+typedef enum RunDevice
+{
+	RAN_ON_CPU = 1,
+	RAN_ON_GPU = 2,
+	RAN_ON_SHARDS = 4
+} RunDevice;
+
+typedef struct Run
+{
+	int devices; /* one RunDevice, or in a total, several */
+	const char *method;
+	uint64 rows;
+	uint64 passes;
+	uint64 survivors;
+	uint64 spilled_bytes;
+	const char *fallback_reason;
+} Run;
+
+extern void record_run(Run run);
+
+/* Fills in the method, the passes and the survivors. */
+extern void record_selection(Run run, const SelectStats *stats);
+
+/* Its method is NULL before the first. */
+extern const Run *last_run(void);
+
+extern void add_run(Run *total, const Run *run);
+
+/* The sum of the runs since the previous call. */
+extern Run take_run_totals(void);
+
+extern const char *run_device_names(int devices);
+
+#endif

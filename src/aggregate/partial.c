@@ -1,0 +1,98 @@
+/*
+ * partial.c
+ *	  Partial states of the plain aggregates, for parallel and partitionwise plans.
+ *
+ * A serialized state never leaves its query, and no SQL can supply one.  The
+ * executor hands each deserialized state straight to the combine function, so
+ * that is just the message, and the values are copied once.
+ */
+#include "postgres.h"
+
+#include "libpq/pqformat.h"
+
+#include "aggregate/group.h"
+#include "host/compat.h"
+
+typedef struct Header
+{
+	Oid type;
+	Oid collation;
+	Argument argument; /* an array follows the header */
+	bool argument_settled;
+	int32 array_bytes;
+} Header;
+
+PG_FUNCTION_INFO_V1(cpselect_serialize);
+Datum
+cpselect_serialize(PG_FUNCTION_ARGS)
+{
+	Group *group = (Group *) PG_GETARG_POINTER(0);
+	StringInfoData message;
+	Header header;
+
+	aggregate_context(fcinfo);
+	header = (Header){group->values.type->type, group->values.type->collation,
+					  {group->argument, group->argument_isnull, group->argument_is_array}, group->argument_settled, 0};
+	if (header.argument.is_array && !header.argument.isnull)
+		header.array_bytes = (int32) VARSIZE(DatumGetPointer(group->argument));
+
+	pq_begintypsend(&message);
+	pq_sendbytes(&message, (const char *) &header, sizeof(header));
+	if (header.array_bytes > 0)
+		pq_sendbytes(&message, DatumGetPointer(group->argument), header.array_bytes);
+	values_export(&group->values, &message, fcinfo->flinfo->fn_mcxt);
+	PG_RETURN_BYTEA_P(pq_endtypsend(&message));
+}
+
+PG_FUNCTION_INFO_V1(cpselect_deserialize);
+Datum
+cpselect_deserialize(PG_FUNCTION_ARGS)
+{
+	aggregate_context(fcinfo);
+	PG_RETURN_POINTER(PG_GETARG_BYTEA_PP(0));
+}
+
+static const ValueType *
+call_site_type(FunctionCallInfo fcinfo, const Header *header)
+{
+	if (fcinfo->flinfo->fn_extra == NULL)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(fcinfo->flinfo->fn_mcxt);
+		bool descending;
+
+		fcinfo->flinfo->fn_extra = value_type_create(header->type, header->collation, InvalidOid, &descending);
+		MemoryContextSwitchTo(caller);
+	}
+	return fcinfo->flinfo->fn_extra;
+}
+
+PG_FUNCTION_INFO_V1(cpselect_combine);
+Datum
+cpselect_combine(PG_FUNCTION_ARGS)
+{
+	MemoryContext context = aggregate_context(fcinfo);
+	Group *group = PG_ARGISNULL(0) ? NULL : (Group *) PG_GETARG_POINTER(0);
+	StringInfoData message;
+	Header header;
+
+	if (PG_ARGISNULL(1))
+	{
+		fcinfo->isnull = group == NULL;
+		PG_RETURN_POINTER(group);
+	}
+	message = message_of((const bytea *) PG_GETARG_POINTER(1));
+	pq_copymsgbytes(&message, (char *) &header, sizeof(header));
+	if (header.array_bytes > 0)
+	{
+		char *array = palloc(header.array_bytes);
+
+		pq_copymsgbytes(&message, array, header.array_bytes);
+		header.argument.value = PointerGetDatum(array);
+	}
+
+	if (group == NULL)
+		group = group_create(fcinfo, call_site_type(fcinfo, &header));
+	group_note_argument(group, context, header.argument, header.argument_settled);
+	values_import(&group->values, context, &message);
+	PG_RETURN_POINTER(group);
+}

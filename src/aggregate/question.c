@@ -1,0 +1,225 @@
+/*
+ * question.c
+ *	  From fractions to ranks, and from ranked values to results, as core does it.
+ *
+ * Every formula and every check here gives what orderedsetaggs.c gives, to the
+ * bit and in the same order, quirks included.
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "catalog/pg_type_d.h"
+#include "utils/array.h"
+#include "utils/fmgrprotos.h"
+
+#include "aggregate/question.h"
+#include "host/backend_env.h"
+#include "select/quickselect.h"
+
+/* With no more than this, nothing is allocated, which matters with many small groups. */
+#define FEW 16
+
+/* One result: a value, or a point between two. */
+typedef struct Point
+{
+	uint64 first; /* a rank, or 0 for NULL */
+	uint64 second;
+	double proportion;
+} Point;
+
+typedef struct Points
+{
+	Point *items;
+	Size count;
+	Size capacity;
+} Points;
+
+typedef struct Fetched
+{
+	uint64 *ranks;
+	Datum *values;
+	Size count;
+} Fetched;
+
+static Point *
+add_point(Points *points)
+{
+	if (points->count == points->capacity)
+	{
+		Point *items = palloc_extended(2 * points->count * sizeof(Point), MCXT_ALLOC_HUGE);
+
+		memcpy(items, points->items, points->count * sizeof(Point));
+		if (points->capacity > FEW)
+			pfree(points->items);
+		points->items = items;
+		points->capacity *= 2;
+	}
+	points->items[points->count] = (Point){0};
+	return &points->items[points->count++];
+}
+
+static void
+locate_fraction(Point *point, const Question *question, double fraction, uint64 count)
+{
+	if (fraction < 0 || fraction > 1 || isnan(fraction))
+		ereport(ERROR, (errcode(ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE),
+						errmsg("percentile value %g is not between 0 and 1", fraction)));
+	if (count == 0)
+		return;
+	if (question->kind == ASK_DISCRETE)
+		point->first = point->second = Max(1, (uint64) ceil(fraction * (double) count));
+	else
+	{
+		double position = fraction * (double) (count - 1);
+
+		point->first = 1 + (uint64) floor(position);
+		point->second = 1 + (uint64) ceil(position);
+		point->proportion = position - floor(position);
+	}
+
+	/* Counting from the other end, which is not the same as taking 1 - fraction. */
+	if (question->descending)
+	{
+		point->first = count + 1 - point->first;
+		point->second = count + 1 - point->second;
+	}
+}
+
+static void
+locate_rank(Point *point, int64 rank, uint64 count)
+{
+	if (rank < 1)
+		ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+						errmsg("rank %lld is less than 1", (long long) rank),
+						errhint("The smallest value has rank 1.")));
+	if ((uint64) rank <= count)
+		point->first = point->second = rank;
+}
+
+static void
+locate_array(Points *points, const Question *question, uint64 count)
+{
+	ArrayIterator iterator = array_create_iterator(DatumGetArrayTypeP(question->argument.value), 0, NULL);
+	Datum fraction;
+	bool isnull;
+
+	while (array_iterate(iterator, &fraction, &isnull))
+	{
+		Point *point = add_point(points);
+
+		if (!isnull)
+			locate_fraction(point, question, DatumGetFloat8(fraction), count);
+	}
+	array_free_iterator(iterator);
+}
+
+/* With no rows, core checks a lone fraction but not an array of them. */
+static bool
+has_points(const Question *question, uint64 count)
+{
+	return !question->argument.isnull && (count > 0 || !question->is_array);
+}
+
+static void
+locate(Points *points, const Question *question, uint64 count)
+{
+	if (question->is_array)
+		locate_array(points, question, count);
+	else if (question->kind == ASK_RANK)
+		locate_rank(add_point(points), DatumGetInt64(question->argument.value), count);
+	else
+		locate_fraction(add_point(points), question, DatumGetFloat8(question->argument.value), count);
+}
+
+static void
+fetch_points(const Ranked *ranked, const Points *points, Fetched *fetched)
+{
+	Size count = 0;
+
+	for (const Point *point = points->items; point < points->items + points->count; point++)
+	{
+		if (point->first != 0)
+			fetched->ranks[count++] = point->first;
+		if (point->second != point->first)
+			fetched->ranks[count++] = point->second;
+	}
+	if (count > 1)
+		sort_keys(backend_env(), (Key *) fetched->ranks, count);
+	for (Size i = 0; i < count; i++)
+		if (i == 0 || fetched->ranks[i] != fetched->ranks[fetched->count - 1])
+			fetched->ranks[fetched->count++] = fetched->ranks[i];
+	if (count > 0)
+		ranked->fetch(ranked, fetched->ranks, fetched->count, fetched->values);
+}
+
+static Datum
+value_at(const Fetched *fetched, uint64 rank)
+{
+	return fetched->values[key_lower_bound((const Key *) fetched->ranks, fetched->count, (Key) rank)];
+}
+
+static Datum
+value_of_point(const ValueType *type, const Point *point, const Fetched *fetched)
+{
+	Datum low = value_at(fetched, point->first);
+	Datum high;
+
+	if (point->second == point->first)
+		return low;
+	high = value_at(fetched, point->second);
+	if (type->by_value)
+		return Float8GetDatum(DatumGetFloat8(low) + point->proportion * (DatumGetFloat8(high) - DatumGetFloat8(low)));
+	return DirectFunctionCall2(interval_pl,
+							   DirectFunctionCall2(interval_mul, DirectFunctionCall2(interval_mi, high, low), Float8GetDatum(point->proportion)),
+							   low);
+}
+
+/* The result has the shape of the array of fractions.  Advances *point past its elements. */
+static Datum
+array_of_points(const ValueType *type, ArrayType *fractions, const Point **point, const Fetched *fetched)
+{
+	int count = ArrayGetNItems(ARR_NDIM(fractions), ARR_DIMS(fractions));
+	Datum *values = palloc(count * sizeof(Datum));
+	bool *nulls = palloc(count * sizeof(bool));
+
+	for (int i = 0; i < count; i++, (*point)++)
+	{
+		nulls[i] = (*point)->first == 0;
+		values[i] = nulls[i] ? (Datum) 0 : value_of_point(type, *point, fetched);
+	}
+	return PointerGetDatum(construct_md_array(values, nulls, ARR_NDIM(fractions), ARR_DIMS(fractions), ARR_LBOUND(fractions), type->type, type->length, type->by_value, type->alignment));
+}
+
+void
+answer_questions(const Ranked *ranked, const Question *questions, int nquestions, NullableDatum *answers)
+{
+	Point few_points[FEW];
+	uint64 few_ranks[2 * FEW];
+	Datum few_values[2 * FEW];
+	Points points = {few_points, 0, FEW};
+	Fetched fetched = {few_ranks, few_values, 0};
+	const Point *point;
+
+	for (int i = 0; i < nquestions; i++)
+		if (has_points(&questions[i], ranked->count))
+			locate(&points, &questions[i], ranked->count);
+	if (points.count > FEW)
+	{
+		fetched.ranks = ENV_ARRAY(backend_env(), uint64, 2 * points.count);
+		fetched.values = ENV_ARRAY(backend_env(), Datum, 2 * points.count);
+	}
+	fetch_points(ranked, &points, &fetched);
+
+	point = points.items;
+	for (int i = 0; i < nquestions; i++)
+	{
+		answers[i] = (NullableDatum){.isnull = true};
+		if (!has_points(&questions[i], ranked->count))
+			continue;
+		if (questions[i].is_array)
+			answers[i] = (NullableDatum){array_of_points(ranked->type, DatumGetArrayTypeP(questions[i].argument.value), &point, &fetched), false};
+		else if (point++->first != 0)
+			answers[i] = (NullableDatum){value_of_point(ranked->type, point - 1, &fetched), false};
+	}
+}

@@ -1,0 +1,102 @@
+/*
+ * ranking.c
+ *	  Finding ranks among a group's values, on the device that suits.
+ */
+#include "postgres.h"
+
+#include "aggregate/last_run.h"
+#include "aggregate/ranking.h"
+#include "gpu/choice.h"
+#include "gpu/gpu_source.h"
+#include "host/backend_env.h"
+#include "host/settings.h"
+#include "select/cpu_source.h"
+#include "select/quickselect.h"
+
+StaticAssertDecl(sizeof(Datum) == sizeof(Key), "cpselect needs a 64-bit platform");
+
+static bool
+select_on_gpu(GpuSession *session, KeyReader *reader, const uint64 *ranks, Size nranks, Key *answers, SelectStats *stats)
+{
+	GpuSource gpu;
+
+	if (!gpu_source_init(&gpu, backend_env(), session, reader) ||
+		!select_ranks(backend_env(), &gpu.source, ranks, nranks, answers, stats))
+		return false;
+	gpu_source_done(&gpu);
+	return true;
+}
+
+static void
+select_on_cpu(KeyReader *reader, const uint64 *ranks, Size nranks, Key *answers, SelectStats *stats)
+{
+	const SelectEnv *env = backend_env();
+	CpuSource cpu;
+
+	/* Even the selector's own buffers would cost a small group more than selecting does. */
+	if (reader->count <= DEFAULT_SMALL_INPUT)
+	{
+		Key keys[DEFAULT_SMALL_INPUT];
+		Size count = 0;
+		KeyRun run;
+
+		for (reader->rewind(reader); reader->next(reader, &run); count += run.count)
+			memcpy(keys + count, run.keys, run.count * sizeof(Key));
+		quickselect(env, keys, count, ranks, nranks, answers);
+		*stats = (SelectStats){.passes = 1, .survivors = count};
+		return;
+	}
+	cpu_source_init(&cpu, env, reader, Min(cpu_source_budget(reader->count), selection_bytes()));
+	if (!select_ranks(env, &cpu.source, ranks, nranks, answers, stats))
+		ereport(ERROR, (errcode(ERRCODE_DATA_CORRUPTED), errmsg("values changed between two passes over them")));
+	cpu_source_release(&cpu);
+}
+
+/* The host still has every key after a GPU fault, so the CPU starts over. */
+void
+select_from_reader(KeyReader *reader, uint64 spilled_bytes, const uint64 *ranks, Size nranks, Key *answers)
+{
+	Run run = {.devices = RAN_ON_GPU, .rows = reader->count, .spilled_bytes = spilled_bytes};
+	GpuSession *session = choose_gpu(reader->count, &run.fallback_reason);
+	SelectStats stats = {0};
+
+	if (session == NULL || !select_on_gpu(session, reader, ranks, nranks, answers, &stats))
+	{
+		if (session != NULL)
+			run.fallback_reason = gpu_failed();
+		run.devices = RAN_ON_CPU;
+		stats = (SelectStats){0};
+		select_on_cpu(reader, ranks, nranks, answers, &stats);
+	}
+	record_selection(run, &stats);
+}
+
+void
+keys_to_values(Codec codec, Datum *values, Size count)
+{
+	for (Size i = 0; i < count; i++)
+		values[i] = value_from_key(codec, (Key) values[i]);
+}
+
+static void
+fetch_values(const Ranked *ranked, const uint64 *ranks, Size nranks, Datum *answers)
+{
+	Values *values = ranked->holder;
+	ListReader reader;
+
+	if (values_are_boxed(values))
+	{
+		select_boxed(values, ranks, nranks, answers);
+		return;
+	}
+	select_from_reader(list_reader_open(&reader, &values->list, values->type->format),
+					   key_list_spilled(&values->list) * sizeof(Key), ranks, nranks, (Key *) answers);
+	list_reader_close(&reader);
+	keys_to_values(values->type->codec, answers, nranks);
+}
+
+Ranked
+ranked_values(Values *values)
+{
+	return (Ranked){values->type, values_count(values), values, fetch_values};
+}

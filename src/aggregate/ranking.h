@@ -1,0 +1,21 @@
+/*
+ * ranking.h
+ *	  Finding ranks among a group's values, on the device that suits.
+ */
+#ifndef CPSELECT_RANKING_H
+#define CPSELECT_RANKING_H
+
+#include "aggregate/question.h"
+#include "aggregate/values.h"
+
+extern Ranked ranked_values(Values *values);
+
+extern void select_from_reader(KeyReader *reader, uint64 spilled_bytes, const uint64 *ranks, Size nranks, Key *answers);
+
+/* In place: each key, which `values` holds, becomes its value. */
+extern void keys_to_values(Codec codec, Datum *values, Size count);
+
+/* by_comparison.c */
+extern void select_boxed(Values *values, const uint64 *ranks, Size nranks, Datum *answers);
+
+#endif

@@ -1,0 +1,45 @@
+/*
+ * settings.h
+ *	  The cpselect.* settings.
+ */
+#ifndef CPSELECT_SETTINGS_H
+#define CPSELECT_SETTINGS_H
+
+typedef enum DeviceSetting
+{
+	DEVICE_AUTO,
+	DEVICE_CPU,
+	DEVICE_GPU
+} DeviceSetting;
+
+typedef struct Settings
+{
+	int device;
+	int gpu_min_rows;
+	int work_mem_kb;
+	int pinned_mem_kb;
+	int gpu_mem_kb;
+	int max_gpu_backends;
+	char *cuda_module;
+	bool direct_scan;
+	bool accelerate_builtins;
+} Settings;
+
+extern Settings cpselect_settings;
+
+extern void define_settings(void);
+
+static inline Size
+work_mem_bytes(void)
+{
+	return (Size) cpselect_settings.work_mem_kb * 1024;
+}
+
+/* The part of cpselect.work_mem that is kept for selecting, and not for holding values. */
+static inline Size
+selection_bytes(void)
+{
+	return work_mem_bytes() / 8;
+}
+
+#endif

@@ -1,0 +1,56 @@
+/*
+ * key_list.h
+ *	  The keys of one group: in a few bytes, in chunks, or spilled.
+ *
+ * A list lives in a memory context, and goes away with it.  It must not move,
+ * since any list that needs room may spill any other.
+ */
+#ifndef CPSELECT_KEY_LIST_H
+#define CPSELECT_KEY_LIST_H
+
+#include "select/key.h"
+
+typedef struct ListBody ListBody;
+
+typedef struct KeyList
+{
+	Key *keys; /* where appends go */
+	uint32 used;
+	uint32 capacity;
+	ListBody *body; /* NULL while the list is tiny */
+} KeyList;
+
+/* A list may start in fewer than 4 keys of its owner's memory. */
+static inline void
+key_list_init(KeyList *list, Key *first_keys, uint32 capacity)
+{
+	*list = (KeyList){.keys = first_keys, .capacity = capacity};
+}
+
+/* Makes room for at least one key. */
+extern void key_list_grow(KeyList *list, MemoryContext context);
+
+static inline void
+key_list_append(KeyList *list, MemoryContext context, Key key)
+{
+	if (unlikely(list->used == list->capacity))
+		key_list_grow(list, context);
+	list->keys[list->used++] = key;
+}
+
+extern void key_list_extend(KeyList *list, MemoryContext context, const Key *keys, Size count);
+
+/*
+ * A list may hold records of several words instead of keys.  No run that a
+ * reader returns ends within a record.  The caller fills the words at once.
+ */
+extern Key *key_list_add_record(KeyList *list, MemoryContext context, Size words);
+
+extern uint64 key_list_count(const KeyList *list);
+extern uint64 key_list_spilled(const KeyList *list);
+
+/* Moves the contents to another, empty list, or frees them. */
+extern void key_list_move(KeyList *to, KeyList *from);
+extern void key_list_clear(KeyList *list);
+
+#endif

@@ -1,0 +1,94 @@
+/*
+ * list_reader.c
+ *	  Reading a list: its chunks, then what it has spilled.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+
+#include "store/list_reader.h"
+
+static void
+start_chain(ListReader *reader, Chain *chain)
+{
+	reader->chain = chain;
+	reader->next_extent = chain != NULL ? chain->last : (Extent){0};
+}
+
+static void
+rewind_list(KeyReader *base)
+{
+	ListReader *reader = (ListReader *) base;
+	ListBody *body = reader->list->body;
+
+	reader->tiny_pending = body == NULL && reader->list->used > 0;
+	reader->next_chunk = body != NULL ? body->chunks : NULL;
+	start_chain(reader, body != NULL ? body->chains : NULL);
+}
+
+static KeyRun
+read_extent(ListReader *reader)
+{
+	Extent extent = reader->next_extent;
+	Size bytes = sizeof(Extent) + extent.count * sizeof(Key);
+
+	if (bytes > reader->buffer_bytes)
+	{
+		if (reader->buffer != NULL)
+			pfree(reader->buffer);
+		reader->buffer = MemoryContextAllocHuge(reader->list->body->store->context, bytes);
+		reader->buffer_bytes = bytes;
+	}
+	spill_file_read(reader->chain->file, extent.offset, reader->buffer, bytes);
+	reader->next_extent = *reader->buffer;
+	return (KeyRun){.keys = (const Key *) (reader->buffer + 1), .count = extent.count};
+}
+
+static bool
+next_run(KeyReader *base, KeyRun *run)
+{
+	ListReader *reader = (ListReader *) base;
+	Chunk *chunk = reader->next_chunk;
+
+	CHECK_FOR_INTERRUPTS();
+	if (reader->tiny_pending)
+	{
+		reader->tiny_pending = false;
+		*run = (KeyRun){.keys = reader->list->keys, .count = reader->list->used};
+		return true;
+	}
+	if (chunk != NULL)
+	{
+		reader->next_chunk = chunk->next;
+		*run = (KeyRun){chunk_keys(chunk), chunk->used, chunk->pinned != NULL};
+		return true;
+	}
+	while (reader->chain != NULL && reader->next_extent.count == 0)
+		start_chain(reader, reader->chain->next);
+	if (reader->chain == NULL)
+		return false;
+	*run = read_extent(reader);
+	return true;
+}
+
+KeyReader *
+list_reader_open(ListReader *reader, KeyList *list, KeyFormat format)
+{
+	*reader = (ListReader){.reader = {key_list_count(list), format, rewind_list, next_run}, .list = list};
+	if (list->body != NULL)
+	{
+		sync_open_chunk(list->body);
+		list->body->readers++;
+	}
+	rewind_list(&reader->reader);
+	return &reader->reader;
+}
+
+void
+list_reader_close(ListReader *reader)
+{
+	if (reader->buffer != NULL)
+		pfree(reader->buffer);
+	if (reader->list->body != NULL)
+		reader->list->body->readers--;
+}
