@@ -7,6 +7,7 @@
 #include "fmgr.h"
 
 #include "host/settings.h"
+#include "plan/aggregation.h"
 #include "store/spill_file.h"
 
 PG_MODULE_MAGIC;
@@ -18,4 +19,5 @@ _PG_init(void)
 {
 	define_settings();
 	install_spill_cleanup();
+	install_planner_hooks();
 }

@@ -87,6 +87,20 @@ CREATE FUNCTION cpselect_percentiles_cont_final(internal, float8[], anyelement) 
 	AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE PARALLEL SAFE;
 COMMENT ON FUNCTION cpselect_percentiles_cont_final(internal, float8[], anyelement) IS 'aggregate final function';
 
+CREATE FUNCTION cpselect_add(internal, anyelement, bytea) RETURNS internal
+	AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE PARALLEL SAFE;
+COMMENT ON FUNCTION cpselect_add(internal, anyelement, bytea) IS 'aggregate transition function';
+
+CREATE FUNCTION cpselect_shard_round_final(internal) RETURNS bytea
+	AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE PARALLEL SAFE;
+COMMENT ON FUNCTION cpselect_shard_round_final(internal) IS 'aggregate final function';
+
+CREATE AGGREGATE cpselect_shard_round(x anyelement, request bytea) (
+	STYPE = internal, SFUNC = cpselect_add,
+	FINALFUNC = cpselect_shard_round_final, FINALFUNC_MODIFY = SHAREABLE,
+	PARALLEL = SAFE);
+COMMENT ON AGGREGATE cpselect_shard_round(anyelement, bytea) IS 'a shard''s reply to a coordinator';
+
 -- The plain aggregates differ only in their arguments and final function.
 --
 -- gpu_median(float8) would capture every type that casts to float8, and round

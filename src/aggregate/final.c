@@ -9,11 +9,12 @@
 
 #include "aggregate/group.h"
 #include "aggregate/ranking.h"
+#include "aggregate/shard_round.h"
 
 static Ranked
-ranked_group(Group *group, MemoryContext context)
+ranked_group(Accumulator *group, MemoryContext context)
 {
-	WindowGroup *window = (WindowGroup *) group;
+	WindowAccumulator *window = (WindowAccumulator *) group;
 
 	if (!group->in_window)
 		return ranked_values(&group->values);
@@ -28,13 +29,13 @@ static Datum
 finish(FunctionCallInfo fcinfo, QuestionKind kind, bool is_array, const NullableDatum *argument)
 {
 	MemoryContext context = aggregate_context(fcinfo);
-	Question question = {kind, is_array, false, {.isnull = true}};
+	Question question = {kind, is_array, false, argument != NULL, {.isnull = true}};
 	Ranked ranked = {0};
 	NullableDatum answer;
 
 	if (!PG_ARGISNULL(0))
 	{
-		Group *group = (Group *) PG_GETARG_POINTER(0);
+		Accumulator *group = (Accumulator *) PG_GETARG_POINTER(0);
 
 		ranked = ranked_group(group, context);
 		question.descending = group->descending;
@@ -42,7 +43,10 @@ finish(FunctionCallInfo fcinfo, QuestionKind kind, bool is_array, const Nullable
 	}
 	if (argument != NULL)
 		question.argument = *argument;
-	answer_questions(&ranked, &question, 1, &answer);
+	if (kind == ASK_ROUND)
+		answer = answer_round(ranked.count > 0 ? &((Accumulator *) PG_GETARG_POINTER(0))->values : NULL, question.argument);
+	else
+		answer_questions(&ranked, &question, 1, &answer);
 	fcinfo->isnull = answer.isnull;
 	return answer.value;
 }
@@ -57,6 +61,7 @@ finish(FunctionCallInfo fcinfo, QuestionKind kind, bool is_array, const Nullable
 	extern int no_such_variable
 
 FINAL_FUNCTION(cpselect_median_final, ASK_DISCRETE, false, (&(NullableDatum){Float8GetDatum(0.5), false}));
+FINAL_FUNCTION(cpselect_shard_round_final, ASK_ROUND, false, NULL);
 FINAL_FUNCTION(cpselect_kth_final, ASK_RANK, false, NULL);
 FINAL_FUNCTION(cpselect_quantile_disc_final, ASK_DISCRETE, false, NULL);
 FINAL_FUNCTION(cpselect_quantile_cont_final, ASK_CONTINUOUS, false, NULL);

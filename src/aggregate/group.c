@@ -5,11 +5,10 @@
 #include "postgres.h"
 
 #include "catalog/pg_aggregate.h"
-#include "catalog/pg_type_d.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
-#include "utils/array.h"
 #include "utils/datum.h"
+#include "utils/lsyscache.h"
 
 #include "aggregate/group.h"
 
@@ -18,7 +17,7 @@ typedef struct CallSite
 {
 	const ValueType *type;
 	bool descending;
-	bool argument_is_array;
+	bool argument_by_reference;
 	bool argument_varies;
 } CallSite;
 
@@ -51,18 +50,18 @@ learn_call_site(FunctionCallInfo fcinfo)
 	site->type = value_type_create(get_fn_expr_argtype(fcinfo->flinfo, 1), collation, sort_operator, &site->descending);
 	if (PG_NARGS() > 2)
 	{
-		site->argument_is_array = get_fn_expr_argtype(fcinfo->flinfo, 2) == FLOAT8ARRAYOID;
+		site->argument_by_reference = !get_typbyval(get_fn_expr_argtype(fcinfo->flinfo, 2));
 		site->argument_varies = aggref == NULL || !IsA(lsecond_node(TargetEntry, aggref->args)->expr, Const);
 	}
 	MemoryContextSwitchTo(caller);
 	return site;
 }
 
-Group *
+Accumulator *
 group_create(FunctionCallInfo fcinfo, const ValueType *type)
 {
 	bool in_window = AggCheckCallContext(fcinfo, NULL) == AGG_CONTEXT_WINDOW;
-	Group *group = MemoryContextAllocZero(aggregate_context(fcinfo), in_window ? sizeof(WindowGroup) : sizeof(Group));
+	Accumulator *group = MemoryContextAllocZero(aggregate_context(fcinfo), in_window ? sizeof(WindowAccumulator) : sizeof(Accumulator));
 
 	values_init(&group->values, type);
 	group->argument_isnull = true;
@@ -71,52 +70,49 @@ group_create(FunctionCallInfo fcinfo, const ValueType *type)
 }
 
 static bool
-same_argument(const Group *group, Argument argument)
+same_argument(const Accumulator *group, Argument argument)
 {
 	if (argument.isnull || group->argument_isnull)
 		return argument.isnull == group->argument_isnull;
-	if (argument.is_array)
+	if (argument.by_reference)
 		return datum_image_eq(argument.value, group->argument, false, -1);
 	return argument.value == group->argument;
 }
 
-/* A row whose value is NULL is skipped, so its argument stands only until a value comes. */
 void
-group_note_argument(Group *group, MemoryContext context, Argument argument, bool settles)
+group_note_argument(Accumulator *group, MemoryContext context, Argument argument)
 {
-	if (same_argument(group, argument))
+	if (group->argument_settled)
 	{
-		group->argument_settled |= settles;
-		return;
-	}
-	if (group->argument_settled && settles)
-		ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+		if (!same_argument(group, argument))
+			ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
 						errmsg("the fraction or rank changes within a group"),
 						errhint("Use a constant, or add the expression to GROUP BY.")));
-	if (group->argument_settled || (!settles && argument.isnull))
 		return;
+	}
 
-	if (group->argument_is_array && !group->argument_isnull)
+	/* A frame that has been emptied may take another. */
+	if (group->argument_by_reference && !group->argument_isnull)
 		pfree(DatumGetPointer(group->argument));
-	if (argument.is_array && !argument.isnull)
+	if (argument.by_reference && !argument.isnull)
 	{
 		MemoryContext caller = MemoryContextSwitchTo(context);
 
-		argument.value = PointerGetDatum(DatumGetArrayTypePCopy(argument.value));
+		argument.value = PointerGetDatum(PG_DETOAST_DATUM_COPY(argument.value));
 		MemoryContextSwitchTo(caller);
 	}
 	group->argument = argument.value;
 	group->argument_isnull = argument.isnull;
-	group->argument_is_array = argument.is_array;
-	group->argument_settled = settles;
+	group->argument_by_reference = argument.by_reference;
+	group->argument_settled = true;
 }
 
-static pg_noinline Group *
+static pg_noinline Accumulator *
 add_row(FunctionCallInfo fcinfo)
 {
 	MemoryContext context = aggregate_context(fcinfo);
 	CallSite *site = fcinfo->flinfo->fn_extra;
-	Group *group = PG_ARGISNULL(0) ? NULL : (Group *) PG_GETARG_POINTER(0);
+	Accumulator *group = PG_ARGISNULL(0) ? NULL : (Accumulator *) PG_GETARG_POINTER(0);
 
 	if (site == NULL)
 		site = fcinfo->flinfo->fn_extra = learn_call_site(fcinfo);
@@ -125,13 +121,12 @@ add_row(FunctionCallInfo fcinfo)
 		group = group_create(fcinfo, site->type);
 		group->descending = site->descending;
 	}
-	if (PG_NARGS() > 2 && (site->argument_varies || !group->argument_settled))
-		group_note_argument(group, context, (Argument){PG_GETARG_DATUM(2), PG_ARGISNULL(2), site->argument_is_array}, !PG_ARGISNULL(1));
-
 	if (PG_ARGISNULL(1))
 		return group;
-	if (group->in_window && ((WindowGroup *) group)->frame != NULL)
-		frame_add(((WindowGroup *) group)->frame, PG_GETARG_DATUM(1));
+	if (PG_NARGS() > 2 && (site->argument_varies || !group->argument_settled))
+		group_note_argument(group, context, (Argument){PG_GETARG_DATUM(2), PG_ARGISNULL(2), site->argument_by_reference});
+	if (group->in_window && ((WindowAccumulator *) group)->frame != NULL)
+		frame_add(((WindowAccumulator *) group)->frame, PG_GETARG_DATUM(1));
 	else
 		values_add(&group->values, context, PG_GETARG_DATUM(1));
 	return group;
@@ -142,7 +137,7 @@ Datum
 cpselect_add(PG_FUNCTION_ARGS)
 {
 	const CallSite *site = fcinfo->flinfo->fn_extra;
-	Group *group = (Group *) PG_GETARG_POINTER(0);
+	Accumulator *group = (Accumulator *) PG_GETARG_POINTER(0);
 
 	/* The usual row: a key, into a chunk that has room. */
 	if (site != NULL && !PG_ARGISNULL(0) && !PG_ARGISNULL(1) && !site->argument_varies &&
@@ -164,7 +159,7 @@ Datum
 cpselect_remove(PG_FUNCTION_ARGS)
 {
 	MemoryContext context = aggregate_context(fcinfo);
-	WindowGroup *window = (WindowGroup *) PG_GETARG_POINTER(0);
+	WindowAccumulator *window = (WindowAccumulator *) PG_GETARG_POINTER(0);
 
 	if (PG_ARGISNULL(1))
 		PG_RETURN_POINTER(window);

@@ -14,38 +14,38 @@ typedef struct Argument
 {
 	Datum value;
 	bool isnull;
-	bool is_array;
+	bool by_reference;
 } Argument;
 
 /* 64 bytes, with the group's first value. */
-typedef struct Group
+typedef struct Accumulator
 {
 	Values values;
 	Datum argument;
 	bool argument_isnull;
-	bool argument_is_array;
+	bool argument_by_reference;
 	bool argument_settled; /* it came with a value that is not NULL */
 	bool descending;
-	bool in_window; /* then this is a WindowGroup */
-} Group;
+	bool in_window; /* then this is a WindowAccumulator */
+} Accumulator;
 
 /*
  * A frame that is asked only once, as that of OVER () is, is a group like any
  * other.  It becomes a tree when it is asked again or loses a row.
  */
-typedef struct WindowGroup
+typedef struct WindowAccumulator
 {
-	Group group;
+	Accumulator group;
 	bool answered;
 	Frame *frame;
-} WindowGroup;
+} WindowAccumulator;
 
 /* Raises an error outside an aggregate. */
 extern MemoryContext aggregate_context(FunctionCallInfo fcinfo);
 
-extern Group *group_create(FunctionCallInfo fcinfo, const ValueType *type);
+extern Accumulator *group_create(FunctionCallInfo fcinfo, const ValueType *type);
 
-/* Takes a row's argument, or checks it against the group's.  `settles` if the row has a value. */
-extern void group_note_argument(Group *group, MemoryContext context, Argument argument, bool settles);
+/* Takes a row's argument, or checks it against the group's. */
+extern void group_note_argument(Accumulator *group, MemoryContext context, Argument argument);
 
 #endif

@@ -10,6 +10,18 @@
 static Run latest;
 static Run totals;
 
+static void
+add_run(Run *total, const Run *run)
+{
+	total->devices |= run->devices;
+	total->rows += run->rows;
+	total->passes += run->passes;
+	total->survivors += run->survivors;
+	total->spilled_bytes += run->spilled_bytes;
+	if (run->fallback_reason != NULL)
+		total->fallback_reason = run->fallback_reason;
+}
+
 void
 record_run(Run run)
 {
@@ -45,24 +57,16 @@ last_run(void)
 }
 
 void
-add_run(Run *total, const Run *run)
+take_run_totals(Run *total)
 {
-	total->devices |= run->devices;
-	total->rows += run->rows;
-	total->passes += run->passes;
-	total->survivors += run->survivors;
-	total->spilled_bytes += run->spilled_bytes;
-	if (run->fallback_reason != NULL)
-		total->fallback_reason = run->fallback_reason;
+	add_run(total, &totals);
+	discard_run_totals();
 }
 
-Run
-take_run_totals(void)
+void
+discard_run_totals(void)
 {
-	Run taken = totals;
-
 	totals = (Run){0};
-	return taken;
 }
 
 const char *

@@ -33,10 +33,9 @@ extern void record_selection(Run run, const SelectStats *stats);
 /* Its method is NULL before the first. */
 extern const Run *last_run(void);
 
-extern void add_run(Run *total, const Run *run);
-
-/* The sum of the runs since the previous call. */
-extern Run take_run_totals(void);
+/* Adds to *total the runs since either of these was last called. */
+extern void take_run_totals(Run *total);
+extern void discard_run_totals(void);
 
 extern const char *run_device_names(int devices);
 

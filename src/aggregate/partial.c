@@ -17,29 +17,29 @@ typedef struct Header
 {
 	Oid type;
 	Oid collation;
-	Argument argument; /* an array follows the header */
+	Argument argument; /* one passed by reference follows the header */
 	bool argument_settled;
-	int32 array_bytes;
+	int32 argument_bytes;
 } Header;
 
 PG_FUNCTION_INFO_V1(cpselect_serialize);
 Datum
 cpselect_serialize(PG_FUNCTION_ARGS)
 {
-	Group *group = (Group *) PG_GETARG_POINTER(0);
+	Accumulator *group = (Accumulator *) PG_GETARG_POINTER(0);
 	StringInfoData message;
 	Header header;
 
 	aggregate_context(fcinfo);
 	header = (Header){group->values.type->type, group->values.type->collation,
-					  {group->argument, group->argument_isnull, group->argument_is_array}, group->argument_settled, 0};
-	if (header.argument.is_array && !header.argument.isnull)
-		header.array_bytes = (int32) VARSIZE(DatumGetPointer(group->argument));
+					  {group->argument, group->argument_isnull, group->argument_by_reference}, group->argument_settled, 0};
+	if (header.argument.by_reference && !header.argument.isnull)
+		header.argument_bytes = (int32) VARSIZE(DatumGetPointer(group->argument));
 
 	pq_begintypsend(&message);
 	pq_sendbytes(&message, (const char *) &header, sizeof(header));
-	if (header.array_bytes > 0)
-		pq_sendbytes(&message, DatumGetPointer(group->argument), header.array_bytes);
+	if (header.argument_bytes > 0)
+		pq_sendbytes(&message, DatumGetPointer(group->argument), header.argument_bytes);
 	values_export(&group->values, &message, fcinfo->flinfo->fn_mcxt);
 	PG_RETURN_BYTEA_P(pq_endtypsend(&message));
 }
@@ -71,7 +71,7 @@ Datum
 cpselect_combine(PG_FUNCTION_ARGS)
 {
 	MemoryContext context = aggregate_context(fcinfo);
-	Group *group = PG_ARGISNULL(0) ? NULL : (Group *) PG_GETARG_POINTER(0);
+	Accumulator *group = PG_ARGISNULL(0) ? NULL : (Accumulator *) PG_GETARG_POINTER(0);
 	StringInfoData message;
 	Header header;
 
@@ -82,17 +82,18 @@ cpselect_combine(PG_FUNCTION_ARGS)
 	}
 	message = message_of((const bytea *) PG_GETARG_POINTER(1));
 	pq_copymsgbytes(&message, (char *) &header, sizeof(header));
-	if (header.array_bytes > 0)
+	if (header.argument_bytes > 0)
 	{
-		char *array = palloc(header.array_bytes);
+		char *copy = palloc(header.argument_bytes);
 
-		pq_copymsgbytes(&message, array, header.array_bytes);
-		header.argument.value = PointerGetDatum(array);
+		pq_copymsgbytes(&message, copy, header.argument_bytes);
+		header.argument.value = PointerGetDatum(copy);
 	}
 
 	if (group == NULL)
 		group = group_create(fcinfo, call_site_type(fcinfo, &header));
-	group_note_argument(group, context, header.argument, header.argument_settled);
+	if (header.argument_settled)
+	group_note_argument(group, context, header.argument);
 	values_import(&group->values, context, &message);
 	PG_RETURN_POINTER(group);
 }

@@ -114,11 +114,14 @@ locate_array(Points *points, const Question *question, uint64 count)
 	array_free_iterator(iterator);
 }
 
-/* With no rows, core checks a lone fraction but not an array of them. */
+/*
+ * With no values, core checks a lone fraction but not an array of them.  A plain
+ * aggregate gets its argument with its values, and so has none to check.
+ */
 static bool
 has_points(const Question *question, uint64 count)
 {
-	return !question->argument.isnull && (count > 0 || !question->is_array);
+	return !question->argument.isnull && (count > 0 || (question->is_ordered_set && !question->is_array));
 }
 
 static void

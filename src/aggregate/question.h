@@ -11,7 +11,8 @@ typedef enum QuestionKind
 {
 	ASK_DISCRETE,
 	ASK_CONTINUOUS,
-	ASK_RANK
+	ASK_RANK,
+	ASK_ROUND /* a coordinator's request, for answer_round alone */
 } QuestionKind;
 
 typedef struct Question
@@ -19,6 +20,7 @@ typedef struct Question
 	QuestionKind kind;
 	bool is_array;
 	bool descending;
+	bool is_ordered_set;
 	NullableDatum argument; /* a fraction, an array of them, or a rank */
 } Question;
 

@@ -72,7 +72,7 @@ value_from_key(Codec codec, Key key)
 	}
 }
 
-static Codec
+Codec
 codec_of(Oid base_type)
 {
 	switch (base_type)

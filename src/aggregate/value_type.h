@@ -9,6 +9,7 @@
 
 #include "select/key.h"
 
+/* The numbers, and the keys that each makes, are part of the messages between shards. */
 typedef enum Codec
 {
 	CODEC_INT16,
@@ -45,6 +46,8 @@ typedef struct ValueType
  * which may be InvalidOid for the default, is the reverse of that.
  */
 extern ValueType *value_type_create(Oid type, Oid collation, Oid sort_operator, bool *descending);
+
+extern Codec codec_of(Oid base_type);
 
 extern bool numeric_to_key(Datum value, Key *key);
 extern Datum numeric_from_key(Key key);

@@ -17,6 +17,7 @@
 #include <math.h>
 
 #include "select/cuts.h"
+#include "select/pass.h"
 
 #define MIN_SAMPLE 8
 
@@ -120,10 +121,7 @@ plan_pass(Selection *selection, bool first)
 						 selection->stats);
 	}
 	drop_sample(selection);
-
-	pass->survivors = 0;
-	memset(pass->counts, 0, PASS_SLOTS(pass->ncuts) * sizeof(uint64_t));
-	memset(pass->sums, 0, (pass->ncuts + 1) * sizeof(double));
+	pass_clear_results(pass);
 	return covered;
 }
 
@@ -305,10 +303,7 @@ select_ranks(const SelectEnv *env, Source *source, const uint64_t *ranks, size_t
 		.ranks = ranks,
 		.answers = answers,
 		.stats = stats,
-		.pass = {.cuts = ENV_ARRAY(env, Key, PASS_MAX_CUTS),
-				 .actions = ENV_ARRAY(env, uint8_t, PASS_MAX_CUTS + 1),
-				 .counts = ENV_ARRAY(env, uint64_t, PASS_SLOTS(PASS_MAX_CUTS)),
-				 .sums = ENV_ARRAY(env, double, PASS_MAX_CUTS + 1)},
+		.pass = pass_create(env),
 		.brackets = ENV_ARRAY(env, Bracket, nranks + 1),
 		.nbrackets = nranks > 0,
 		.narrowed = ENV_ARRAY(env, Bracket, nranks + 1),
@@ -327,9 +322,6 @@ select_ranks(const SelectEnv *env, Source *source, const uint64_t *ranks, size_t
 	env->release(selection.survivor_ranks);
 	env->release(selection.narrowed);
 	env->release(selection.brackets);
-	env->release(selection.pass.sums);
-	env->release(selection.pass.counts);
-	env->release(selection.pass.actions);
-	env->release(selection.pass.cuts);
+	pass_release(env, &selection.pass);
 	return ok;
 }

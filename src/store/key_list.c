@@ -73,13 +73,10 @@ key_list_extend(KeyList *list, MemoryContext context, const Key *keys, Size coun
 	}
 }
 
-Key *
-key_list_add_record(KeyList *list, MemoryContext context, Size words)
+void
+key_list_grow_for_record(KeyList *list, MemoryContext context, Size words)
 {
-	if (words > list->capacity - list->used)
-		grow(list, context, words, true);
-	list->used += words;
-	return list->keys + list->used - words;
+	grow(list, context, words, true);
 }
 
 uint64
@@ -92,6 +89,13 @@ uint64
 key_list_spilled(const KeyList *list)
 {
 	return list->body != NULL ? list->body->spilled : 0;
+}
+
+void
+key_list_spill_if_over(KeyList *list, Size bytes)
+{
+	if (list->body != NULL && list->body->chunk_bytes > bytes)
+		store_spill(list->body);
 }
 
 void

@@ -40,14 +40,31 @@ key_list_append(KeyList *list, MemoryContext context, Key key)
 
 extern void key_list_extend(KeyList *list, MemoryContext context, const Key *keys, Size count);
 
+extern void key_list_grow_for_record(KeyList *list, MemoryContext context, Size words);
+
 /*
  * A list may hold records of several words instead of keys.  No run that a
  * reader returns ends within a record.  The caller fills the words at once.
  */
-extern Key *key_list_add_record(KeyList *list, MemoryContext context, Size words);
+static inline Key *
+key_list_add_record(KeyList *list, MemoryContext context, Size words)
+{
+	if (unlikely(words > list->capacity - list->used))
+		key_list_grow_for_record(list, context, words);
+	list->used += words;
+	return list->keys + list->used - words;
+}
 
 extern uint64 key_list_count(const KeyList *list);
 extern uint64 key_list_spilled(const KeyList *list);
+
+extern void key_list_spill_if_over(KeyList *list, Size bytes);
+
+/* What a list may take of its context that cpselect.work_mem does not count by itself. */
+#define KEY_LIST_OVERHEAD 400
+
+/* Counts so many other bytes of a context against cpselect.work_mem, until it is reset. */
+extern void key_lists_reserve(MemoryContext context, Size bytes);
 
 /* Moves the contents to another, empty list, or frees them. */
 extern void key_list_move(KeyList *to, KeyList *from);

@@ -55,6 +55,7 @@ forget_store(void *argument)
 
 	dlist_foreach(iterator, &store->bodies)
 		release_chunks(dlist_container(ListBody, link, iterator.cur), false);
+	held_bytes -= store->reserved;
 	dlist_delete(&store->link);
 }
 
@@ -128,6 +129,17 @@ make_room(Size bytes)
 				store_spill(body);
 		}
 	}
+}
+
+void
+key_lists_reserve(MemoryContext context, Size bytes)
+{
+	Store *store = store_of(context);
+
+	held_bytes += bytes - store->reserved;
+	store->reserved = bytes;
+	if (held_bytes > held_limit())
+		make_room(0);
 }
 
 /* At the cap, a large list keeps what it has and passes the rest through its open chunk. */

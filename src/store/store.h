@@ -44,6 +44,7 @@ typedef struct Store
 	MemoryContextCallback on_reset;
 	dlist_head bodies; /* those with chunks, in the order in which they would spill */
 	SpillFile *file;
+	Size reserved;
 } Store;
 
 struct ListBody

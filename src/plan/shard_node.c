@@ -1,0 +1,180 @@
+/*
+ * shard_node.c
+ *	  Running the shard node.
+ *
+ * A shard may find that its values have no keys: a numeric of many digits, or a
+ * column of another type than the foreign table says.  Only then is the child,
+ * which is the ordinary plan, started.
+ */
+#include "postgres.h"
+
+#include "catalog/pg_type_d.h"
+#include "nodes/nodeFuncs.h"
+
+#include "host/compat.h"
+#include "plan/collector.h"
+#include "plan/shard_node.h"
+#include "plan/shard_source.h"
+#include "plan/trees.h"
+
+typedef struct ShardNode
+{
+	CustomScanState base;
+	List *private;
+	List *collectors;
+	List *parameters;
+	int flags;
+	bool done;
+	ShardTraffic traffic;
+} ShardNode;
+
+static void
+begin_shards(CustomScanState *state, EState *estate, int flags)
+{
+	ShardNode *node = (ShardNode *) state;
+	CustomScan *plan = (CustomScan *) state->ss.ps.plan;
+	ListCell *cell;
+
+	node->private = plan->custom_private;
+	node->flags = flags;
+	foreach (cell, (List *) list_nth(node->private, SHARD_AGGREFS))
+	{
+		int output = foreach_current_index(cell);
+
+		check_aggregate_privilege(lfirst(cell));
+		node->collectors = collectors_add_call(node->collectors, lfirst(cell), list_nth_int(list_nth(node->private, SHARD_AGGREF_INPUTS), output), output, &state->ss.ps);
+	}
+	node->parameters = ExecInitExprList(list_truncate(list_copy(plan->custom_exprs), intVal(list_nth(node->private, SHARD_PARAMETERS))), &state->ss.ps);
+}
+
+static ParamListInfo
+evaluate_parameters(ShardNode *node)
+{
+	ParamListInfo values = makeParamList(1 + list_length(node->parameters));
+	ListCell *cell;
+
+	values->params[0] = (ParamExternData){.ptype = BYTEAOID};
+	foreach (cell, node->parameters)
+	{
+		ExprState *expression = lfirst(cell);
+		ParamExternData *value = &values->params[1 + foreach_current_index(cell)];
+
+		*value = (ParamExternData){.ptype = exprType((Node *) expression->expr)};
+		value->value = ExecEvalExpr(expression, node->base.ss.ps.ps_ExprContext, &value->isnull);
+	}
+	return values;
+}
+
+/* Fills the scan tuple, or returns false if a shard has no keys. */
+static bool
+select_over_shards(ShardNode *node)
+{
+	ParamListInfo parameters = evaluate_parameters(node);
+	ListCell *cell;
+
+	ExecClearTuple(node->base.ss.ss_ScanTupleSlot);
+	foreach (cell, node->collectors)
+	{
+		Collector *collector = lfirst(cell);
+		ShardSource shards = {
+			.type = collector->type,
+			.statement = list_nth(list_nth(node->private, SHARD_STATEMENTS), collector->input),
+			.parameters = parameters,
+			.estate = node->base.ss.ps.state,
+			.traffic = &node->traffic,
+			.nshards = intVal(list_nth(node->private, SHARD_COUNT)),
+		};
+		Ranked ranked;
+
+		if (!survey_shards(&shards))
+			return false;
+		ranked = ranked_shards(&shards);
+		collector_evaluate_arguments(collector, node->base.ss.ps.ps_ExprContext);
+		collector_answer(collector, &ranked, node->base.ss.ss_ScanTupleSlot);
+		if (shards.survivors != NULL)
+			pfree(shards.survivors);
+	}
+	return true;
+}
+
+static TupleTableSlot *
+run_ordinary_plan(CustomScanState *state, int flags)
+{
+	TupleTableSlot *row;
+
+	if (state->custom_ps == NIL)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(state->ss.ps.state->es_query_cxt);
+
+		state->custom_ps = list_make1(ExecInitNode(linitial(((CustomScan *) state->ss.ps.plan)->custom_plans), state->ss.ps.state, flags));
+		MemoryContextSwitchTo(caller);
+	}
+	row = ExecProcNode(linitial(state->custom_ps));
+	return TupIsNull(row) ? NULL : ExecCopySlot(state->ss.ps.ps_ResultTupleSlot, row);
+}
+
+static TupleTableSlot *
+next_row(CustomScanState *state)
+{
+	ShardNode *node = (ShardNode *) state;
+	MemoryContext caller;
+	bool selected;
+
+	if (node->done)
+		return NULL;
+	node->done = true;
+	ResetExprContext(state->ss.ps.ps_ExprContext);
+	caller = MemoryContextSwitchTo(state->ss.ps.ps_ExprContext->ecxt_per_tuple_memory);
+	selected = select_over_shards(node);
+	MemoryContextSwitchTo(caller);
+	return selected ? project_scan_tuple(&state->ss) : run_ordinary_plan(state, node->flags);
+}
+
+static void
+rescan(CustomScanState *state)
+{
+	((ShardNode *) state)->done = false;
+	if (state->custom_ps != NIL)
+		rescan_child(&state->ss.ps, linitial(state->custom_ps));
+}
+
+static void
+end_shards(CustomScanState *state)
+{
+	if (state->custom_ps != NIL)
+		ExecEndNode(linitial(state->custom_ps));
+}
+
+static void
+explain_shards(CustomScanState *state, List *ancestors, ExplainState *explain)
+{
+	ShardNode *node = (ShardNode *) state;
+
+	ExplainPropertyInteger("Shards", NULL, intVal(list_nth(node->private, SHARD_COUNT)), explain);
+	if (!explain->analyze)
+		return;
+	ExplainPropertyUInteger("Rounds", NULL, node->traffic.rounds, explain);
+	ExplainPropertyUInteger("Bytes Received", NULL, node->traffic.bytes_received, explain);
+	if (state->custom_ps != NIL)
+		ExplainPropertyText("Fallback", "the values of a shard have no keys", explain);
+}
+
+static const CustomExecMethods shard_exec_methods = {
+	.CustomName = "cpselect shards",
+	.BeginCustomScan = begin_shards,
+	.ExecCustomScan = next_row,
+	.EndCustomScan = end_shards,
+	.ReScanCustomScan = rescan,
+	.ExplainCustomScan = explain_shards,
+};
+
+static Node *
+create_shard_state(CustomScan *plan)
+{
+	ShardNode *node = (ShardNode *) newNode(sizeof(ShardNode), T_CustomScanState);
+
+	node->base.methods = &shard_exec_methods;
+	return (Node *) node;
+}
+
+const CustomScanMethods shard_plan_methods = {"cpselect shards", create_shard_state};

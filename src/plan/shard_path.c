@@ -1,0 +1,184 @@
+/*
+ * shard_path.c
+ *	  Offering the shard node to the planner, and making its plan.
+ */
+#include "postgres.h"
+
+#include "catalog/pg_class_d.h"
+#include "foreign/foreign.h"
+#include "nodes/nodeFuncs.h"
+#include "optimizer/clauses.h"
+#include "optimizer/optimizer.h"
+#include "optimizer/pathnode.h"
+#include "parser/parsetree.h"
+
+#include "host/compat.h"
+#include "plan/aggregation.h"
+#include "plan/recognize.h"
+#include "plan/shard_node.h"
+#include "plan/shard_query.h"
+#include "plan/trees.h"
+
+/*
+ * Estimates for foreign tables are mostly guesses, and none knows what core's
+ * percentiles cost.  This is the ratio measured against pulling the rows.
+ */
+#define SHARD_COST_FACTOR 0.1
+
+static bool
+is_postgres_fdw(Oid server)
+{
+	char *library;
+	char *symbol;
+
+	fmgr_symbol(GetForeignDataWrapper(GetForeignServer(server)->fdwid)->fdwhandler, &library, &symbol);
+	return symbol != NULL && strcmp(symbol, "postgres_fdw_handler") == 0;
+}
+
+/* Every round must see the same rows and values. */
+static bool
+is_repeatable(Node *expression)
+{
+	return !contain_volatile_functions(expression) && !contain_subplans(expression);
+}
+
+static bool
+can_be_shard(PlannerInfo *root, const RelOptInfo *rel)
+{
+	const RangeTblEntry *table = planner_rt_fetch(rel->relid, root);
+	ListCell *cell;
+
+	foreach (cell, rel->baserestrictinfo)
+		if (!is_repeatable((Node *) lfirst_node(RestrictInfo, cell)->clause))
+			return false;
+	return table->rtekind == RTE_RELATION && table->tablesample == NULL && (!OidIsValid(rel->serverid) || is_postgres_fdw(rel->serverid));
+}
+
+/* The tables left after pruning, or NIL unless some are foreign and all will do. */
+static List *
+find_leaves(PlannerInfo *root, RelOptInfo *top)
+{
+	List *leaves = NIL;
+	bool any_foreign = false;
+
+	for (int i = 1; i < root->simple_rel_array_size; i++)
+	{
+		RelOptInfo *rel = root->simple_rel_array[i];
+
+		if (rel == NULL || (rel != top && !bms_equal(rel->top_parent_relids, top->relids)) || planner_rt_fetch(i, root)->inh || IS_DUMMY_REL(rel))
+			continue;
+		if (!can_be_shard(root, rel))
+			return NIL;
+		leaves = lappend(leaves, rel);
+		any_foreign |= OidIsValid(rel->serverid);
+	}
+	return any_foreign ? leaves : NIL;
+}
+
+static bool
+has_keys(const Aggref *aggref)
+{
+	Percentile percentile;
+	bool descending;
+
+	return recognize_percentile(aggref, &percentile) && percentile.kind != ASK_ROUND && is_repeatable((Node *) aggref) &&
+		   value_type_create(percentile.type, percentile.collation, percentile.sort_operator, &descending)->codec != CODEC_BOXED;
+}
+
+static bool
+has_placeholder_var(Node *node, void *context)
+{
+	return node != NULL && (IsA(node, PlaceHolderVar) || expression_tree_walker(node, has_placeholder_var, context));
+}
+
+/* Row security orders conditions by level, which a plain WHERE would lose. */
+static bool
+is_covered(const Aggregation *aggregation)
+{
+	ListCell *cell;
+
+	if (aggregation->columns != NIL || aggregation->input->reloptkind != RELOPT_BASEREL || aggregation->input->rtekind != RTE_RELATION ||
+		aggregation->root->qual_security_level > 0 || has_placeholder_var((Node *) aggregation->aggrefs, NULL))
+		return false;
+	foreach (cell, aggregation->aggrefs)
+		if (!has_keys(lfirst(cell)))
+			return false;
+	return true;
+}
+
+static Plan *
+make_shard_plan(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *targets, List *clauses, List *children)
+{
+	CustomScan *scan = linitial(path->custom_private);
+
+	scan->scan.plan.targetlist = targets;
+	scan->custom_plans = children;
+	return &scan->scan.plan;
+}
+
+static const CustomPathMethods shard_path_methods = {.CustomName = "cpselect shards", .PlanCustomPath = make_shard_plan};
+
+/* All of the plan but what the planner supplies, or NULL if something cannot be shipped. */
+static CustomScan *
+draft_plan(const Aggregation *aggregation, List *leaves)
+{
+	CustomScan *scan = makeNode(CustomScan);
+	List *inputs = NIL;
+	List *aggref_inputs = NIL;
+	List *statements = NIL;
+	List *parameters = NIL;
+	ListCell *cell;
+
+	foreach (cell, aggregation->aggrefs)
+		aggref_inputs = lappend_int(aggref_inputs, position_in(&inputs, aggregate_input(lfirst(cell))));
+	foreach (cell, inputs)
+	{
+		PlannedStmt *statement = plan_round(aggregation->root, aggregation->input, leaves, lfirst(cell), &parameters);
+
+		if (statement == NULL)
+			return NULL;
+		statements = lappend(statements, statement);
+		aggregation->root->glob->invalItems = list_concat(aggregation->root->glob->invalItems, statement->invalItems);
+	}
+	fix_opfuncids((Node *) aggregation->aggrefs);
+	scan->scan.plan.qual = aggregation->having;
+	scan->custom_scan_tlist = target_list_of(aggregation->aggrefs);
+	scan->custom_exprs = list_concat_copy(parameters, params_in((Node *) aggregation->aggrefs));
+	scan->custom_private = list_make5(makeInteger(list_length(leaves)), aggregation->aggrefs, aggref_inputs, statements, makeInteger(list_length(parameters)));
+	scan->methods = &shard_plan_methods;
+	return scan;
+}
+
+bool
+add_shard_path(const Aggregation *aggregation)
+{
+	Path *ordinary = linitial(aggregation->output->pathlist);
+	List *leaves = IS_SIMPLE_REL(aggregation->input) ? find_leaves(aggregation->root, aggregation->input) : NIL;
+	CustomPath *custom;
+	CustomScan *scan;
+
+	if (leaves == NIL || !is_covered(aggregation))
+		return false;
+
+	/* postgres_fdw ships our aggregates whole to a single table's server, which is one round. */
+	if (IsA(ordinary, ForeignPath) && !aggregation->any_builtin)
+		return true;
+	scan = draft_plan(aggregation, leaves);
+	if (scan == NULL)
+		return false;
+
+	custom = makeNode(CustomPath);
+	custom->path.pathtype = T_CustomScan;
+	custom->path.parent = aggregation->output;
+	custom->path.pathtarget = ordinary->pathtarget;
+	custom->path.rows = ordinary->rows;
+	custom->path.startup_cost = custom->path.total_cost = ordinary->total_cost * SHARD_COST_FACTOR;
+	custom->custom_private = list_make1(scan);
+	custom->methods = &shard_path_methods;
+
+	/* The ordinary plan stays on as a fallback, so add_path must not free it. */
+	custom->custom_paths = list_make1(ordinary);
+	aggregation->output->pathlist = list_delete_first(aggregation->output->pathlist);
+	add_path(aggregation->output, &custom->path);
+	return true;
+}

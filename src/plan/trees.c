@@ -1,0 +1,111 @@
+/*
+ * trees.c
+ *	  Small jobs on plans and expressions that both plan nodes need.
+ */
+#include "postgres.h"
+
+#include "nodes/makefuncs.h"
+#include "nodes/nodeFuncs.h"
+#include "optimizer/optimizer.h"
+
+#include "plan/trees.h"
+
+static List *
+plan_children(Plan *plan)
+{
+	switch (nodeTag(plan))
+	{
+		case T_Append:
+			return ((Append *) plan)->appendplans;
+		case T_MergeAppend:
+			return ((MergeAppend *) plan)->mergeplans;
+		case T_CustomScan:
+			return ((CustomScan *) plan)->custom_plans;
+		case T_SubqueryScan:
+			return list_make1(((SubqueryScan *) plan)->subplan);
+		default:
+			return list_make2(plan->lefttree, plan->righttree);
+	}
+}
+
+List *
+plan_nodes(PlannedStmt *statement)
+{
+	List *pending = lappend(list_copy(statement->subplans), statement->planTree);
+	List *nodes = NIL;
+
+	while (pending != NIL)
+	{
+		Plan *plan = llast(pending);
+
+		pending = list_delete_last(pending);
+		if (plan == NULL)
+			continue;
+		nodes = lappend(nodes, plan);
+		pending = list_concat(pending, plan_children(plan));
+	}
+	return nodes;
+}
+
+List *
+target_list_of(List *expressions)
+{
+	List *entries = NIL;
+	ListCell *cell;
+
+	foreach (cell, expressions)
+		entries = lappend(entries, makeTargetEntry(copyObject(lfirst(cell)), (AttrNumber) (list_length(entries) + 1), NULL, false));
+	return entries;
+}
+
+static bool
+collect_params(Node *node, List **params)
+{
+	if (node != NULL && IsA(node, Param))
+		*params = list_append_unique(*params, node);
+	return node != NULL && expression_tree_walker(node, collect_params, params);
+}
+
+List *
+params_in(Node *expression)
+{
+	List *params = NIL;
+
+	collect_params(expression, &params);
+	return params;
+}
+
+int
+position_in(List **list, void *expression)
+{
+	ListCell *cell;
+
+	foreach (cell, *list)
+		if (equal(lfirst(cell), expression) && !contain_volatile_functions(expression))
+			return foreach_current_index(cell);
+	*list = lappend(*list, expression);
+	return list_length(*list) - 1;
+}
+
+void
+rescan_child(PlanState *parent, PlanState *child)
+{
+	if (parent->chgParam != NULL)
+		UpdateChangedParamSet(child, parent->chgParam);
+	if (child->chgParam == NULL)
+		ExecReScan(child);
+}
+
+TupleTableSlot *
+project_scan_tuple(ScanState *scan)
+{
+	ExprContext *context = scan->ps.ps_ExprContext;
+
+	context->ecxt_scantuple = ExecStoreVirtualTuple(scan->ss_ScanTupleSlot);
+	if (!ExecQual(scan->ps.qual, context))
+	{
+		InstrCountFiltered1(scan, 1);
+		return NULL;
+	}
+	return scan->ps.ps_ProjInfo != NULL ? ExecProject(scan->ps.ps_ProjInfo) : context->ecxt_scantuple;
+}

@@ -1,0 +1,25 @@
+/*
+ * trees.h
+ *	  Small jobs on plans and expressions that both plan nodes need.
+ */
+#ifndef CPSELECT_TREES_H
+#define CPSELECT_TREES_H
+
+#include "executor/executor.h"
+
+/* Every node of a statement, its subplans included. */
+extern List *plan_nodes(PlannedStmt *statement);
+
+extern List *target_list_of(List *expressions);
+extern List *params_in(Node *expression);
+
+/* Appends the expression unless the list has it.  Volatile ones are never the same. */
+extern int position_in(List **list, void *expression);
+
+/* The executor does this only for the children that it knows of. */
+extern void rescan_child(PlanState *parent, PlanState *child);
+
+/* Applies HAVING and the target list to the values in the scan slot.  NULL if rejected. */
+extern TupleTableSlot *project_scan_tuple(ScanState *scan);
+
+#endif
