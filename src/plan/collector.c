@@ -126,20 +126,38 @@ collector_add_all(Collector *collector, const Column *column, int count, char *g
 				values_add(values, context, column->values[row]);
 }
 
+static pg_attribute_always_inline void
+add_each_as(Codec codec, Size offset, const Column *column, int count, char *const *groups, MemoryContext context)
+{
+	for (int row = 0; row < count; row++)
+		if (groups[row] != NULL && !column->nulls[row])
+		{
+			KeyList *list = &((Values *) (groups[row] + offset))->list;
+			Key key = 0;
+
+			value_to_key(codec, column->values[row], &key);
+			key_list_append(list, context, key);
+
+			/* The hardware cannot follow a thousand lists.  This is for the group's later rows. */
+			__builtin_prefetch(list->keys + list->used + 8, 1);
+		}
+}
+
 void
 collector_add_each(Collector *collector, const Column *column, int count, char *const *groups, MemoryContext context)
 {
-	/* With many groups, the ends of their lists are not in the cache. */
-	for (int row = 0; row < count; row++)
-		if (groups[row] != NULL)
-		{
-			const KeyList *list = &collector_values(collector, groups[row])->list;
+	Codec codec = collector->type->codec;
 
-			__builtin_prefetch(list->keys + list->used, 1);
-		}
-	for (int row = 0; row < count; row++)
-		if (groups[row] != NULL && !column->nulls[row])
-			values_add(collector_values(collector, groups[row]), context, column->values[row]);
+	if (codec == CODEC_FLOAT64)
+		add_each_as(CODEC_FLOAT64, collector->offset, column, count, groups, context);
+	else if (codec == CODEC_INT64)
+		add_each_as(CODEC_INT64, collector->offset, column, count, groups, context);
+	else if (codec == CODEC_INT32)
+		add_each_as(CODEC_INT32, collector->offset, column, count, groups, context);
+	else
+		for (int row = 0; row < count; row++)
+			if (groups[row] != NULL && !column->nulls[row])
+				values_add(collector_values(collector, groups[row]), context, column->values[row]);
 }
 
 void

@@ -13,6 +13,8 @@
 #include "host/compat.h"
 #include "plan/deform.h"
 
+#define CACHE_LINE 64
+
 typedef struct Attribute
 {
 	Column *column; /* NULL if not wanted */
@@ -65,6 +67,20 @@ tuple_at(Page page, OffsetNumber offset)
 	return (HeapTupleHeader) PageGetItem(page, PageGetItemId(page, offset));
 }
 
+/* Prefetches are spread over the rows: in one burst they would stall the processor. */
+static inline int
+prefetch_stride(int count)
+{
+	return (BLCKSZ / CACHE_LINE + count - 1) / count * CACHE_LINE;
+}
+
+static pg_attribute_always_inline void
+prefetch_for_row(Page upcoming, int row, int stride)
+{
+	for (int offset = row * stride; offset < Min((row + 1) * stride, BLCKSZ); offset += CACHE_LINE)
+		__builtin_prefetch(upcoming + offset, 0, 0);
+}
+
 static pg_attribute_always_inline void
 fetch_all(Datum *restrict values, const char *const *data, int count, int offset, bool by_value, int length)
 {
@@ -88,10 +104,11 @@ fetch_column(const Attribute *attribute, const char *const *data, int count)
 
 /* Returns false if some tuple has a NULL or lacks an attribute. */
 static bool
-deform_regular(Deformer *deformer, Page page, const OffsetNumber *offsets, int count)
+deform_regular(Deformer *deformer, Page page, const OffsetNumber *offsets, int count, Page upcoming)
 {
 	const char *data[BATCH_ROWS];
 	int nwalked = deformer->nwalked;
+	int stride = prefetch_stride(count);
 	int flags = 0;
 	int shortfall = 0;
 
@@ -100,6 +117,7 @@ deform_regular(Deformer *deformer, Page page, const OffsetNumber *offsets, int c
 	{
 		HeapTupleHeader tuple = tuple_at(page, offsets[row]);
 
+		prefetch_for_row(upcoming, row, stride);
 		flags |= tuple->t_infomask;
 		shortfall |= HeapTupleHeaderGetNatts(tuple) - nwalked;
 		data[row] = (const char *) tuple + tuple->t_hoff;
@@ -151,15 +169,20 @@ deform_tuple(Deformer *deformer, HeapTupleHeader tuple, int row)
 }
 
 void
-deform_page(Deformer *deformer, Page page, const OffsetNumber *offsets, int count)
+deform_page(Deformer *deformer, Page page, const OffsetNumber *offsets, int count, Page upcoming)
 {
+	int stride = prefetch_stride(count);
+
 	if (deformer->nwalked == 0)
 		return;
 	for (int i = 0; i < deformer->nwalked; i++)
 		if (deformer->attributes[i].column != NULL)
 			column_clear_nulls(deformer->attributes[i].column);
-	if (deformer->attributes[deformer->nwalked - 1].offset >= 0 && deform_regular(deformer, page, offsets, count))
+	if (deformer->attributes[deformer->nwalked - 1].offset >= 0 && deform_regular(deformer, page, offsets, count, upcoming))
 		return;
 	for (int row = 0; row < count; row++)
+	{
+		prefetch_for_row(upcoming, row, stride);
 		deform_tuple(deformer, tuple_at(page, offsets[row]), row);
+	}
 }

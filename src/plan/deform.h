@@ -16,6 +16,7 @@ extern Deformer *deformer_create(TupleDesc descriptor);
 /* The column that will be filled with an attribute. */
 extern Column *deformer_want(Deformer *deformer, AttrNumber attribute);
 
-extern void deform_page(Deformer *deformer, Page page, const OffsetNumber *offsets, int count);
+/* The upcoming page is only prefetched, so it need not be pinned. */
+extern void deform_page(Deformer *deformer, Page page, const OffsetNumber *offsets, int count, Page upcoming);
 
 #endif

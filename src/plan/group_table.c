@@ -20,7 +20,7 @@
 #include "store/key_list.h"
 
 /* More would not stay in the cache, and are faster to put aside for a later round. */
-#define MAX_GROUPS 32768
+#define MAX_GROUPS 16384
 #define MIN_BUCKETS 64
 #define BUCKETS_PER_GROUP 4
 #define GROUPS_PER_ALLOCATION 16
@@ -98,6 +98,7 @@ group_table_clear(GroupTable *table)
 	table->nbuckets = 0;
 	table->ngroups = 0;
 	table->nfree = 0;
+	table->any_null_key = false;
 	table->bytes = 0;
 }
 
@@ -219,6 +220,7 @@ add_group(GroupTable *table, const Batch *batch, int row, uint64 hash)
 		const Column *column = batch->columns[i];
 
 		stored[i] = (NullableDatum){column->values[row], column->nulls[row]};
+		table->any_null_key |= stored[i].isnull;
 		if (!stored[i].isnull && !column->by_value)
 			stored[i].value = keep_value(table, column, stored[i].value);
 	}
@@ -243,6 +245,22 @@ find_group(GroupTable *table, const Batch *batch, int row, uint64 hash)
 	return add_group(table, batch, row, hash);
 }
 
+/* scramble is one to one, so a single word is known by its hash.  This looks in two buckets. */
+static void
+find_by_hash(const GroupTable *table, const uint64 *hashes, int count, char **restrict groups)
+{
+	const Bucket *buckets = table->buckets;
+	uint64 mask = table->nbuckets - 1;
+
+	for (int row = 0; row < count; row++)
+	{
+		uint64 hash = hashes[row];
+		const Bucket *bucket = &buckets[(hash + (buckets[hash & mask].hash != hash)) & mask];
+
+		groups[row] = (char *) ((uintptr_t) bucket->group & -(uintptr_t) (bucket->hash == hash));
+	}
+}
+
 bool
 group_table_find(GroupTable *table, const Batch *batch, uint64 *hashes, char **groups)
 {
@@ -255,13 +273,16 @@ group_table_find(GroupTable *table, const Batch *batch, uint64 *hashes, char **g
 		grow_table(table);
 	}
 	hash_rows(table, batch, hashes);
-	for (int row = 0; table->ngroups > MAX_GROUPS / 8 && row < batch->count; row++)
-		__builtin_prefetch(&table->buckets[hashes[row] & (table->nbuckets - 1)]);
+	if (table->nkeys == 1 && table->keys[0].equality == EQUAL_WORDS && !table->any_null_key && !batch->columns[0]->any_null)
+		find_by_hash(table, hashes, batch->count, groups);
+	else
+		memset(groups, 0, batch->count * sizeof(char *));
 	for (int row = 0; row < batch->count; row++)
-	{
-		groups[row] = find_group(table, batch, row, hashes[row]);
-		all_found &= groups[row] != NULL;
-	}
+		if (groups[row] == NULL)
+		{
+			groups[row] = find_group(table, batch, row, hashes[row]);
+			all_found &= groups[row] != NULL;
+		}
 	if (table->bytes != bytes_before)
 		key_lists_reserve(table->context, table->bytes);
 	return all_found;

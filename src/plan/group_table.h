@@ -24,6 +24,7 @@ typedef struct GroupTable
 	uint64 nbuckets;
 	char **groups; /* in order of creation */
 	uint32 ngroups;
+	bool any_null_key;
 	char *free_groups;
 	uint32 nfree;
 	Size bytes;

@@ -18,7 +18,7 @@
 #include "plan/overflow.h"
 #include "store/list_reader.h"
 
-#define MAX_PARTITIONS 64
+#define MAX_PARTITIONS 128
 #define MIN_PARTITIONS 4
 #define BYTES_PER_PARTITION ((Size) 64 * 1024)
 

@@ -22,6 +22,8 @@
 #include "plan/conditions.h"
 #include "plan/page_feed.h"
 
+#define LOOKAHEAD_PAUSE 64
+
 /* How one column of the batch comes about: by the executor, or from a column or a constant. */
 typedef struct Input
 {
@@ -39,6 +41,7 @@ struct PageFeed
 	bool needs_executor;
 	bool any_filter; /* of the scan, or of an input */
 	List *carriers; /* the scan and the Append nodes above it */
+	int lookahead_pause;
 	Input *inputs;
 	Batch *owned; /* columns to fill */
 	Batch batch;  /* those, or where nothing has to change, the deformer's */
@@ -241,14 +244,24 @@ gather_input(PageFeed *feed, int index, const bool *passes, const uint16 *rows, 
 	return column;
 }
 
-/* A table that was read in order often lies in consecutive buffers.  A wrong guess is harmless. */
-static void
-prefetch_next_buffer(Buffer buffer)
+/*
+ * The memory of the page that the scan reads next, so that it can be on its way
+ * to the cache while this one is worked on; or this page, if that is not known.
+ * A miss costs a system call, so after one the question rests for a while.
+ */
+static Page
+upcoming_page(PageFeed *feed, HeapScanDesc heap)
 {
-	const char *next = (const char *) BufferGetPage(buffer) + BLCKSZ;
+	Buffer buffer = InvalidBuffer;
 
-	for (int offset = 0; offset < BLCKSZ; offset += 64)
-		__builtin_prefetch(next + offset, 0, 2);
+	if (feed->lookahead_pause > 0)
+		feed->lookahead_pause--;
+	else if (heap->rs_cblock + 1 < heap->rs_nblocks)
+	{
+		buffer = PrefetchBuffer(heap->rs_base.rs_rd, MAIN_FORKNUM, heap->rs_cblock + 1).recent_buffer;
+		feed->lookahead_pause = BufferIsInvalid(buffer) ? LOOKAHEAD_PAUSE : 0;
+	}
+	return BufferGetPage(BufferIsInvalid(buffer) ? heap->rs_cbuf : buffer);
 }
 
 Batch *
@@ -267,9 +280,8 @@ page_feed_read(PageFeed *feed)
 	heap->rs_cindex = count - 1;
 	count_tuples_returned(scan->ss_currentRelation, count - 1);
 
-	prefetch_next_buffer(heap->rs_cbuf);
 	batch_reset(feed->owned);
-	deform_page(feed->deformer, BufferGetPage(heap->rs_cbuf), heap->rs_vistuples, count);
+	deform_page(feed->deformer, BufferGetPage(heap->rs_cbuf), heap->rs_vistuples, count, upcoming_page(feed, heap));
 	memset(passes, true, count);
 	conditions_test(feed->conditions, scan->ps.ps_ExprContext, passes, count);
 	if (feed->needs_executor)
