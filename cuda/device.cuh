@@ -49,7 +49,7 @@ bool queue_sort(GpuDevice *device, GpuSort *sort);
 bool queue_gather(GpuDevice *device, const void *keys, uint64_t count, KeyFormat format,
 				  const uint64_t *ranks, uint32_t size, void *out);
 bool queue_residuals(GpuDevice *device, const GpuRows *rows, const double *fit);
-bool queue_moments(GpuDevice *device, const GpuRows *rows, const double *center, Key threshold,
+bool queue_moments(GpuDevice *device, const GpuRows *rows, Key threshold,
 				   double *out);
 
 #endif

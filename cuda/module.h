@@ -138,11 +138,11 @@ typedef struct GpuModule
 	bool (*residuals)(GpuDevice *device, const GpuRows *rows, const double *fit);
 
 	/*
-	 * Sums z z' for z = (1, predictors - center, residual) over the rows with keys up
+	 * Sums z z' for z = (1, predictors, residual) over the rows with keys up
 	 * to the threshold.  `out` has room for GPU_MOMENT_BLOCKS + 1 such square
 	 * matrices, and the lower triangle of the first gets the result.
 	 */
-	bool (*moments)(GpuDevice *device, const GpuRows *rows, const double *center, Key threshold,
+	bool (*moments)(GpuDevice *device, const GpuRows *rows, Key threshold,
 					double *out);
 } GpuModule;
 

@@ -52,7 +52,6 @@ struct Moments
 	uint32_t parts;	 /* blocks that share the work on each strip */
 	Key threshold;
 	double *out;
-	double center[GPU_MAX_PREDICTORS];
 };
 
 static __device__ double
@@ -64,11 +63,11 @@ term(const Moments &task, uint32_t index, uint64_t row)
 		return 1;
 	if (index > rows.npredictors)
 		return rows.columns[index * rows.count + row];
-	return rows.columns[(index - 1) * rows.count + row] - task.center[index - 1];
+	return rows.columns[(index - 1) * rows.count + row];
 }
 
 static __global__ void
-partial_moments_kernel(const __grid_constant__ Moments task)
+partial_moments_kernel(const Moments task)
 {
 	using Reduce = cub::BlockReduce<double, BLOCK_THREADS>;
 	__shared__ Reduce::TempStorage storage[STRIP];
@@ -102,7 +101,7 @@ partial_moments_kernel(const __grid_constant__ Moments task)
 }
 
 static __global__ void
-total_moments_kernel(const __grid_constant__ Moments task)
+total_moments_kernel(const Moments task)
 {
 	uint32_t entries = task.order * task.order;
 
@@ -118,14 +117,13 @@ total_moments_kernel(const __grid_constant__ Moments task)
 }
 
 bool
-queue_moments(GpuDevice *device, const GpuRows *rows, const double *center, Key threshold,
+queue_moments(GpuDevice *device, const GpuRows *rows, Key threshold,
 			  double *out)
 {
 	uint32_t order = rows->npredictors + 2;
 	uint32_t parts = (uint32_t) min_u64(rows->count / (16 * BLOCK_THREADS) + 1, GPU_MOMENT_BLOCKS);
-	Moments task = {*rows, order, (order + STRIP - 1) / STRIP, parts, threshold, out, {}};
+	Moments task = {*rows, order, (order + STRIP - 1) / STRIP, parts, threshold, out};
 
-	memcpy(task.center, center, rows->npredictors * sizeof(double));
 	return launch(device, partial_moments_kernel, order * task.strips * parts, task) &&
 		   launch(device, total_moments_kernel, 1, task);
 }

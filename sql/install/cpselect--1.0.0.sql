@@ -156,6 +156,115 @@ BEGIN
 END
 $$;
 
+-- Robust regression
+
+CREATE TYPE cpselect_fit AS (intercept float8, coefficients float8[], objective float8, scale float8, n bigint);
+COMMENT ON TYPE cpselect_fit IS 'the result of a robust regression';
+
+CREATE FUNCTION cpselect_regr_add(internal, float8, float8) RETURNS internal
+	AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE PARALLEL SAFE;
+COMMENT ON FUNCTION cpselect_regr_add(internal, float8, float8) IS 'aggregate transition function';
+
+CREATE FUNCTION cpselect_regr_add(internal, float8, float8[]) RETURNS internal
+	AS 'MODULE_PATHNAME', 'cpselect_regr_add_array' LANGUAGE C IMMUTABLE PARALLEL SAFE;
+COMMENT ON FUNCTION cpselect_regr_add(internal, float8, float8[]) IS 'aggregate transition function';
+
+CREATE FUNCTION cpselect_regr_add(internal, float8, float8, float8) RETURNS internal
+	AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE PARALLEL SAFE;
+COMMENT ON FUNCTION cpselect_regr_add(internal, float8, float8, float8) IS 'aggregate transition function';
+
+CREATE FUNCTION cpselect_regr_add(internal, float8, float8[], float8) RETURNS internal
+	AS 'MODULE_PATHNAME', 'cpselect_regr_add_array' LANGUAGE C IMMUTABLE PARALLEL SAFE;
+COMMENT ON FUNCTION cpselect_regr_add(internal, float8, float8[], float8) IS 'aggregate transition function';
+
+CREATE FUNCTION cpselect_regr_lms_final(internal) RETURNS cpselect_fit
+	AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION cpselect_regr_lms_final(internal) IS 'aggregate final function';
+
+CREATE FUNCTION cpselect_regr_lts_final(internal) RETURNS cpselect_fit
+	AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE STRICT PARALLEL SAFE;
+COMMENT ON FUNCTION cpselect_regr_lts_final(internal) IS 'aggregate final function';
+
+CREATE AGGREGATE gpu_regr_lms(y float8, x float8) (
+	STYPE = internal, SFUNC = cpselect_regr_add, FINALFUNC = cpselect_regr_lms_final, PARALLEL = SAFE);
+COMMENT ON AGGREGATE gpu_regr_lms(y float8, x float8) IS 'regression by least median of squares';
+
+CREATE AGGREGATE gpu_regr_lms(y float8, x float8[]) (
+	STYPE = internal, SFUNC = cpselect_regr_add, FINALFUNC = cpselect_regr_lms_final, PARALLEL = SAFE);
+COMMENT ON AGGREGATE gpu_regr_lms(y float8, x float8[]) IS 'regression by least median of squares';
+
+CREATE AGGREGATE gpu_regr_lts(y float8, x float8) (
+	STYPE = internal, SFUNC = cpselect_regr_add, FINALFUNC = cpselect_regr_lts_final, PARALLEL = SAFE);
+COMMENT ON AGGREGATE gpu_regr_lts(y float8, x float8) IS 'regression by least trimmed squares';
+
+CREATE AGGREGATE gpu_regr_lts(y float8, x float8, coverage float8) (
+	STYPE = internal, SFUNC = cpselect_regr_add, FINALFUNC = cpselect_regr_lts_final, PARALLEL = SAFE);
+COMMENT ON AGGREGATE gpu_regr_lts(y float8, x float8, coverage float8) IS 'regression by least trimmed squares';
+
+CREATE AGGREGATE gpu_regr_lts(y float8, x float8[]) (
+	STYPE = internal, SFUNC = cpselect_regr_add, FINALFUNC = cpselect_regr_lts_final, PARALLEL = SAFE);
+COMMENT ON AGGREGATE gpu_regr_lts(y float8, x float8[]) IS 'regression by least trimmed squares';
+
+CREATE AGGREGATE gpu_regr_lts(y float8, x float8[], coverage float8) (
+	STYPE = internal, SFUNC = cpselect_regr_add, FINALFUNC = cpselect_regr_lts_final, PARALLEL = SAFE);
+COMMENT ON AGGREGATE gpu_regr_lts(y float8, x float8[], coverage float8) IS 'regression by least trimmed squares';
+
+-- Nearest neighbors
+
+CREATE FUNCTION cpselect_knn_regress_final(internal) RETURNS float8
+	AS 'MODULE_PATHNAME', 'cpselect_knn_final' LANGUAGE C IMMUTABLE PARALLEL SAFE;
+COMMENT ON FUNCTION cpselect_knn_regress_final(internal) IS 'aggregate final function';
+
+CREATE FUNCTION cpselect_knn_add_target(internal, float8[], float8, float8[], bigint) RETURNS internal
+	AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE PARALLEL SAFE;
+COMMENT ON FUNCTION cpselect_knn_add_target(internal, float8[], float8, float8[], bigint) IS 'aggregate transition function';
+
+CREATE FUNCTION cpselect_knn_add_label(internal, float8[], anyelement, float8[], bigint) RETURNS internal
+	AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE PARALLEL SAFE;
+COMMENT ON FUNCTION cpselect_knn_add_label(internal, float8[], anyelement, float8[], bigint) IS 'aggregate transition function';
+
+CREATE FUNCTION cpselect_knn_classify_final(internal, float8[], anyelement, float8[], bigint) RETURNS anyelement
+	AS 'MODULE_PATHNAME', 'cpselect_knn_final' LANGUAGE C IMMUTABLE PARALLEL SAFE;
+COMMENT ON FUNCTION cpselect_knn_classify_final(internal, float8[], anyelement, float8[], bigint) IS 'aggregate final function';
+
+CREATE AGGREGATE gpu_knn_regress(features float8[], target float8, query float8[], k bigint) (
+	STYPE = internal, SFUNC = cpselect_knn_add_target,
+	FINALFUNC = cpselect_knn_regress_final, PARALLEL = SAFE);
+COMMENT ON AGGREGATE gpu_knn_regress(features float8[], target float8, query float8[], k bigint)
+	IS 'mean target of the k nearest rows';
+
+CREATE AGGREGATE gpu_knn_classify(features float8[], label anyelement, query float8[], k bigint) (
+	STYPE = internal, SFUNC = cpselect_knn_add_label,
+	FINALFUNC = cpselect_knn_classify_final, FINALFUNC_EXTRA, PARALLEL = SAFE);
+COMMENT ON AGGREGATE gpu_knn_classify(features float8[], label anyelement, query float8[], k bigint)
+	IS 'most voted label of the k nearest rows';
+
+CREATE FUNCTION cpselect_knn_add_target(internal, float8[], float8, float8[], bigint, text) RETURNS internal
+	AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE PARALLEL SAFE;
+COMMENT ON FUNCTION cpselect_knn_add_target(internal, float8[], float8, float8[], bigint, text) IS 'aggregate transition function';
+
+CREATE FUNCTION cpselect_knn_add_label(internal, float8[], anyelement, float8[], bigint, text) RETURNS internal
+	AS 'MODULE_PATHNAME' LANGUAGE C IMMUTABLE PARALLEL SAFE;
+COMMENT ON FUNCTION cpselect_knn_add_label(internal, float8[], anyelement, float8[], bigint, text) IS 'aggregate transition function';
+
+CREATE FUNCTION cpselect_knn_classify_final(internal, float8[], anyelement, float8[], bigint, text) RETURNS anyelement
+	AS 'MODULE_PATHNAME', 'cpselect_knn_final' LANGUAGE C IMMUTABLE PARALLEL SAFE;
+COMMENT ON FUNCTION cpselect_knn_classify_final(internal, float8[], anyelement, float8[], bigint, text) IS 'aggregate final function';
+
+CREATE AGGREGATE gpu_knn_regress(features float8[], target float8, query float8[], k bigint, weights text) (
+	STYPE = internal, SFUNC = cpselect_knn_add_target,
+	FINALFUNC = cpselect_knn_regress_final, PARALLEL = SAFE);
+COMMENT ON AGGREGATE gpu_knn_regress(features float8[], target float8, query float8[], k bigint, weights text)
+	IS 'mean target of the k nearest rows';
+
+CREATE AGGREGATE gpu_knn_classify(features float8[], label anyelement, query float8[], k bigint, weights text) (
+	STYPE = internal, SFUNC = cpselect_knn_add_label,
+	FINALFUNC = cpselect_knn_classify_final, FINALFUNC_EXTRA, PARALLEL = SAFE);
+COMMENT ON AGGREGATE gpu_knn_classify(features float8[], label anyelement, query float8[], k bigint, weights text)
+	IS 'most voted label of the k nearest rows';
+
+-- Status
+
 CREATE FUNCTION cpselect_devices(
 	OUT device text, OUT name text, OUT memory_bytes bigint, OUT usable boolean, OUT reason text)
 	RETURNS SETOF record

@@ -54,11 +54,8 @@ flattened(const ValueType *type, Datum value)
 static void
 insert_boxed(Frame *frame, Datum value)
 {
-	Datum flat = flattened(frame->type, value);
-	MemoryContext caller = MemoryContextSwitchTo(frame->tree.context);
-	Datum copy = datumCopy(flat, frame->type->by_value, frame->type->length);
+	Datum copy = frame->type->by_value ? value : keep_value(value, frame->type->length, frame->tree.context);
 
-	MemoryContextSwitchTo(caller);
 	rank_tree_insert(&frame->tree, (Key) copy);
 }
 

@@ -31,6 +31,13 @@ aggregate_context(FunctionCallInfo fcinfo)
 	return context;
 }
 
+void
+report_change_in_group(const char *what)
+{
+	ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE), errmsg("%s changes within a group", what),
+					errhint("Use a constant, or add the expression to GROUP BY.")));
+}
+
 static CallSite *
 learn_call_site(FunctionCallInfo fcinfo)
 {
@@ -85,9 +92,7 @@ group_note_argument(Accumulator *group, MemoryContext context, Argument argument
 	if (group->argument_settled)
 	{
 		if (!same_argument(group, argument))
-			ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-						errmsg("the fraction or rank changes within a group"),
-						errhint("Use a constant, or add the expression to GROUP BY.")));
+			report_change_in_group("the fraction or rank");
 		return;
 	}
 
@@ -95,12 +100,7 @@ group_note_argument(Accumulator *group, MemoryContext context, Argument argument
 	if (group->argument_by_reference && !group->argument_isnull)
 		pfree(DatumGetPointer(group->argument));
 	if (argument.by_reference && !argument.isnull)
-	{
-		MemoryContext caller = MemoryContextSwitchTo(context);
-
-		argument.value = PointerGetDatum(PG_DETOAST_DATUM_COPY(argument.value));
-		MemoryContextSwitchTo(caller);
-	}
+		argument.value = keep_value(argument.value, -1, context);
 	group->argument = argument.value;
 	group->argument_isnull = argument.isnull;
 	group->argument_by_reference = argument.by_reference;

@@ -43,6 +43,8 @@ typedef struct WindowAccumulator
 /* Raises an error outside an aggregate. */
 extern MemoryContext aggregate_context(FunctionCallInfo fcinfo);
 
+extern void report_change_in_group(const char *what);
+
 extern Accumulator *group_create(FunctionCallInfo fcinfo, const ValueType *type);
 
 /* Takes a row's argument, or checks it against the group's. */

@@ -52,20 +52,6 @@ cpselect_deserialize(PG_FUNCTION_ARGS)
 	PG_RETURN_POINTER(PG_GETARG_BYTEA_PP(0));
 }
 
-static const ValueType *
-call_site_type(FunctionCallInfo fcinfo, const Header *header)
-{
-	if (fcinfo->flinfo->fn_extra == NULL)
-	{
-		MemoryContext caller = MemoryContextSwitchTo(fcinfo->flinfo->fn_mcxt);
-		bool descending;
-
-		fcinfo->flinfo->fn_extra = value_type_create(header->type, header->collation, InvalidOid, &descending);
-		MemoryContextSwitchTo(caller);
-	}
-	return fcinfo->flinfo->fn_extra;
-}
-
 PG_FUNCTION_INFO_V1(cpselect_combine);
 Datum
 cpselect_combine(PG_FUNCTION_ARGS)
@@ -91,7 +77,7 @@ cpselect_combine(PG_FUNCTION_ARGS)
 	}
 
 	if (group == NULL)
-		group = group_create(fcinfo, call_site_type(fcinfo, &header));
+		group = group_create(fcinfo, cached_value_type(fcinfo->flinfo, header.type, header.collation));
 	if (header.argument_settled)
 	group_note_argument(group, context, header.argument);
 	values_import(&group->values, context, &message);

@@ -6,6 +6,7 @@
 
 #include "catalog/pg_type_d.h"
 #include "utils/builtins.h"
+#include "utils/datum.h"
 #include "utils/lsyscache.h"
 #include "utils/timestamp.h"
 #include "utils/typcache.h"
@@ -149,7 +150,29 @@ value_type_create(Oid type_oid, Oid collation, Oid sort_operator, bool *descendi
 
 	type->codec = type->less_than == entry->lt_opr ? codec_of(base_type) : CODEC_BOXED;
 	type->format = format_of(type->codec);
-	if (!codec_is_total(type->codec))
-		type->boxed = boxed_twin(type);
+	type->boxed = boxed_twin(type);
 	return type->codec == CODEC_BOXED ? type->boxed : type;
+}
+
+const ValueType *
+cached_value_type(FmgrInfo *call_site, Oid type, Oid collation)
+{
+	if (call_site->fn_extra == NULL)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(call_site->fn_mcxt);
+		bool descending;
+
+		call_site->fn_extra = value_type_create(type, collation, InvalidOid, &descending);
+		MemoryContextSwitchTo(caller);
+	}
+	return call_site->fn_extra;
+}
+
+Datum
+keep_value(Datum value, int length, MemoryContext context)
+{
+	Datum flat = length == -1 ? PointerGetDatum(PG_DETOAST_DATUM(value)) : value;
+	Size bytes = datumGetSize(flat, false, length);
+
+	return PointerGetDatum(memcpy(MemoryContextAlloc(context, bytes), DatumGetPointer(flat), bytes));
 }

@@ -5,6 +5,7 @@
 #ifndef CPSELECT_VALUE_TYPE_H
 #define CPSELECT_VALUE_TYPE_H
 
+#include "fmgr.h"
 #include "utils/sortsupport.h"
 
 #include "select/key.h"
@@ -46,6 +47,12 @@ typedef struct ValueType
  * which may be InvalidOid for the default, is the reverse of that.
  */
 extern ValueType *value_type_create(Oid type, Oid collation, Oid sort_operator, bool *descending);
+
+/* In the default order, made once for a call site. */
+extern const ValueType *cached_value_type(FmgrInfo *call_site, Oid type, Oid collation);
+
+/* Copies a value that is passed by reference, detoasted. */
+extern Datum keep_value(Datum value, int length, MemoryContext context);
 
 extern Codec codec_of(Oid base_type);
 

@@ -13,6 +13,7 @@
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 
+#include "aggregate/value_type.h"
 #include "host/compat.h"
 #include "host/settings.h"
 #include "plan/group_table.h"
@@ -191,17 +192,6 @@ grow_table(GroupTable *table)
 	pfree(old.groups);
 }
 
-static Datum
-keep_value(GroupTable *table, const Column *column, Datum value)
-{
-	MemoryContext caller = MemoryContextSwitchTo(table->context);
-
-	value = column->length == -1 ? PointerGetDatum(PG_DETOAST_DATUM_COPY(value)) : datumCopy(value, false, column->length);
-	MemoryContextSwitchTo(caller);
-	table->bytes += GetMemoryChunkSpace(DatumGetPointer(value));
-	return value;
-}
-
 static pg_noinline char *
 add_group(GroupTable *table, const Batch *batch, int row, uint64 hash)
 {
@@ -222,7 +212,10 @@ add_group(GroupTable *table, const Batch *batch, int row, uint64 hash)
 		stored[i] = (NullableDatum){column->values[row], column->nulls[row]};
 		table->any_null_key |= stored[i].isnull;
 		if (!stored[i].isnull && !column->by_value)
-			stored[i].value = keep_value(table, column, stored[i].value);
+		{
+			stored[i].value = keep_value(stored[i].value, column->length, table->context);
+			table->bytes += GetMemoryChunkSpace(DatumGetPointer(stored[i].value));
+		}
 	}
 	table->bytes += table->group_bytes + table->group_overhead;
 	table->groups[table->ngroups++] = (char *) stored;

@@ -8,10 +8,10 @@
 #include <stdlib.h>
 
 #include "check.h"
-#include "gpu/gpu_source.h"
-#include "gpu/pinned.h"
+#include "gpu/gpu_rows.h"
 #include "gpu_harness.h"
 #include "properties.h"
+#include "regressions.h"
 
 static SelectEnv env;
 static GpuSession session;
@@ -125,6 +125,23 @@ test_streaming(void)
 }
 
 static void
+test_regression_rows(size_t count, size_t npredictors)
+{
+	Table table = linear_table(&env, count, npredictors, OUTLIERS_IN_Y, count);
+	int64_t uploaded;
+	DeviceRows device;
+
+	set_caps(MIN_PINNED_BYTES, 64 << 20);
+	CHECK(session_prepare(&session, &env) && device_rows_init(&device, &env, &session, &table), "%s", session.fault.reason);
+	uploaded = panel != NULL ? panel->uploaded_bytes : 0;
+	check_rows(&device.rows, &table);
+	if (panel != NULL)
+		CHECK(panel->uploaded_bytes - uploaded < 1024, "the rows went again");
+	gpu_source_done(&device.keys);
+	env.release(table.values);
+}
+
+static void
 test_traffic(KeyFormat format)
 {
 	const size_t count = 1 << 20;
@@ -175,6 +192,9 @@ main(int argc, char **argv)
 	test_shapes_and_sizes();
 	test_cutting_planes_alone();
 	test_streaming();
+	test_regression_rows(3, 1);
+	test_regression_rows(300, MAX_PREDICTORS);
+	test_regression_rows(20011, 4);
 	if (panel != NULL)
 	{
 		test_traffic(KEY_FLOAT64);

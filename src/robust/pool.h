@@ -1,0 +1,53 @@
+/*
+ * pool.h
+ *	  Candidate fits, and the ways to improve them on a set of rows.
+ */
+#ifndef CPSELECT_POOL_H
+#define CPSELECT_POOL_H
+
+#include "robust/rows.h"
+
+#define MAX_POOL 50
+
+typedef enum Estimator
+{
+	ESTIMATOR_LMS,
+	ESTIMATOR_LTS
+} Estimator;
+
+typedef struct Candidate
+{
+	double objective;
+	double fit[MAX_PARAMETERS];
+} Candidate;
+
+/* The best so many, in ascending order of their objectives. */
+typedef struct Pool
+{
+	size_t size;
+	size_t capacity;
+	Candidate members[MAX_POOL];
+} Pool;
+
+/* An objective on one set of rows. */
+typedef struct Stage
+{
+	Rows *rows;
+	Estimator estimator;
+	uint64_t covered; /* h: how many of the smallest squared residuals count */
+} Stage;
+
+extern void pool_offer(Pool *pool, const Candidate *candidate);
+
+/* Those that return a bool return false on a fault of the rows. */
+
+/* Takes at most so many concentration steps, and leaves the best fit met and its objective. */
+extern bool concentrate(const Stage *stage, Candidate *candidate, int steps);
+
+/* For LMS, to which concentration only comes close.  It spends so many evaluations. */
+extern bool evolve(const Stage *stage, Pool *pool, uint64_t evaluations, uint64_t *seed);
+
+/* LMS's optimum is a minimax fit to p + 1 rows.  Tries them all, if they are few enough. */
+extern void try_all_subsets(const Stage *stage, const Table *table, Pool *pool);
+
+#endif

@@ -1,0 +1,69 @@
+/*
+ * rows.h
+ *	  The rows of a regression, wherever they are, and what a search asks of them.
+ */
+#ifndef CPSELECT_ROWS_H
+#define CPSELECT_ROWS_H
+
+#include "select/selector.h"
+
+#define MAX_PREDICTORS 32
+#define MAX_PARAMETERS (MAX_PREDICTORS + 1)
+
+/* The order of the moment matrix: 1, the predictors, the residual. */
+#define MOMENT_ORDER(npredictors) ((npredictors) + 2)
+#define MAX_MOMENTS (MOMENT_ORDER(MAX_PREDICTORS) * MOMENT_ORDER(MAX_PREDICTORS))
+
+/* Columns are padded with zeros to a multiple of this. */
+#define ROW_PADDING 4
+
+/* On the host, by column: the predictors, then the response. */
+typedef struct Table
+{
+	double *values;
+	size_t count;
+	size_t stride;
+	size_t npredictors;
+} Table;
+
+static inline double *
+table_column(const Table *table, size_t column)
+{
+	return table->values + column * table->stride;
+}
+
+extern Table table_create(const SelectEnv *env, size_t count, size_t npredictors);
+
+typedef struct Rows Rows;
+
+/* A fit is the intercept and then the coefficients.  An operation returns false on a fault. */
+struct Rows
+{
+	size_t count;
+	size_t npredictors;
+	SelectStats stats;
+
+	/* Computes the residuals, and finds a rank among their squares. */
+	bool (*select)(Rows *rows, const double *fit, uint64_t rank, Key *square);
+
+	/*
+	 * Sums z z', where z is 1, the predictors and the latest residual, over the rows
+	 * whose squared residual is at most the threshold.  Fills the lower triangle.
+	 */
+	bool (*moments)(Rows *rows, Key threshold, double *sums);
+};
+
+typedef struct CpuRows
+{
+	Rows rows;
+	const SelectEnv *env;
+	const Table *table;
+	double *residuals;
+	Key *keys;
+	double *scratch;
+} CpuRows;
+
+extern Rows *cpu_rows_init(CpuRows *cpu, const SelectEnv *env, const Table *table);
+extern void cpu_rows_release(CpuRows *cpu);
+
+#endif
