@@ -23,6 +23,8 @@ NVCC_FLAGS = -O3 -std=c++17 -Isrc -Icuda -DNVTX_DISABLE -DCCCL_DISABLE_NVTX --fm
 	-gencode arch=$(CUDA_PTX),code=$(CUDA_PTX) \
 	$(foreach arch,$(CUDA_ARCHS),-gencode arch=compute_$(arch),code=sm_$(arch))
 
+CUDA_LINK = $(NVCC) -shared -cudart static -Wno-deprecated-gpu-targets -Xlinker --exclude-libs,ALL
+
 all: $(CUDA_MODULE)
 
 # The report of registers and spills is kept beside each object.
@@ -33,7 +35,7 @@ $(CUDA_BUILD)/%.o: cuda/%.cu $(wildcard cuda/*.h cuda/*.cuh) src/select/key.h sr
 		{ grep -v '^ptxas info\|bytes stack frame' $(@:.o=.ptxas); false; }
 
 $(CUDA_MODULE): $(CUDA_OBJS)
-	$(NVCC) -shared -cudart static -Wno-deprecated-gpu-targets -Xlinker --exclude-libs,ALL $^ -o $@
+	$(CUDA_LINK) $^ -o $@
 
 install: install-cuda
 uninstall: uninstall-cuda

@@ -24,6 +24,8 @@ bool succeeded(cudaError_t status, const char *call);
 
 #define CUDA(call, ...) succeeded(call(__VA_ARGS__), #call)
 
+void make_fault_sticky();
+
 bool make_current(GpuDevice *device);
 
 /* Enough blocks to fill the device, for a kernel that strides over its items. */
@@ -49,7 +51,6 @@ bool queue_sort(GpuDevice *device, GpuSort *sort);
 bool queue_gather(GpuDevice *device, const void *keys, uint64_t count, KeyFormat format,
 				  const uint64_t *ranks, uint32_t size, void *out);
 bool queue_residuals(GpuDevice *device, const GpuRows *rows, const double *fit);
-bool queue_moments(GpuDevice *device, const GpuRows *rows, Key threshold,
-				   double *out);
+bool queue_moments(GpuDevice *device, const GpuRows *rows, Key threshold, double *out);
 
 #endif

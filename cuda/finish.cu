@@ -13,10 +13,16 @@ queue_sort_of(GpuDevice *device, GpuSort *sort)
 	cub::DoubleBuffer<Stored> buffers(static_cast<Stored *>(sort->keys),
 									  static_cast<Stored *>(sort->spare));
 
-	if (!make_current(device) ||
-		!CUDA(cub::DeviceRadixSort::SortKeys, sort->scratch, sort->scratch_bytes, buffers,
-			  sort->count, 0, 8 * (int) sizeof(Stored), device->streams[GPU_COMPUTE]))
+	if (!make_current(device))
 		return false;
+	if (!CUDA(cub::DeviceRadixSort::SortKeys, sort->scratch, sort->scratch_bytes, buffers,
+			  sort->count, 0, 8 * (int) sizeof(Stored), device->streams[GPU_COMPUTE]))
+	{
+		/* While sizing, CUB learns about the device once, and it remembers a failure for good. */
+		if (sort->scratch == nullptr)
+			make_fault_sticky();
+		return false;
+	}
 	sort->keys = buffers.Current();
 	return true;
 }
@@ -27,7 +33,7 @@ queue_sort(GpuDevice *device, GpuSort *sort)
 	try
 	{
 		return key_width(sort->format) == sizeof(int32_t) ? queue_sort_of<int32_t>(device, sort)
-													  : queue_sort_of<int64_t>(device, sort);
+														  : queue_sort_of<int64_t>(device, sort);
 	}
 	catch (...)
 	{

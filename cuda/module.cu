@@ -42,6 +42,12 @@ succeeded(cudaError_t status, const char *call)
 	return false;
 }
 
+void
+make_fault_sticky()
+{
+	fault.kind = GPU_FAULT_STICKY;
+}
+
 bool
 make_current(GpuDevice *device)
 {
@@ -191,9 +197,10 @@ extern "C" __attribute__((visibility("default"))) const GpuModule *
 cpselect_cuda_module()
 {
 	static const GpuModule module = {
-		GPU_MODULE_VERSION, last_fault, count_devices, describe, open_device, close_device,
-		free_memory, allocate, release, pin, unpin, upload, download, record, follow, poll,
-		queue_pass, queue_sort, queue_gather, queue_residuals, queue_moments};
+		GPU_MODULE_VERSION, last_fault,		 count_devices, describe, open_device, close_device,
+		free_memory,		allocate,		 release,		pin,	  unpin,	   upload,
+		download,			record,			 follow,		poll,	  queue_pass,  queue_sort,
+		queue_gather,		queue_residuals, queue_moments};
 
 	return &module;
 }

@@ -142,8 +142,7 @@ typedef struct GpuModule
 	 * to the threshold.  `out` has room for GPU_MOMENT_BLOCKS + 1 such square
 	 * matrices, and the lower triangle of the first gets the result.
 	 */
-	bool (*moments)(GpuDevice *device, const GpuRows *rows, Key threshold,
-					double *out);
+	bool (*moments)(GpuDevice *device, const GpuRows *rows, Key threshold, double *out);
 } GpuModule;
 
 #endif

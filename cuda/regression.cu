@@ -117,8 +117,7 @@ total_moments_kernel(const Moments task)
 }
 
 bool
-queue_moments(GpuDevice *device, const GpuRows *rows, Key threshold,
-			  double *out)
+queue_moments(GpuDevice *device, const GpuRows *rows, Key threshold, double *out)
 {
 	uint32_t order = rows->npredictors + 2;
 	uint32_t parts = (uint32_t) min_u64(rows->count / (16 * BLOCK_THREADS) + 1, GPU_MOMENT_BLOCKS);

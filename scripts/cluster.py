@@ -158,7 +158,9 @@ class Cluster:
                 print(f"{name} = '{value}'", file=file)
 
     def start(self, *options: str) -> None:
-        self.tool("pg_ctl", "start", "-D", self.data, "-l", self.log, "-o", " ".join(options) or " ")
+        self.tool(
+            "pg_ctl", "start", "-D", self.data, "-l", self.log, "-o", " ".join(options) or " "
+        )
 
     def stop(self, mode: str = "immediate") -> None:
         if (self.data / "postmaster.pid").exists():
@@ -166,7 +168,9 @@ class Cluster:
 
     def connect(self, database: str = "postgres", user: str = SUPERUSER) -> Session:
         return Session(
-            psycopg2.connect(host=str(self.directory), port=5432, user=user, dbname=database, options="")
+            psycopg2.connect(
+                host=str(self.directory), port=5432, user=user, dbname=database, options=""
+            )
         )
 
 

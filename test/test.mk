@@ -27,6 +27,7 @@ $(eval $(call standalone_variant,arm64,aarch64-linux-gnu-gcc,))
 ifneq ($(NVCC),)
 INTERPRETER_OBJS = $(patsubst test/ptx/%.cpp,build/ptx/%.o,\
 	$(filter-out test/ptx/test_%,$(wildcard test/ptx/*.cpp)))
+INTERPRETED_LINK = $(CXX) -shared -Wl,-z,defs,-Bsymbolic
 CUDA_INCLUDE = $(dir $(realpath $(shell command -v $(NVCC))))../include
 
 build/ptx/%.o: test/ptx/%.cpp $(wildcard test/ptx/*.h)
@@ -35,7 +36,7 @@ build/ptx/%.o: test/ptx/%.cpp $(wildcard test/ptx/*.h)
 
 # The very objects that ship, on the stand-in runtime instead of cudart.
 build/ptx/interpreted.so: $(CUDA_OBJS) $(INTERPRETER_OBJS)
-	$(CXX) -shared -Wl,-z,defs,-Bsymbolic $^ -o $@
+	$(INTERPRETED_LINK) $^ -o $@
 
 # The same with the pass kernels comparing keys by <= instead of <.  The tests must fail on it.
 build/ptx/broken.so: build/ptx/interpreted.so

@@ -104,7 +104,8 @@ place_windows(Search *search)
 	const ValueType *type = search->values->type;
 	double count = (double) search->values->nboxed;
 	double value_bytes = (double) key_list_count(&search->values->list) * sizeof(Key) / count;
-	double size = floor(Min(Min(pow(count, 2.0 / 3), MAX_SAMPLE), (double) selection_bytes() / (2 * value_bytes + 24)));
+	double size = floor(Min(Min(pow(count, 2.0 / 3), MAX_SAMPLE),
+							(double) selection_bytes() / (2 * value_bytes + 24)));
 	Window *window = NULL;
 	Datum *sample;
 
@@ -118,7 +119,8 @@ place_windows(Search *search)
 		double center = fraction * size;
 		const Datum *low = center >= margin ? &sample[(Size) (center - margin)] : NULL;
 
-		if (window == NULL || (window->high != NULL && low != NULL && compare_values(type, *low, *window->high) > 0))
+		if (window == NULL ||
+			(window->high != NULL && low != NULL && compare_values(type, *low, *window->high) > 0))
 		{
 			window = &search->windows[search->nwindows++];
 			*window = (Window){.low = low};
@@ -151,8 +153,9 @@ static Tuplesortstate *
 sort_windows(Search *search)
 {
 	const ValueType *type = search->values->type;
-	Tuplesortstate *sort = tuplesort_begin_datum(type->type, type->less_than, type->collation, false,
-												 (int) (selection_bytes() / 1024), NULL, TUPLESORT_NONE);
+	Tuplesortstate *sort =
+		tuplesort_begin_datum(type->type, type->less_than, type->collation, false,
+							  (int) (selection_bytes() / 1024), NULL, TUPLESORT_NONE);
 	ValueScan scan;
 	Datum value;
 
@@ -188,11 +191,14 @@ select_in_windows(Search *search, Datum *answers)
 	uint64 consumed = 0;
 	Size found = 0;
 
-	for (const Window *window = search->windows; window < search->windows + search->nwindows; window++)
+	for (const Window *window = search->windows; window < search->windows + search->nwindows;
+		 window++)
 	{
 		passed += window->before;
 		left_out += window->before;
-		for (; found < search->nranks && search->ranks[found] > passed && search->ranks[found] <= passed + window->inside; found++)
+		for (; found < search->nranks && search->ranks[found] > passed &&
+			   search->ranks[found] <= passed + window->inside;
+			 found++)
 		{
 			uint64 position = search->ranks[found] - left_out;
 
@@ -217,7 +223,8 @@ select_boxed(Values *values, const uint64 *ranks, Size nranks, Datum *answers)
 		.method = "comparison",
 		.rows = values->nboxed,
 		.spilled_bytes = key_list_spilled(&values->list) * sizeof(Key),
-		.fallback_reason = gpu_declined(values->nboxed, "these values can only be compared, which a GPU cannot do"),
+		.fallback_reason = gpu_declined(values->nboxed,
+										"these values can only be compared, which a GPU cannot do"),
 	};
 	if (values->nboxed <= FEW_VALUES && search.run.spilled_bytes == 0)
 		select_few(&search, answers);

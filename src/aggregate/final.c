@@ -44,7 +44,9 @@ finish(FunctionCallInfo fcinfo, QuestionKind kind, bool is_array, const Nullable
 	if (argument != NULL)
 		question.argument = *argument;
 	if (kind == ASK_ROUND)
-		answer = answer_round(ranked.count > 0 ? &((Accumulator *) PG_GETARG_POINTER(0))->values : NULL, question.argument);
+		answer =
+			answer_round(ranked.count > 0 ? &((Accumulator *) PG_GETARG_POINTER(0))->values : NULL,
+						 question.argument);
 	else
 		answer_questions(&ranked, &question, 1, &answer);
 	fcinfo->isnull = answer.isnull;
@@ -52,15 +54,16 @@ finish(FunctionCallInfo fcinfo, QuestionKind kind, bool is_array, const Nullable
 }
 
 /* plan/recognize.c knows our aggregates by these names. */
-#define FINAL_FUNCTION(name, kind, is_array, argument) \
-	PG_FUNCTION_INFO_V1(name); \
-	Datum name(PG_FUNCTION_ARGS) \
-	{ \
-		return finish(fcinfo, kind, is_array, argument); \
-	} \
+#define FINAL_FUNCTION(name, kind, is_array, argument)                                             \
+	PG_FUNCTION_INFO_V1(name);                                                                     \
+	Datum name(PG_FUNCTION_ARGS)                                                                   \
+	{                                                                                              \
+		return finish(fcinfo, kind, is_array, argument);                                           \
+	}                                                                                              \
 	extern int no_such_variable
 
-FINAL_FUNCTION(cpselect_median_final, ASK_DISCRETE, false, (&(NullableDatum){Float8GetDatum(0.5), false}));
+FINAL_FUNCTION(cpselect_median_final, ASK_DISCRETE, false,
+			   (&(NullableDatum){Float8GetDatum(0.5), false}));
 FINAL_FUNCTION(cpselect_shard_round_final, ASK_ROUND, false, NULL);
 FINAL_FUNCTION(cpselect_kth_final, ASK_RANK, false, NULL);
 FINAL_FUNCTION(cpselect_quantile_disc_final, ASK_DISCRETE, false, NULL);

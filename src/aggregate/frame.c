@@ -42,7 +42,9 @@ static void
 start_tree(Frame *frame, const ValueType *type, MemoryContext context)
 {
 	frame->type = type;
-	frame->tree = (RankTree){.context = context, .compare = type->codec == CODEC_BOXED ? compare_boxed : NULL, .argument = type};
+	frame->tree = (RankTree){.context = context,
+							 .compare = type->codec == CODEC_BOXED ? compare_boxed : NULL,
+							 .argument = type};
 }
 
 static Datum
@@ -54,7 +56,8 @@ flattened(const ValueType *type, Datum value)
 static void
 insert_boxed(Frame *frame, Datum value)
 {
-	Datum copy = frame->type->by_value ? value : keep_value(value, frame->type->length, frame->tree.context);
+	Datum copy =
+		frame->type->by_value ? value : keep_value(value, frame->type->length, frame->tree.context);
 
 	rank_tree_insert(&frame->tree, (Key) copy);
 }
@@ -66,7 +69,8 @@ become_boxed(Frame *frame)
 	Key key;
 
 	start_tree(frame, keyed.type->boxed, keyed.tree.context);
-	while (keyed.tree.count > 0 && rank_tree_remove(&keyed.tree, rank_tree_get(&keyed.tree, 1), &key))
+	while (keyed.tree.count > 0 &&
+		   rank_tree_remove(&keyed.tree, rank_tree_get(&keyed.tree, 1), &key))
 	{
 		Datum value = value_from_key(keyed.type->codec, key);
 
@@ -120,7 +124,8 @@ frame_remove(Frame *frame, Datum value)
 	Key item;
 
 	if (type->codec != CODEC_BOXED)
-		return value_to_key(type->codec, value, &item) && rank_tree_remove(&frame->tree, item, &item);
+		return value_to_key(type->codec, value, &item) &&
+			   rank_tree_remove(&frame->tree, item, &item);
 	if (!rank_tree_remove(&frame->tree, (Key) flattened(type, value), &item))
 		return false;
 	if (!type->by_value)
@@ -138,7 +143,9 @@ fetch_from_frame(const Ranked *ranked, const uint64 *ranks, Size nranks, Datum *
 	{
 		Key item = rank_tree_get(&frame->tree, ranks[i]);
 
-		values[i] = type->codec == CODEC_BOXED ? datumCopy((Datum) item, type->by_value, type->length) : value_from_key(type->codec, item);
+		values[i] = type->codec == CODEC_BOXED
+						? datumCopy((Datum) item, type->by_value, type->length)
+						: value_from_key(type->codec, item);
 	}
 	record_run((Run){.devices = RAN_ON_CPU, .method = "rank tree", .rows = ranked->count});
 }

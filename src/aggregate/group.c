@@ -27,15 +27,17 @@ aggregate_context(FunctionCallInfo fcinfo)
 	MemoryContext context;
 
 	if (!AggCheckCallContext(fcinfo, &context))
-		ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED), errmsg("this function can only be called by an aggregate")));
+		ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+						errmsg("this function can only be called by an aggregate")));
 	return context;
 }
 
 void
 report_change_in_group(const char *what)
 {
-	ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE), errmsg("%s changes within a group", what),
-					errhint("Use a constant, or add the expression to GROUP BY.")));
+	ereport(ERROR,
+			(errcode(ERRCODE_INVALID_PARAMETER_VALUE), errmsg("%s changes within a group", what),
+			 errhint("Use a constant, or add the expression to GROUP BY.")));
 }
 
 static CallSite *
@@ -54,11 +56,13 @@ learn_call_site(FunctionCallInfo fcinfo)
 		sort_operator = order->sortop;
 		collation = exprCollation(get_sortgroupclause_expr(order, aggref->args));
 	}
-	site->type = value_type_create(get_fn_expr_argtype(fcinfo->flinfo, 1), collation, sort_operator, &site->descending);
+	site->type = value_type_create(get_fn_expr_argtype(fcinfo->flinfo, 1), collation, sort_operator,
+								   &site->descending);
 	if (PG_NARGS() > 2)
 	{
 		site->argument_by_reference = !get_typbyval(get_fn_expr_argtype(fcinfo->flinfo, 2));
-		site->argument_varies = aggref == NULL || !IsA(lsecond_node(TargetEntry, aggref->args)->expr, Const);
+		site->argument_varies =
+			aggref == NULL || !IsA(lsecond_node(TargetEntry, aggref->args)->expr, Const);
 	}
 	MemoryContextSwitchTo(caller);
 	return site;
@@ -68,7 +72,8 @@ Accumulator *
 group_create(FunctionCallInfo fcinfo, const ValueType *type)
 {
 	bool in_window = AggCheckCallContext(fcinfo, NULL) == AGG_CONTEXT_WINDOW;
-	Accumulator *group = MemoryContextAllocZero(aggregate_context(fcinfo), in_window ? sizeof(WindowAccumulator) : sizeof(Accumulator));
+	Accumulator *group = MemoryContextAllocZero(
+		aggregate_context(fcinfo), in_window ? sizeof(WindowAccumulator) : sizeof(Accumulator));
 
 	values_init(&group->values, type);
 	group->argument_isnull = true;
@@ -124,7 +129,9 @@ add_row(FunctionCallInfo fcinfo)
 	if (PG_ARGISNULL(1))
 		return group;
 	if (PG_NARGS() > 2 && (site->argument_varies || !group->argument_settled))
-		group_note_argument(group, context, (Argument){PG_GETARG_DATUM(2), PG_ARGISNULL(2), site->argument_by_reference});
+		group_note_argument(
+			group, context,
+			(Argument){PG_GETARG_DATUM(2), PG_ARGISNULL(2), site->argument_by_reference});
 	if (group->in_window && ((WindowAccumulator *) group)->frame != NULL)
 		frame_add(((WindowAccumulator *) group)->frame, PG_GETARG_DATUM(1));
 	else
@@ -145,7 +152,8 @@ cpselect_add(PG_FUNCTION_ARGS)
 	{
 		KeyList *list = &group->values.list;
 
-		if (list->used < list->capacity && value_to_key(group->values.type->codec, PG_GETARG_DATUM(1), &list->keys[list->used]))
+		if (list->used < list->capacity &&
+			value_to_key(group->values.type->codec, PG_GETARG_DATUM(1), &list->keys[list->used]))
 		{
 			list->used++;
 			PG_RETURN_POINTER(group);

@@ -54,7 +54,8 @@ typedef struct Nearest
 static bool
 is_word(const text *string, const char *word)
 {
-	return VARSIZE_ANY_EXHDR(string) == strlen(word) && memcmp(VARDATA_ANY(string), word, strlen(word)) == 0;
+	return VARSIZE_ANY_EXHDR(string) == strlen(word) &&
+		   memcmp(VARDATA_ANY(string), word, strlen(word)) == 0;
 }
 
 static bool
@@ -65,20 +66,25 @@ weighs_by_distance(FunctionCallInfo fcinfo)
 	if (weights == NULL || is_word(weights, "uniform"))
 		return false;
 	if (!is_word(weights, "distance"))
-		ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE), errmsg("weights must be 'uniform' or 'distance', not '%s'", text_to_cstring(weights))));
+		ereport(ERROR, (errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+						errmsg("weights must be 'uniform' or 'distance', not '%s'",
+							   text_to_cstring(weights))));
 	return true;
 }
 
 static const ValueType *
 label_type(FunctionCallInfo fcinfo)
 {
-	return cached_value_type(fcinfo->flinfo, get_fn_expr_argtype(fcinfo->flinfo, ARG_PAYLOAD), PG_GET_COLLATION())->boxed;
+	return cached_value_type(fcinfo->flinfo, get_fn_expr_argtype(fcinfo->flinfo, ARG_PAYLOAD),
+							 PG_GET_COLLATION())
+		->boxed;
 }
 
 static Nearest *
 start_nearest(FunctionCallInfo fcinfo, MemoryContext context, Vector query, bool classifies)
 {
-	Nearest *nearest = MemoryContextAllocZero(context, sizeof(Nearest) + query.size * sizeof(double));
+	Nearest *nearest =
+		MemoryContextAllocZero(context, sizeof(Nearest) + query.size * sizeof(double));
 
 	check_finite(query.values, query.size, "query");
 	nearest->k = PG_GETARG_INT64(ARG_K);
@@ -112,10 +118,12 @@ prune(Nearest *nearest)
 
 	for (Size i = 0; i < nearest->count; i++)
 		keys[i] = key_from_double(nearest->neighbors[i].distance);
-	select_from_reader(array_reader_init(&array, keys, nearest->count, KEY_FLOAT64), 0, &rank, 1, &radius);
+	select_from_reader(array_reader_init(&array, keys, nearest->count, KEY_FLOAT64), 0, &rank, 1,
+					   &radius);
 	pfree(keys);
 
-	for (const Neighbor *neighbor = nearest->neighbors; neighbor < nearest->neighbors + nearest->count; neighbor++)
+	for (const Neighbor *neighbor = nearest->neighbors;
+		 neighbor < nearest->neighbors + nearest->count; neighbor++)
 	{
 		if (neighbor->distance <= key_to_double(radius))
 			nearest->neighbors[kept++] = *neighbor;
@@ -137,10 +145,13 @@ make_room(Nearest *nearest)
 		prune(nearest);
 	if (nearest->count <= nearest->capacity / 2)
 		return;
-	if (2 * nearest->capacity * (sizeof(Neighbor) + sizeof(Key)) + 2 * nearest->label_bytes > work_mem_bytes())
-		ereport(ERROR, (errcode(ERRCODE_CONFIGURATION_LIMIT_EXCEEDED), errmsg("the nearest rows and their ties do not fit in cpselect.work_mem"),
+	if (2 * nearest->capacity * (sizeof(Neighbor) + sizeof(Key)) + 2 * nearest->label_bytes >
+		work_mem_bytes())
+		ereport(ERROR, (errcode(ERRCODE_CONFIGURATION_LIMIT_EXCEEDED),
+						errmsg("the nearest rows and their ties do not fit in cpselect.work_mem"),
 						errhint("Raise cpselect.work_mem, or lower k.")));
-	nearest->neighbors = repalloc_huge(nearest->neighbors, 2 * nearest->capacity * sizeof(Neighbor));
+	nearest->neighbors =
+		repalloc_huge(nearest->neighbors, 2 * nearest->capacity * sizeof(Neighbor));
 	nearest->capacity *= 2;
 }
 
@@ -154,7 +165,9 @@ keep_row(Nearest *nearest, MemoryContext context, double distance, Datum payload
 		payload = keep_value(payload, nearest->label->length, context);
 		nearest->label_bytes += GetMemoryChunkSpace(DatumGetPointer(payload));
 	}
-	nearest->neighbors[nearest->count++] = (Neighbor){distance, 0, nearest->label != NULL ? (Key) payload : key_from_double(DatumGetFloat8(payload))};
+	nearest->neighbors[nearest->count++] = (Neighbor){
+		distance, 0,
+		nearest->label != NULL ? (Key) payload : key_from_double(DatumGetFloat8(payload))};
 }
 
 static Nearest *
@@ -176,7 +189,8 @@ add_neighbor(FunctionCallInfo fcinfo, bool classifies)
 		return nearest;
 	if (nearest == NULL)
 		nearest = start_nearest(fcinfo, context, query, classifies);
-	if (query.size != nearest->dimensions || memcmp(query.values, nearest->query, query.size * sizeof(double)) != 0 ||
+	if (query.size != nearest->dimensions ||
+		memcmp(query.values, nearest->query, query.size * sizeof(double)) != 0 ||
 		PG_GETARG_INT64(ARG_K) != nearest->k || weighs_by_distance(fcinfo) != nearest->by_distance)
 		report_change_in_group("query, k or weights");
 
@@ -184,7 +198,8 @@ add_neighbor(FunctionCallInfo fcinfo, bool classifies)
 	if (!isfinite(distance))
 	{
 		check_finite(features.values, features.size, "features");
-		ereport(ERROR, (errcode(ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE), errmsg("a distance is out of range for type double precision")));
+		ereport(ERROR, (errcode(ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE),
+						errmsg("a distance is out of range for type double precision")));
 	}
 	check_finite(&target, classifies ? 0 : 1, "target");
 	if (distance <= nearest->radius)
@@ -218,7 +233,8 @@ compare_neighbors(const void *left, const void *right, void *label)
 {
 	const Neighbor *a = left;
 	const Neighbor *b = right;
-	int order = label != NULL ? compare_values(label, (Datum) a->payload, (Datum) b->payload) : (a->payload > b->payload) - (a->payload < b->payload);
+	int order = label != NULL ? compare_values(label, (Datum) a->payload, (Datum) b->payload)
+							  : (a->payload > b->payload) - (a->payload < b->payload);
 
 	return order != 0 ? order : (a->distance > b->distance) - (a->distance < b->distance);
 }
@@ -239,9 +255,12 @@ cpselect_knn_final(PG_FUNCTION_ARGS)
 	if (PG_ARGISNULL(ARG_STATE))
 		PG_RETURN_NULL();
 	prune(nearest);
-	qsort_interruptible(nearest->neighbors, nearest->count, sizeof(Neighbor), compare_neighbors, (void *) nearest->label);
+	qsort_interruptible(nearest->neighbors, nearest->count, sizeof(Neighbor), compare_neighbors,
+						(void *) nearest->label);
 	weigh_neighbors(nearest->neighbors, nearest->count, nearest->k, nearest->by_distance);
 	if (nearest->label == NULL)
 		PG_RETURN_FLOAT8(mean_target(nearest->neighbors, nearest->count));
-	return datumCopy((Datum) winning_label(nearest->neighbors, nearest->count, same_label, nearest->label), nearest->label->by_value, nearest->label->length);
+	return datumCopy(
+		(Datum) winning_label(nearest->neighbors, nearest->count, same_label, nearest->label),
+		nearest->label->by_value, nearest->label->length);
 }

@@ -50,9 +50,22 @@ typedef struct Stored
 	const char *digits; /* perhaps unaligned */
 } Stored;
 
-static const uint64 powers_of_ten[PRECISION] = {
-	1, 10, 100, 1000, 10000, 100000, 1000000, 10000000, 100000000, 1000000000, 10000000000,
-	100000000000, 1000000000000, 10000000000000, 100000000000000, 1000000000000000};
+static const uint64 powers_of_ten[PRECISION] = {1,
+												10,
+												100,
+												1000,
+												10000,
+												100000,
+												1000000,
+												10000000,
+												100000000,
+												1000000000,
+												10000000000,
+												100000000000,
+												1000000000000,
+												10000000000000,
+												100000000000000,
+												1000000000000000};
 
 static inline uint16
 read_uint16(const char *data, Size index)
@@ -70,7 +83,8 @@ read_stored(const char *data, Size bytes)
 	int words = (int) (bytes / sizeof(uint16));
 
 	if ((header & FORM_MASK) == FORM_SHORT)
-		return (Stored){(header & SHORT_NEGATIVE) != 0, header >> SHORT_SCALE_SHIFT & SHORT_SCALE_MASK,
+		return (Stored){(header & SHORT_NEGATIVE) != 0,
+						header >> SHORT_SCALE_SHIFT & SHORT_SCALE_MASK,
 						(int8) ((header & SHORT_WEIGHT_MASK) << 1) >> 1, words - 1, data + 2};
 	return (Stored){(header & FORM_MASK) == FORM_NEGATIVE, header & LONG_SCALE_MASK,
 					(int16) read_uint16(data, 1), words - 2, data + 4};
@@ -155,7 +169,8 @@ numeric_from_key(Key key)
 	{
 		if (key != scale)
 			ndigits = write_digits((uint64) llabs((key - scale) / SCALES), words + 1, &weight);
-		words[0] = (uint16) (FORM_SHORT | (key < 0 ? SHORT_NEGATIVE : 0) | scale << SHORT_SCALE_SHIFT | (weight & SHORT_WEIGHT_MASK));
+		words[0] = (uint16) (FORM_SHORT | (key < 0 ? SHORT_NEGATIVE : 0) |
+							 scale << SHORT_SCALE_SHIFT | (weight & SHORT_WEIGHT_MASK));
 	}
 	SET_VARSIZE(result, VARHDRSZ + (1 + ndigits) * sizeof(uint16));
 	return PointerGetDatum(result);

@@ -31,8 +31,11 @@ cpselect_serialize(PG_FUNCTION_ARGS)
 	Header header;
 
 	aggregate_context(fcinfo);
-	header = (Header){group->values.type->type, group->values.type->collation,
-					  {group->argument, group->argument_isnull, group->argument_by_reference}, group->argument_settled, 0};
+	header = (Header){group->values.type->type,
+					  group->values.type->collation,
+					  {group->argument, group->argument_isnull, group->argument_by_reference},
+					  group->argument_settled,
+					  0};
 	if (header.argument.by_reference && !header.argument.isnull)
 		header.argument_bytes = (int32) VARSIZE(DatumGetPointer(group->argument));
 
@@ -77,9 +80,10 @@ cpselect_combine(PG_FUNCTION_ARGS)
 	}
 
 	if (group == NULL)
-		group = group_create(fcinfo, cached_value_type(fcinfo->flinfo, header.type, header.collation));
+		group =
+			group_create(fcinfo, cached_value_type(fcinfo->flinfo, header.type, header.collation));
 	if (header.argument_settled)
-	group_note_argument(group, context, header.argument);
+		group_note_argument(group, context, header.argument);
 	values_import(&group->values, context, &message);
 	PG_RETURN_POINTER(group);
 }

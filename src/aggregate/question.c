@@ -100,7 +100,8 @@ locate_rank(Point *point, int64 rank, uint64 count)
 static void
 locate_array(Points *points, const Question *question, uint64 count)
 {
-	ArrayIterator iterator = array_create_iterator(DatumGetArrayTypeP(question->argument.value), 0, NULL);
+	ArrayIterator iterator =
+		array_create_iterator(DatumGetArrayTypeP(question->argument.value), 0, NULL);
 	Datum fraction;
 	bool isnull;
 
@@ -121,7 +122,8 @@ locate_array(Points *points, const Question *question, uint64 count)
 static bool
 has_points(const Question *question, uint64 count)
 {
-	return !question->argument.isnull && (count > 0 || (question->is_ordered_set && !question->is_array));
+	return !question->argument.isnull &&
+		   (count > 0 || (question->is_ordered_set && !question->is_array));
 }
 
 static void
@@ -132,7 +134,8 @@ locate(Points *points, const Question *question, uint64 count)
 	else if (question->kind == ASK_RANK)
 		locate_rank(add_point(points), DatumGetInt64(question->argument.value), count);
 	else
-		locate_fraction(add_point(points), question, DatumGetFloat8(question->argument.value), count);
+		locate_fraction(add_point(points), question, DatumGetFloat8(question->argument.value),
+						count);
 }
 
 static void
@@ -159,7 +162,8 @@ fetch_points(const Ranked *ranked, const Points *points, Fetched *fetched)
 static Datum
 value_at(const Fetched *fetched, uint64 rank)
 {
-	return fetched->values[key_lower_bound((const Key *) fetched->ranks, fetched->count, (Key) rank)];
+	return fetched
+		->values[key_lower_bound((const Key *) fetched->ranks, fetched->count, (Key) rank)];
 }
 
 static Datum
@@ -172,15 +176,19 @@ value_of_point(const ValueType *type, const Point *point, const Fetched *fetched
 		return low;
 	high = value_at(fetched, point->second);
 	if (type->by_value)
-		return Float8GetDatum(DatumGetFloat8(low) + point->proportion * (DatumGetFloat8(high) - DatumGetFloat8(low)));
+		return Float8GetDatum(DatumGetFloat8(low) +
+							  point->proportion * (DatumGetFloat8(high) - DatumGetFloat8(low)));
 	return DirectFunctionCall2(interval_pl,
-							   DirectFunctionCall2(interval_mul, DirectFunctionCall2(interval_mi, high, low), Float8GetDatum(point->proportion)),
+							   DirectFunctionCall2(interval_mul,
+												   DirectFunctionCall2(interval_mi, high, low),
+												   Float8GetDatum(point->proportion)),
 							   low);
 }
 
 /* The result has the shape of the array of fractions.  Advances *point past its elements. */
 static Datum
-array_of_points(const ValueType *type, ArrayType *fractions, const Point **point, const Fetched *fetched)
+array_of_points(const ValueType *type, ArrayType *fractions, const Point **point,
+				const Fetched *fetched)
 {
 	int count = ArrayGetNItems(ARR_NDIM(fractions), ARR_DIMS(fractions));
 	Datum *values = palloc(count * sizeof(Datum));
@@ -191,11 +199,14 @@ array_of_points(const ValueType *type, ArrayType *fractions, const Point **point
 		nulls[i] = (*point)->first == 0;
 		values[i] = nulls[i] ? (Datum) 0 : value_of_point(type, *point, fetched);
 	}
-	return PointerGetDatum(construct_md_array(values, nulls, ARR_NDIM(fractions), ARR_DIMS(fractions), ARR_LBOUND(fractions), type->type, type->length, type->by_value, type->alignment));
+	return PointerGetDatum(construct_md_array(
+		values, nulls, ARR_NDIM(fractions), ARR_DIMS(fractions), ARR_LBOUND(fractions), type->type,
+		type->length, type->by_value, type->alignment));
 }
 
 void
-answer_questions(const Ranked *ranked, const Question *questions, int nquestions, NullableDatum *answers)
+answer_questions(const Ranked *ranked, const Question *questions, int nquestions,
+				 NullableDatum *answers)
 {
 	Point few_points[FEW];
 	uint64 few_ranks[2 * FEW];
@@ -221,7 +232,10 @@ answer_questions(const Ranked *ranked, const Question *questions, int nquestions
 		if (!has_points(&questions[i], ranked->count))
 			continue;
 		if (questions[i].is_array)
-			answers[i] = (NullableDatum){array_of_points(ranked->type, DatumGetArrayTypeP(questions[i].argument.value), &point, &fetched), false};
+			answers[i] = (NullableDatum){
+				array_of_points(ranked->type, DatumGetArrayTypeP(questions[i].argument.value),
+								&point, &fetched),
+				false};
 		else if (point++->first != 0)
 			answers[i] = (NullableDatum){value_of_point(ranked->type, point - 1, &fetched), false};
 	}

@@ -36,6 +36,7 @@ typedef struct Ranked
 } Ranked;
 
 /* Answers them all from one fetch. */
-extern void answer_questions(const Ranked *ranked, const Question *questions, int nquestions, NullableDatum *answers);
+extern void answer_questions(const Ranked *ranked, const Question *questions, int nquestions,
+							 NullableDatum *answers);
 
 #endif

@@ -30,7 +30,8 @@ struct TreeNode
 static TreeNode *
 new_node(RankTree *tree, bool is_leaf)
 {
-	TreeNode *node = MemoryContextAlloc(tree->context, sizeof(TreeNode) + (is_leaf ? 0 : FANOUT * sizeof(Branch)));
+	TreeNode *node = MemoryContextAlloc(tree->context,
+										sizeof(TreeNode) + (is_leaf ? 0 : FANOUT * sizeof(Branch)));
 
 	node->size = 0;
 	node->is_leaf = is_leaf;
@@ -159,7 +160,8 @@ remove_below(RankTree *tree, TreeNode *node, Key item, Key *removed)
 	if (node->is_leaf)
 	{
 		*removed = node->items[position];
-		if (tree->compare != NULL ? tree->compare(*removed, item, tree->argument) != 0 : *removed != item)
+		if (tree->compare != NULL ? tree->compare(*removed, item, tree->argument) != 0
+								  : *removed != item)
 			return false;
 		close_gap(node, position);
 		return true;

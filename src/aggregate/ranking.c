@@ -16,7 +16,8 @@
 StaticAssertDecl(sizeof(Datum) == sizeof(Key), "cpselect needs a 64-bit platform");
 
 static bool
-select_on_gpu(GpuSession *session, KeyReader *reader, const uint64 *ranks, Size nranks, Key *answers, SelectStats *stats)
+select_on_gpu(GpuSession *session, KeyReader *reader, const uint64 *ranks, Size nranks,
+			  Key *answers, SelectStats *stats)
 {
 	GpuSource gpu;
 
@@ -48,13 +49,15 @@ select_on_cpu(KeyReader *reader, const uint64 *ranks, Size nranks, Key *answers,
 	}
 	cpu_source_init(&cpu, env, reader, Min(cpu_source_budget(reader->count), selection_bytes()));
 	if (!select_ranks(env, &cpu.source, ranks, nranks, answers, stats))
-		ereport(ERROR, (errcode(ERRCODE_DATA_CORRUPTED), errmsg("values changed between two passes over them")));
+		ereport(ERROR, (errcode(ERRCODE_DATA_CORRUPTED),
+						errmsg("values changed between two passes over them")));
 	cpu_source_release(&cpu);
 }
 
 /* The host still has every key after a GPU fault, so the CPU starts over. */
 void
-select_from_reader(KeyReader *reader, uint64 spilled_bytes, const uint64 *ranks, Size nranks, Key *answers)
+select_from_reader(KeyReader *reader, uint64 spilled_bytes, const uint64 *ranks, Size nranks,
+				   Key *answers)
 {
 	Run run = {.devices = RAN_ON_GPU, .rows = reader->count, .spilled_bytes = spilled_bytes};
 	GpuSession *session = choose_gpu(reader->count, &run.fallback_reason);
@@ -90,7 +93,8 @@ fetch_values(const Ranked *ranked, const uint64 *ranks, Size nranks, Datum *answ
 		return;
 	}
 	select_from_reader(list_reader_open(&reader, &values->list, values->type->format),
-					   key_list_spilled(&values->list) * sizeof(Key), ranks, nranks, (Key *) answers);
+					   key_list_spilled(&values->list) * sizeof(Key), ranks, nranks,
+					   (Key *) answers);
 	list_reader_close(&reader);
 	keys_to_values(values->type->codec, answers, nranks);
 }

@@ -10,7 +10,8 @@
 
 extern Ranked ranked_values(Values *values);
 
-extern void select_from_reader(KeyReader *reader, uint64 spilled_bytes, const uint64 *ranks, Size nranks, Key *answers);
+extern void select_from_reader(KeyReader *reader, uint64 spilled_bytes, const uint64 *ranks,
+							   Size nranks, Key *answers);
 
 /* In place: each key, which `values` holds, becomes its value. */
 extern void keys_to_values(Codec codec, Datum *values, Size count);

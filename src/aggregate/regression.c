@@ -48,7 +48,9 @@ start_regression(MemoryContext context, int npredictors, double coverage)
 	Regression *regression;
 
 	if (npredictors > MAX_PREDICTORS)
-		ereport(ERROR, (errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED), errmsg("a robust fit takes at most %d predictors, not %d", MAX_PREDICTORS, npredictors)));
+		ereport(ERROR, (errcode(ERRCODE_PROGRAM_LIMIT_EXCEEDED),
+						errmsg("a robust fit takes at most %d predictors, not %d", MAX_PREDICTORS,
+							   npredictors)));
 	regression = MemoryContextAlloc(context, sizeof(Regression));
 	*regression = (Regression){.npredictors = npredictors, .coverage = coverage};
 	return regression;
@@ -60,7 +62,8 @@ read_coverage(FunctionCallInfo fcinfo, const Regression *regression)
 	double coverage = PG_NARGS() > 3 && !PG_ARGISNULL(3) ? PG_GETARG_FLOAT8(3) : 0;
 
 	if (PG_NARGS() > 3 && !PG_ARGISNULL(3) && !(coverage >= 0.5 && coverage <= 1))
-		ereport(ERROR, (errcode(ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE), errmsg("coverage %g is not between 0.5 and 1", coverage)));
+		ereport(ERROR, (errcode(ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE),
+						errmsg("coverage %g is not between 0.5 and 1", coverage)));
 	if (regression != NULL && coverage != regression->coverage)
 		report_change_in_group("coverage");
 	return coverage;
@@ -95,8 +98,10 @@ add_observation(FunctionCallInfo fcinfo, bool x_is_array)
 	memcpy(record + 1, x.values, x.size * sizeof(double));
 	memcpy(record + 1 + x.size, &y, sizeof(double));
 	if (fit_bytes(regression) > work_mem_bytes())
-		ereport(ERROR, (errcode(ERRCODE_CONFIGURATION_LIMIT_EXCEEDED), errmsg("too many rows for a robust fit within cpselect.work_mem"),
-						errdetail("Each row needs %d bytes.", (int) (fit_bytes(regression) / regression->count)),
+		ereport(ERROR, (errcode(ERRCODE_CONFIGURATION_LIMIT_EXCEEDED),
+						errmsg("too many rows for a robust fit within cpselect.work_mem"),
+						errdetail("Each row needs %d bytes.",
+								  (int) (fit_bytes(regression) / regression->count)),
 						errhint("Raise cpselect.work_mem, or fit a sample.")));
 	fcinfo->isnull = false;
 	PG_RETURN_POINTER(regression);
@@ -125,7 +130,8 @@ load_table(Regression *regression)
 	KeyRun run;
 
 	while (reader->next(reader, &run))
-		for (const Key *record = run.keys; record < run.keys + run.count; record += table.npredictors + 2)
+		for (const Key *record = run.keys; record < run.keys + run.count;
+			 record += table.npredictors + 2)
 			for (Size j = 0; j <= table.npredictors; j++)
 				memcpy(table_column(&table, j) + record[0], record + 1 + j, sizeof(double));
 	list_reader_close(&list_reader);
@@ -158,7 +164,8 @@ solve(const Search *search, uint64 spilled_bytes)
 	CpuRows cpu;
 
 	find_finalists(search, &finalists);
-	if (session != NULL && device_rows_init(&device, search->env, session, search->table) && refine_finalists(search, &device.rows, &finalists, &solution))
+	if (session != NULL && device_rows_init(&device, search->env, session, search->table) &&
+		refine_finalists(search, &device.rows, &finalists, &solution))
 	{
 		gpu_source_done(&device.keys);
 		record_selection(run, &device.rows.stats);
@@ -167,7 +174,8 @@ solve(const Search *search, uint64 spilled_bytes)
 	if (session != NULL)
 		run.fallback_reason = gpu_failed();
 	run.devices = RAN_ON_CPU;
-	refine_finalists(search, cpu_rows_init(&cpu, search->env, search->table), &finalists, &solution);
+	refine_finalists(search, cpu_rows_init(&cpu, search->env, search->table), &finalists,
+					 &solution);
 	record_selection(run, &cpu.rows.stats);
 	return solution;
 }
@@ -175,7 +183,8 @@ solve(const Search *search, uint64 spilled_bytes)
 static Solution
 fit(Regression *regression, Estimator estimator)
 {
-	MemoryContext context = AllocSetContextCreate(CurrentMemoryContext, "cpselect fit", ALLOCSET_DEFAULT_SIZES);
+	MemoryContext context =
+		AllocSetContextCreate(CurrentMemoryContext, "cpselect fit", ALLOCSET_DEFAULT_SIZES);
 	MemoryContext caller = MemoryContextSwitchTo(context);
 	Standardization how;
 	Solution solution;
@@ -184,7 +193,9 @@ fit(Regression *regression, Estimator estimator)
 	key_lists_reserve(context, fit_bytes(regression));
 	table = load_table(regression);
 	standardize(backend_env(), &table, &how);
-	solution = solve(&(Search){backend_env(), &table, estimator, covered_rows(regression, estimator)}, key_list_spilled(&regression->rows) * sizeof(Key));
+	solution =
+		solve(&(Search){backend_env(), &table, estimator, covered_rows(regression, estimator)},
+			  key_list_spilled(&regression->rows) * sizeof(Key));
 	MemoryContextSwitchTo(caller);
 	MemoryContextDelete(context);
 	return restore_units(&how, &solution);
@@ -202,23 +213,28 @@ finish_regression(FunctionCallInfo fcinfo, Estimator estimator)
 
 	/* Any p rows are fitted exactly, so an objective that covers no more says nothing. */
 	aggregate_context(fcinfo);
-	if (covered_rows(regression, estimator) <= (uint64) regression->npredictors + 1 || covered_rows(regression, estimator) > regression->count)
+	if (covered_rows(regression, estimator) <= (uint64) regression->npredictors + 1 ||
+		covered_rows(regression, estimator) > regression->count)
 		PG_RETURN_NULL();
 	solution = fit(regression, estimator);
 	for (int j = 0; j <= regression->npredictors; j++)
 		if (!isfinite(solution.best.fit[j]) || !isfinite(solution.best.objective))
-			ereport(ERROR, (errcode(ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE), errmsg("the fit or its objective is out of range for type double precision")));
+			ereport(ERROR,
+					(errcode(ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE),
+					 errmsg("the fit or its objective is out of range for type double precision")));
 
 	for (int j = 0; j < regression->npredictors; j++)
 		coefficients[j] = Float8GetDatum(solution.best.fit[j + 1]);
 	values[0] = Float8GetDatum(solution.best.fit[0]);
-	values[1] = PointerGetDatum(construct_array(coefficients, regression->npredictors, FLOAT8OID, sizeof(float8), true, TYPALIGN_DOUBLE));
+	values[1] = PointerGetDatum(construct_array(coefficients, regression->npredictors, FLOAT8OID,
+												sizeof(float8), true, TYPALIGN_DOUBLE));
 	values[2] = Float8GetDatum(solution.best.objective);
 	values[3] = Float8GetDatum(solution.scale);
 	values[4] = Int64GetDatum((int64) regression->count);
 
 	/* The type is an ordinary one, which its owner could have altered. */
-	if (get_call_result_type(fcinfo, NULL, &columns) != TYPEFUNC_COMPOSITE || columns->natts != lengthof(values) || TupleDescAttr(columns, 1)->atttypid != FLOAT8ARRAYOID)
+	if (get_call_result_type(fcinfo, NULL, &columns) != TYPEFUNC_COMPOSITE ||
+		columns->natts != lengthof(values) || TupleDescAttr(columns, 1)->atttypid != FLOAT8ARRAYOID)
 		elog(ERROR, "type cpselect_fit has been altered");
 	PG_RETURN_DATUM(HeapTupleGetDatum(heap_form_tuple(columns, values, nulls)));
 }

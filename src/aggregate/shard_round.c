@@ -43,7 +43,9 @@ message_from_bytea(Datum datum)
 static Message
 survey(KeyReader *reader, uint64 max_sample)
 {
-	Survey survey = {reader->count, Min(Min(Max(reader->count / KEYS_PER_SAMPLE, MIN_SAMPLE), max_sample), reader->count)};
+	Survey survey = {
+		reader->count,
+		Min(Min(Max(reader->count / KEYS_PER_SAMPLE, MIN_SAMPLE), max_sample), reader->count)};
 
 	survey.sample = palloc(survey.size * sizeof(Key));
 	reader_sample(reader, survey.sample, survey.size);
@@ -58,9 +60,12 @@ run_pass(KeyReader *reader, Pass *pass)
 	/* No more can survive, so the reply is the same. */
 	pass->limit = Min(pass->limit, reader->count);
 	if (pass->limit > Min(work_mem_bytes(), MaxAllocSize / 4) / sizeof(Key))
-		ereport(ERROR, (errcode(ERRCODE_CONFIGURATION_LIMIT_EXCEEDED),
-						errmsg("the coordinator asks for more values than fit in this shard's cpselect.work_mem"),
-						errhint("Raise cpselect.work_mem on the shard, or lower it on the coordinator.")));
+		ereport(
+			ERROR,
+			(errcode(ERRCODE_CONFIGURATION_LIMIT_EXCEEDED),
+			 errmsg(
+				 "the coordinator asks for more values than fit in this shard's cpselect.work_mem"),
+			 errhint("Raise cpselect.work_mem on the shard, or lower it on the coordinator.")));
 	pass_clear_results(pass);
 	cpu_source_init(&cpu, backend_env(), reader, 0)->pass(&cpu.source, pass);
 	return write_pass_results(backend_env(), pass, cpu.survivors);
@@ -78,14 +83,17 @@ answer_round(Values *values, NullableDatum bytes)
 		return (NullableDatum){.isnull = true};
 	request = (Request){.pass = pass_create(backend_env())};
 	if (!read_request(message_from_bytea(bytes.value), &request))
-		ereport(ERROR, (errcode(ERRCODE_INVALID_BINARY_REPRESENTATION), errmsg("invalid request to a cpselect shard"),
+		ereport(ERROR, (errcode(ERRCODE_INVALID_BINARY_REPRESENTATION),
+						errmsg("invalid request to a cpselect shard"),
 						errdetail("This server reads version %d of the messages.", WIRE_VERSION)));
 	if (values_are_boxed(values) || request.codec != values->type->codec)
 		return (NullableDatum){bytea_from_message(write_no_keys(backend_env())), false};
 
 	reader = list_reader_open(&list_reader, &values->list, values->type->format);
-	reply = request.kind == MESSAGE_SURVEY ? survey(reader, request.max_sample) : run_pass(reader, &request.pass);
+	reply = request.kind == MESSAGE_SURVEY ? survey(reader, request.max_sample)
+										   : run_pass(reader, &request.pass);
 	list_reader_close(&list_reader);
-	record_run((Run){RAN_ON_CPU, "shard round", reader->count, 1, request.pass.survivors, key_list_spilled(&values->list) * sizeof(Key)});
+	record_run((Run){RAN_ON_CPU, "shard round", reader->count, 1, request.pass.survivors,
+					 key_list_spilled(&values->list) * sizeof(Key)});
 	return (NullableDatum){bytea_from_message(reply), false};
 }

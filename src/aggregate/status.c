@@ -21,7 +21,8 @@ text_or_null(const char *string, bool *isnull)
 }
 
 static void
-add_device(ReturnSetInfo *result, const char *device, const char *name, uint64 memory, const char *reason)
+add_device(ReturnSetInfo *result, const char *device, const char *name, uint64 memory,
+		   const char *reason)
 {
 	bool nulls[5] = {[2] = memory == 0};
 	Datum values[5];
@@ -52,7 +53,8 @@ cpselect_devices(PG_FUNCTION_ARGS)
 		GpuDescription gpu = {0};
 
 		reason = gpu_describe(i, &gpu);
-		add_device(result, psprintf("gpu%d", i), gpu.memory > 0 ? gpu.name : NULL, gpu.memory, reason);
+		add_device(result, psprintf("gpu%d", i), gpu.memory > 0 ? gpu.name : NULL, gpu.memory,
+				   reason);
 	}
 	PG_RETURN_VOID();
 }

@@ -146,7 +146,8 @@ value_type_create(Oid type_oid, Oid collation, Oid sort_operator, bool *descendi
 	};
 	if (!OidIsValid(type->less_than))
 		ereport(ERROR, (errcode(ERRCODE_UNDEFINED_FUNCTION),
-						errmsg("could not identify an ordering operator for type %s", format_type_be(type_oid))));
+						errmsg("could not identify an ordering operator for type %s",
+							   format_type_be(type_oid))));
 
 	type->codec = type->less_than == entry->lt_opr ? codec_of(base_type) : CODEC_BOXED;
 	type->format = format_of(type->codec);
@@ -174,5 +175,6 @@ keep_value(Datum value, int length, MemoryContext context)
 	Datum flat = length == -1 ? PointerGetDatum(PG_DETOAST_DATUM(value)) : value;
 	Size bytes = datumGetSize(flat, false, length);
 
-	return PointerGetDatum(memcpy(MemoryContextAlloc(context, bytes), DatumGetPointer(flat), bytes));
+	return PointerGetDatum(
+		memcpy(MemoryContextAlloc(context, bytes), DatumGetPointer(flat), bytes));
 }

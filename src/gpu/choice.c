@@ -85,9 +85,11 @@ const char *
 gpu_failed(void)
 {
 	/* A server with no GPU is no event for the log, and under "gpu" the error is logged. */
-	bool quiet = session.fault.kind == GPU_FAULT_UNSUPPORTED || cpselect_settings.device == DEVICE_GPU;
+	bool quiet =
+		session.fault.kind == GPU_FAULT_UNSUPPORTED || cpselect_settings.device == DEVICE_GPU;
 
-	ereport(quiet ? DEBUG1 : LOG, (errmsg("cpselect falls back to the CPU: %s", fault_text(&session.fault))));
+	ereport(quiet ? DEBUG1 : LOG,
+			(errmsg("cpselect falls back to the CPU: %s", fault_text(&session.fault))));
 	session_recover(&session, backend_env());
 	return note_setback(fault_text(&session.fault));
 }
@@ -96,7 +98,8 @@ static bool
 gpu_wanted(uint64 rows)
 {
 	return cpselect_settings.device == DEVICE_GPU ||
-		   (cpselect_settings.device == DEVICE_AUTO && rows >= (uint64) cpselect_settings.gpu_min_rows);
+		   (cpselect_settings.device == DEVICE_AUTO &&
+			rows >= (uint64) cpselect_settings.gpu_min_rows);
 }
 
 const char *

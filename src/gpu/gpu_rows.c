@@ -17,7 +17,8 @@ device_select(Rows *base, const double *fit, uint64_t rank, Key *square)
 {
 	DeviceRows *rows = (DeviceRows *) base;
 
-	return GPU_CALL(rows->keys.session, residuals, rows->keys.parts[0].unit->device, &rows->device, fit) &&
+	return GPU_CALL(rows->keys.session, residuals, rows->keys.parts[0].unit->device, &rows->device,
+					fit) &&
 		   select_ranks(rows->keys.env, &rows->keys.source, &rank, 1, square, &base->stats);
 }
 
@@ -27,8 +28,10 @@ device_moments(Rows *base, Key threshold, double *sums)
 	DeviceRows *rows = (DeviceRows *) base;
 	GpuUnit *unit = rows->keys.parts[0].unit;
 
-	return GPU_CALL(rows->keys.session, moments, unit->device, &rows->device, threshold, rows->moments) &&
-		   session_download(rows->keys.session, rows->keys.env, unit, sums, rows->moments, moment_bytes(base->npredictors));
+	return GPU_CALL(rows->keys.session, moments, unit->device, &rows->device, threshold,
+					rows->moments) &&
+		   session_download(rows->keys.session, rows->keys.env, unit, sums, rows->moments,
+							moment_bytes(base->npredictors));
 }
 
 bool
@@ -39,12 +42,18 @@ device_rows_init(DeviceRows *rows, const SelectEnv *env, GpuSession *session, co
 	void *memory;
 
 	rows->rows = (Rows){count, table->npredictors, {0}, device_select, device_moments};
-	if (!gpu_source_init_resident(&rows->keys, env, session, count, KEY_FLOAT64, values * sizeof(double) + (GPU_MOMENT_BLOCKS + 1) * moment_bytes(table->npredictors), &memory))
+	if (!gpu_source_init_resident(&rows->keys, env, session, count, KEY_FLOAT64,
+								  values * sizeof(double) +
+									  (GPU_MOMENT_BLOCKS + 1) * moment_bytes(table->npredictors),
+								  &memory))
 		return false;
-	rows->device = (GpuRows){memory, count, (uint32_t) table->npredictors, (Key *) rows->keys.parts[0].keys};
+	rows->device =
+		(GpuRows){memory, count, (uint32_t) table->npredictors, (Key *) rows->keys.parts[0].keys};
 	rows->moments = rows->device.columns + values;
 	for (size_t j = 0; j <= table->npredictors; j++)
-		if (!session_upload(session, env, rows->keys.parts[0].unit, rows->device.columns + j * count, table_column(table, j), count * sizeof(double)))
+		if (!session_upload(session, env, rows->keys.parts[0].unit,
+							rows->device.columns + j * count, table_column(table, j),
+							count * sizeof(double)))
 			return false;
 	return true;
 }

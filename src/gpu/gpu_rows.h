@@ -17,6 +17,7 @@ typedef struct DeviceRows
 } DeviceRows;
 
 /* Uploads the table.  After that only fits, cuts, counts and sums cross. */
-extern bool device_rows_init(DeviceRows *rows, const SelectEnv *env, GpuSession *session, const Table *table);
+extern bool device_rows_init(DeviceRows *rows, const SelectEnv *env, GpuSession *session,
+							 const Table *table);
 
 #endif

@@ -62,7 +62,8 @@ add_reply(GpuSource *gpu, GpuPart *part, Pass *pass, Control control)
 	GpuSession *session = gpu->session;
 	size_t bytes = control.end - control.nsurvivors;
 	uint64_t *reply = ENV_ARRAY(gpu->env, uint64_t, bytes / sizeof(uint64_t));
-	bool ok = session_download(session, gpu->env, part->unit, reply, part->control + control.nsurvivors, bytes);
+	bool ok = session_download(session, gpu->env, part->unit, reply,
+							   part->control + control.nsurvivors, bytes);
 
 	if (ok)
 	{
@@ -96,14 +97,16 @@ gpu_pass(Source *source, Pass *pass)
 		GpuPart *part = &gpu->parts[i];
 
 		passes[i] = device_pass(gpu, part, pass, control);
-		if (!GPU_CALL(session, upload, part->unit->device, GPU_COMPUTE, part->control, mailbox, control.end) ||
+		if (!GPU_CALL(session, upload, part->unit->device, GPU_COMPUTE, part->control, mailbox,
+					  control.end) ||
 			(gpu->resident && !GPU_CALL(session, pass, part->unit->device, &passes[i])))
 			return false;
 	}
 	if (!gpu->resident && !transfer_and_pass(gpu, passes))
 		return false;
 
-	/* Replies come through a staging chunk, which an upload to any of the devices may still read. */
+	/* Replies come through a staging chunk, which an upload to any of the devices may still read.
+	 */
 	for (int i = 1; i < gpu->nparts; i++)
 		if (!session_sync(session, gpu->env, gpu->parts[i].unit))
 			return false;
@@ -142,8 +145,8 @@ gpu_sample(Source *source, Key *out, size_t *size)
 		return true;
 	}
 	*size = min_u64(*size, source->capacity);
-	return GPU_CALL(gpu->session, gather, part->unit->device, part->keys, part->held, source->format,
-					NULL, (uint32_t) *size, part->spare) &&
+	return GPU_CALL(gpu->session, gather, part->unit->device, part->keys, part->held,
+					source->format, NULL, (uint32_t) *size, part->spare) &&
 		   download_keys(gpu, part, out, part->spare, *size);
 }
 
@@ -200,8 +203,10 @@ gpu_finish(Source *source, const uint64_t *ranks, size_t nranks, Key *answers)
 		size_t count = min_u64(batch, nranks - done);
 
 		memcpy(session->mailbox->memory, ranks + done, count * sizeof(uint64_t));
-		if (!GPU_CALL(session, upload, device, GPU_COMPUTE, part->control, session->mailbox->memory, count * sizeof(uint64_t)) ||
-			!GPU_CALL(session, gather, device, sort.keys, part->kept, source->format, (const uint64_t *) part->control, (uint32_t) count, found) ||
+		if (!GPU_CALL(session, upload, device, GPU_COMPUTE, part->control, session->mailbox->memory,
+					  count * sizeof(uint64_t)) ||
+			!GPU_CALL(session, gather, device, sort.keys, part->kept, source->format,
+					  (const uint64_t *) part->control, (uint32_t) count, found) ||
 			!download_keys(gpu, part, answers + done, found, count))
 			return false;
 	}
@@ -209,7 +214,8 @@ gpu_finish(Source *source, const uint64_t *ranks, size_t nranks, Key *answers)
 }
 
 static void
-init_common(GpuSource *gpu, const SelectEnv *env, GpuSession *session, uint64_t count, KeyFormat format)
+init_common(GpuSource *gpu, const SelectEnv *env, GpuSession *session, uint64_t count,
+			KeyFormat format)
 {
 	*gpu = (GpuSource){
 		.source = {count, 0, format, gpu_sample, gpu_pass, gpu_fetch, gpu_finish},
@@ -221,7 +227,8 @@ init_common(GpuSource *gpu, const SelectEnv *env, GpuSession *session, uint64_t 
 	session->busy = true;
 
 	/* This stands unless a call fails: the selector also gives up on counts that disagree. */
-	session->fault = (GpuFault){GPU_FAULT_STICKY, NULL, "the GPU returned counts that do not add up"};
+	session->fault =
+		(GpuFault){GPU_FAULT_STICKY, NULL, "the GPU returned counts that do not add up"};
 }
 
 bool

@@ -38,11 +38,13 @@ typedef struct GpuSource
 } GpuSource;
 
 /* Both need a prepared session, and return false on a fault. */
-extern bool gpu_source_init(GpuSource *gpu, const SelectEnv *env, GpuSession *session, KeyReader *reader);
+extern bool gpu_source_init(GpuSource *gpu, const SelectEnv *env, GpuSession *session,
+							KeyReader *reader);
 
 /* For keys that kernels write, on one device.  *extra gets so many more bytes of its memory. */
 extern bool gpu_source_init_resident(GpuSource *gpu, const SelectEnv *env, GpuSession *session,
-									 uint64_t count, KeyFormat format, size_t extra_bytes, void **extra);
+									 uint64_t count, KeyFormat format, size_t extra_bytes,
+									 void **extra);
 
 /* Call it when the last operation has succeeded. */
 extern void gpu_source_done(GpuSource *gpu);

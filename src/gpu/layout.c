@@ -21,7 +21,8 @@ aligned(size_t bytes)
 static size_t
 fixed_bytes(const GpuSource *gpu)
 {
-	return MAILBOX_BYTES + 2 * aligned(gpu->source.capacity * gpu->width) + aligned(gpu->scratch_bytes);
+	return MAILBOX_BYTES + 2 * aligned(gpu->source.capacity * gpu->width) +
+		   aligned(gpu->scratch_bytes);
 }
 
 /* Lets the survivors take a small part of the smallest arena. */
@@ -147,7 +148,8 @@ lay_out_resident(GpuSource *gpu, size_t extra_bytes, void **extra)
 	if (!size_survivors(gpu, roomiest))
 		return false;
 	if (fixed_bytes(gpu) + key_bytes + extra_bytes > roomiest)
-		return session_refuse(session, "the rows do not fit in cpselect.gpu_mem or in free GPU memory");
+		return session_refuse(session,
+							  "the rows do not fit in cpselect.gpu_mem or in free GPU memory");
 	if (!carve(gpu, part, key_bytes + extra_bytes))
 		return false;
 	part->held = gpu->source.count;

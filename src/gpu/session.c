@@ -158,8 +158,9 @@ return_own_chunk(GpuSession *session, PinnedChunk **chunk)
 static bool
 borrow_own_chunk(GpuSession *session, size_t bytes, PinnedChunk **chunk)
 {
-	return *chunk != NULL || (pinned_borrow(session, bytes, chunk) &&
-							  (*chunk != NULL || session_refuse(session, "all of cpselect.pinned_mem is in use")));
+	return *chunk != NULL ||
+		   (pinned_borrow(session, bytes, chunk) &&
+			(*chunk != NULL || session_refuse(session, "all of cpselect.pinned_mem is in use")));
 }
 
 bool
@@ -186,8 +187,8 @@ session_recover(GpuSession *session, const SelectEnv *env)
 	return_own_chunk(session, &session->mailbox);
 	return_own_chunk(session, &session->staging[0]);
 	return_own_chunk(session, &session->staging[1]);
-	if (cause.kind != GPU_FAULT_PASSING || !drain(session, env) ||
-		!trim_arenas(session, 0, NULL) || !pinned_trim(session, true))
+	if (cause.kind != GPU_FAULT_PASSING || !drain(session, env) || !trim_arenas(session, 0, NULL) ||
+		!pinned_trim(session, true))
 	{
 		close_units(session);
 		session->lost = true;
@@ -201,8 +202,7 @@ session_arena_limit(GpuSession *session, GpuUnit *unit, size_t share, size_t *li
 {
 	size_t available = 0;
 
-	if (unit->arena_bytes < share &&
-		!GPU_CALL(session, free_memory, unit->device, &available))
+	if (unit->arena_bytes < share && !GPU_CALL(session, free_memory, unit->device, &available))
 		return false;
 
 	/* Some is left for the driver and for other connections. */
@@ -236,7 +236,8 @@ session_upload(GpuSession *session, const SelectEnv *env, GpuUnit *unit, void *t
 		size_t part = min_u64(staging->bytes, bytes - done);
 
 		memcpy(staging->memory, (const char *) from + done, part);
-		if (!GPU_CALL(session, upload, unit->device, GPU_COMPUTE, (char *) to + done, staging->memory, part) ||
+		if (!GPU_CALL(session, upload, unit->device, GPU_COMPUTE, (char *) to + done,
+					  staging->memory, part) ||
 			!session_sync(session, env, unit))
 			return false;
 	}
@@ -253,7 +254,8 @@ session_download(GpuSession *session, const SelectEnv *env, GpuUnit *unit, void 
 	{
 		size_t part = min_u64(staging->bytes, bytes - done);
 
-		if (!GPU_CALL(session, download, unit->device, staging->memory, (const char *) from + done, part) ||
+		if (!GPU_CALL(session, download, unit->device, staging->memory, (const char *) from + done,
+					  part) ||
 			!session_sync(session, env, unit))
 			return false;
 		memcpy((char *) to + done, staging->memory, part);

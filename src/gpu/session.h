@@ -54,7 +54,7 @@ typedef struct GpuSession
 } GpuSession;
 
 /* Evaluates to whether a function of the module succeeded, and if not, notes its fault. */
-#define GPU_CALL(session, function, ...) \
+#define GPU_CALL(session, function, ...)                                                           \
 	((session)->module->function(__VA_ARGS__) || session_note_fault(session))
 
 /* These two return false. */
@@ -77,8 +77,7 @@ extern bool session_wait(GpuSession *session, const SelectEnv *env, GpuUnit *uni
 extern bool session_sync(GpuSession *session, const SelectEnv *env, GpuUnit *unit);
 
 /* How large the unit's arena can be, at most `share`. */
-extern bool session_arena_limit(GpuSession *session, GpuUnit *unit, size_t share,
-								size_t *limit);
+extern bool session_arena_limit(GpuSession *session, GpuUnit *unit, size_t share, size_t *limit);
 
 /* The arena loses its contents if it has to grow. */
 extern bool session_reserve_arena(GpuSession *session, GpuUnit *unit, size_t bytes);

@@ -53,14 +53,16 @@ upload_piece(Transfer *transfer, GpuUnit *unit, char *slot, uint64_t count)
 		{
 			char *staging = (char *) session->staging[turn]->memory + done * gpu->width;
 
-			if (!staged && *user != NULL && !session_wait(session, gpu->env, *user, GPU_UPLOADED + turn))
+			if (!staged && *user != NULL &&
+				!session_wait(session, gpu->env, *user, GPU_UPLOADED + turn))
 				return false;
 			staged = true;
 			*user = unit;
 			pack(gpu, staging, transfer->run.keys, part);
 			from = staging;
 		}
-		if (!GPU_CALL(session, upload, unit->device, GPU_COPY, slot + done * gpu->width, from, part * gpu->width))
+		if (!GPU_CALL(session, upload, unit->device, GPU_COPY, slot + done * gpu->width, from,
+					  part * gpu->width))
 			return false;
 		transfer->run.keys += part;
 		transfer->run.count -= part;

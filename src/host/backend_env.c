@@ -23,7 +23,8 @@ check_cancel(void)
 const SelectEnv *
 backend_env(void)
 {
-	static SelectEnv env = {allocate, pfree, check_cancel, NULL, DEFAULT_SMALL_INPUT, DEFAULT_MAX_SAMPLE};
+	static SelectEnv env = {allocate,		   pfree, check_cancel, NULL, DEFAULT_SMALL_INPUT,
+							DEFAULT_MAX_SAMPLE};
 
 	if (env.kernels == NULL)
 		env.kernels = best_cpu_kernels();

@@ -121,7 +121,8 @@ next_sorted_datum(Tuplesortstate *sort, Datum *value)
 static inline StringInfoData
 message_of(const bytea *bytes)
 {
-	return (StringInfoData){.data = (char *) VARDATA_ANY(bytes), .len = (int) VARSIZE_ANY_EXHDR(bytes)};
+	return (StringInfoData){.data = (char *) VARDATA_ANY(bytes),
+							.len = (int) VARSIZE_ANY_EXHDR(bytes)};
 }
 
 #endif

@@ -16,8 +16,10 @@
 
 Settings cpselect_settings;
 
-static const struct config_enum_entry device_options[] = {
-	{"auto", DEVICE_AUTO, false}, {"cpu", DEVICE_CPU, false}, {"gpu", DEVICE_GPU, false}, {NULL, 0, false}};
+static const struct config_enum_entry device_options[] = {{"auto", DEVICE_AUTO, false},
+														  {"cpu", DEVICE_CPU, false},
+														  {"gpu", DEVICE_GPU, false},
+														  {NULL, 0, false}};
 
 /* These two are switches to reach for in trouble, so they act on prepared statements too. */
 static void
@@ -39,18 +41,25 @@ define_gpu_settings(Settings *settings)
 {
 	DefineCustomEnumVariable("cpselect.device", "Where selections run.",
 							 "\"gpu\" raises an error where \"auto\" would use the CPU.",
-							 &settings->device, DEVICE_AUTO, device_options, PGC_USERSET, 0, NULL, NULL, NULL);
-	DefineCustomIntVariable("cpselect.gpu_min_rows", "The fewest values for which \"auto\" uses a GPU.", NULL,
-							&settings->gpu_min_rows, 100000000, 0, INT_MAX, PGC_USERSET, 0, NULL, NULL, NULL);
-	DefineCustomIntVariable("cpselect.pinned_mem", "The most host memory that a connection pins.", NULL,
-							&settings->pinned_mem_kb, 64 * KB_PER_MB, MIN_PINNED_BYTES / 1024, MAX_KILOBYTES, PGC_SUSET, GUC_UNIT_KB, NULL, NULL, NULL);
-	DefineCustomIntVariable("cpselect.gpu_mem", "The most device memory that a connection allocates, over all GPUs.", NULL,
-							&settings->gpu_mem_kb, 2048 * KB_PER_MB, MIN_DEVICE_BYTES / 1024, MAX_KILOBYTES, PGC_SUSET, GUC_UNIT_KB, NULL, NULL, NULL);
-	DefineCustomIntVariable("cpselect.max_gpu_backends", "The most connections that hold a CUDA context at once.", NULL,
-							&settings->max_gpu_backends, 4, 0, 1024, PGC_SUSET, 0, NULL, NULL, NULL);
+							 &settings->device, DEVICE_AUTO, device_options, PGC_USERSET, 0, NULL,
+							 NULL, NULL);
+	DefineCustomIntVariable(
+		"cpselect.gpu_min_rows", "The fewest values for which \"auto\" uses a GPU.", NULL,
+		&settings->gpu_min_rows, 100000000, 0, INT_MAX, PGC_USERSET, 0, NULL, NULL, NULL);
+	DefineCustomIntVariable("cpselect.pinned_mem", "The most host memory that a connection pins.",
+							NULL, &settings->pinned_mem_kb, 64 * KB_PER_MB, MIN_PINNED_BYTES / 1024,
+							MAX_KILOBYTES, PGC_SUSET, GUC_UNIT_KB, NULL, NULL, NULL);
+	DefineCustomIntVariable("cpselect.gpu_mem",
+							"The most device memory that a connection allocates, over all GPUs.",
+							NULL, &settings->gpu_mem_kb, 2048 * KB_PER_MB, MIN_DEVICE_BYTES / 1024,
+							MAX_KILOBYTES, PGC_SUSET, GUC_UNIT_KB, NULL, NULL, NULL);
+	DefineCustomIntVariable(
+		"cpselect.max_gpu_backends", "The most connections that hold a CUDA context at once.", NULL,
+		&settings->max_gpu_backends, 4, 0, 1024, PGC_SUSET, 0, NULL, NULL, NULL);
 	DefineCustomStringVariable("cpselect.cuda_module", "The path of the CUDA module.",
 							   "If empty, cpselect_cuda.so beside the extension's library.",
-							   &settings->cuda_module, "", PGC_SUSET, GUC_SUPERUSER_ONLY, NULL, NULL, NULL);
+							   &settings->cuda_module, "", PGC_SUSET, GUC_SUPERUSER_ONLY, NULL,
+							   NULL, NULL);
 }
 
 void
@@ -60,12 +69,16 @@ define_settings(void)
 
 	settings->direct_scan = true;
 	define_gpu_settings(settings);
-	DefineCustomIntVariable("cpselect.work_mem", "The memory for values that one process uses over all groups.",
-							"The rest spills to temporary files.", &settings->work_mem_kb,
-							256 * KB_PER_MB, 64, MAX_KILOBYTES, PGC_USERSET, GUC_UNIT_KB, NULL, NULL, NULL);
-	DefineCustomBoolVariable("cpselect.direct_scan", "Lets the planner use cpselect's own plan nodes.", NULL,
-							 &settings->direct_scan, true, PGC_USERSET, GUC_EXPLAIN, NULL, assign_direct_scan, NULL);
-	DefineCustomBoolVariable("cpselect.accelerate_builtins", "Answers percentile_disc and percentile_cont by selection.", NULL,
-							 &settings->accelerate_builtins, false, PGC_USERSET, GUC_EXPLAIN, NULL, assign_accelerate_builtins, NULL);
+	DefineCustomIntVariable(
+		"cpselect.work_mem", "The memory for values that one process uses over all groups.",
+		"The rest spills to temporary files.", &settings->work_mem_kb, 256 * KB_PER_MB, 64,
+		MAX_KILOBYTES, PGC_USERSET, GUC_UNIT_KB, NULL, NULL, NULL);
+	DefineCustomBoolVariable(
+		"cpselect.direct_scan", "Lets the planner use cpselect's own plan nodes.", NULL,
+		&settings->direct_scan, true, PGC_USERSET, GUC_EXPLAIN, NULL, assign_direct_scan, NULL);
+	DefineCustomBoolVariable("cpselect.accelerate_builtins",
+							 "Answers percentile_disc and percentile_cont by selection.", NULL,
+							 &settings->accelerate_builtins, false, PGC_USERSET, GUC_EXPLAIN, NULL,
+							 assign_accelerate_builtins, NULL);
 	MarkGUCPrefixReserved("cpselect");
 }

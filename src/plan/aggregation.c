@@ -56,7 +56,8 @@ take_aggref(Aggregation *aggregation, Aggref *aggref)
 	aggregation->npercentiles++;
 	aggregation->any_ordered_set |= AGGKIND_IS_ORDERED_SET(aggref->aggkind);
 	aggregation->any_builtin |= builtin;
-	return is_scan_constant((Node *) percentile.argument) && (!builtin || OidIsValid(builtin_replacement(aggref->aggfnoid)));
+	return is_scan_constant((Node *) percentile.argument) &&
+		   (!builtin || OidIsValid(builtin_replacement(aggref->aggfnoid)));
 }
 
 /* Collects what the outputs are made of.  As walkers do, it returns true to give up. */
@@ -84,8 +85,8 @@ consider_aggregation(PlannerInfo *root, RelOptInfo *input, RelOptInfo *output, L
 
 	find_candidate((Node *) output->reltarget->exprs, &found);
 	find_candidate((Node *) having, &found);
-	if (!found || !cpselect_settings.direct_scan || query->groupingSets != NIL || IS_OTHER_REL(output) ||
-		!grouping_is_hashable(query->groupClause))
+	if (!found || !cpselect_settings.direct_scan || query->groupingSets != NIL ||
+		IS_OTHER_REL(output) || !grouping_is_hashable(query->groupClause))
 		return;
 
 	aggregation.columns = get_sortgrouplist_exprs(query->groupClause, root->processed_tlist);
@@ -98,19 +99,22 @@ consider_aggregation(PlannerInfo *root, RelOptInfo *input, RelOptInfo *output, L
 }
 
 static void
-add_upper_paths(PlannerInfo *root, UpperRelationKind stage, RelOptInfo *input, RelOptInfo *output, void *extra)
+add_upper_paths(PlannerInfo *root, UpperRelationKind stage, RelOptInfo *input, RelOptInfo *output,
+				void *extra)
 {
 	if (previous_upper_paths != NULL)
 		previous_upper_paths(root, stage, input, output, extra);
 	if (stage == UPPERREL_GROUP_AGG && root->parse->hasAggs)
-		consider_aggregation(root, input, output, (List *) ((GroupPathExtraData *) extra)->havingQual);
+		consider_aggregation(root, input, output,
+							 (List *) ((GroupPathExtraData *) extra)->havingQual);
 }
 
 static PlannedStmt *
 plan_query(Query *query, const char *text, int options, ParamListInfo params)
 {
 	uint64 seen_before = builtins_seen;
-	PlannedStmt *statement = (previous_planner ? previous_planner : standard_planner)(query, text, options, params);
+	PlannedStmt *statement =
+		(previous_planner ? previous_planner : standard_planner)(query, text, options, params);
 
 	if (builtins_seen != seen_before && cpselect_settings.accelerate_builtins)
 	{

@@ -28,7 +28,8 @@ batch_create(List *expressions)
 	batch->columns = palloc(list_length(expressions) * sizeof(Column *));
 	foreach (cell, expressions)
 		batch->columns[batch->ncolumns++] = column_create(exprType(lfirst(cell)));
-	batch->context = AllocSetContextCreate(CurrentMemoryContext, "cpselect batch", ALLOCSET_DEFAULT_SIZES);
+	batch->context =
+		AllocSetContextCreate(CurrentMemoryContext, "cpselect batch", ALLOCSET_DEFAULT_SIZES);
 	return batch;
 }
 
@@ -44,7 +45,8 @@ batch_reset(Batch *batch)
 bool
 batch_is_full(const Batch *batch)
 {
-	return batch->count == BATCH_ROWS || batch->context->mem_allocated > Min(selection_bytes(), 128 * 1024);
+	return batch->count == BATCH_ROWS ||
+		   batch->context->mem_allocated > Min(selection_bytes(), 128 * 1024);
 }
 
 void
@@ -52,6 +54,7 @@ batch_copy_value(Batch *batch, Column *column, int row, Datum value, bool isnull
 {
 	MemoryContext caller = MemoryContextSwitchTo(batch->context);
 
-	column_set(column, row, isnull ? (Datum) 0 : datumCopy(value, column->by_value, column->length), isnull);
+	column_set(column, row, isnull ? (Datum) 0 : datumCopy(value, column->by_value, column->length),
+			   isnull);
 	MemoryContextSwitchTo(caller);
 }

@@ -46,7 +46,8 @@ depend_on_function(PlannedStmt *statement, Oid function)
 static void
 replace_in_agg(PlannedStmt *statement, Plan *agg)
 {
-	List *nodes = pull_var_clause((Node *) list_make2(agg->targetlist, agg->qual), PVC_INCLUDE_AGGREGATES);
+	List *nodes =
+		pull_var_clause((Node *) list_make2(agg->targetlist, agg->qual), PVC_INCLUDE_AGGREGATES);
 	Bitmapset *kept_states = NULL;
 	List *replacements = NIL;
 	ListCell *node;
@@ -56,11 +57,12 @@ replace_in_agg(PlannedStmt *statement, Plan *agg)
 	{
 		Aggref *aggref = lfirst(node);
 
-		replacements = lappend_oid(replacements, IsA(aggref, Aggref) ? builtin_replacement(aggref->aggfnoid) : InvalidOid);
+		replacements = lappend_oid(
+			replacements, IsA(aggref, Aggref) ? builtin_replacement(aggref->aggfnoid) : InvalidOid);
 		if (IsA(aggref, Aggref) && !OidIsValid(llast_oid(replacements)))
 			kept_states = bms_add_member(kept_states, aggref->aggtransno);
 	}
-	forboth(node, nodes, replacement, replacements)
+	forboth (node, nodes, replacement, replacements)
 	{
 		Aggref *aggref = lfirst(node);
 

@@ -26,7 +26,8 @@ static bool
 can_share(const Collector *collector, int input, const ValueType *type, QuestionKind kind)
 {
 	return collector->input == input && collector->type->less_than == type->less_than &&
-		   collector->type->collation == type->collation && kind != ASK_ROUND && collector->questions[0].kind != ASK_ROUND;
+		   collector->type->collation == type->collation && kind != ASK_ROUND &&
+		   collector->questions[0].kind != ASK_ROUND;
 }
 
 static Collector *
@@ -57,19 +58,22 @@ collectors_add_call(List *collectors, const Aggref *aggref, int input, int outpu
 
 	if (!recognize_percentile(aggref, &percentile))
 		elog(ERROR, "aggregate %u is not a percentile", aggref->aggfnoid);
-	type = value_type_create(percentile.type, percentile.collation, percentile.sort_operator, &descending);
+	type = value_type_create(percentile.type, percentile.collation, percentile.sort_operator,
+							 &descending);
 	foreach (cell, collectors)
 		if (can_share(lfirst(cell), input, type, percentile.kind))
 			collector = lfirst(cell);
 	if (collector == NULL)
 	{
-		collector = collector_create(input, type, list_length(((CustomScan *) node->plan)->custom_scan_tlist));
+		collector = collector_create(input, type,
+									 list_length(((CustomScan *) node->plan)->custom_scan_tlist));
 		collectors = lappend(collectors, collector);
 	}
 
 	call = collector->ncalls++;
 	collector->outputs[call] = output;
-	collector->questions[call] = (Question){percentile.kind, percentile.is_array, descending, AGGKIND_IS_ORDERED_SET(aggref->aggkind)};
+	collector->questions[call] = (Question){percentile.kind, percentile.is_array, descending,
+											AGGKIND_IS_ORDERED_SET(aggref->aggkind)};
 	collector->arguments[call] = ExecInitExpr(percentile.argument, node);
 	return collectors;
 }
@@ -109,7 +113,8 @@ add_all_as(Codec codec, Values *values, const Column *column, int count, MemoryC
 }
 
 void
-collector_add_all(Collector *collector, const Column *column, int count, char *group, MemoryContext context)
+collector_add_all(Collector *collector, const Column *column, int count, char *group,
+				  MemoryContext context)
 {
 	Values *values = collector_values(collector, group);
 	Codec codec = collector->type->codec;
@@ -127,7 +132,8 @@ collector_add_all(Collector *collector, const Column *column, int count, char *g
 }
 
 static pg_attribute_always_inline void
-add_each_as(Codec codec, Size offset, const Column *column, int count, char *const *groups, MemoryContext context)
+add_each_as(Codec codec, Size offset, const Column *column, int count, char *const *groups,
+			MemoryContext context)
 {
 	for (int row = 0; row < count; row++)
 		if (groups[row] != NULL && !column->nulls[row])
@@ -144,7 +150,8 @@ add_each_as(Codec codec, Size offset, const Column *column, int count, char *con
 }
 
 void
-collector_add_each(Collector *collector, const Column *column, int count, char *const *groups, MemoryContext context)
+collector_add_each(Collector *collector, const Column *column, int count, char *const *groups,
+				   MemoryContext context)
 {
 	Codec codec = collector->type->codec;
 
@@ -164,7 +171,8 @@ void
 collector_answer(Collector *collector, const Ranked *ranked, TupleTableSlot *slot)
 {
 	if (collector->questions[0].kind == ASK_ROUND)
-		collector->answers[0] = answer_round(ranked->count > 0 ? ranked->holder : NULL, collector->questions[0].argument);
+		collector->answers[0] = answer_round(ranked->count > 0 ? ranked->holder : NULL,
+											 collector->questions[0].argument);
 	else
 		answer_questions(ranked, collector->questions, collector->ncalls, collector->answers);
 	for (int call = 0; call < collector->ncalls; call++)

@@ -27,7 +27,8 @@ typedef struct Collector
  * Adds a call to the collector that suits it, or to a new one, and returns the
  * list.  The result goes to a column of the node's scan tuple.
  */
-extern List *collectors_add_call(List *collectors, const Aggref *aggref, int input, int output, PlanState *node);
+extern List *collectors_add_call(List *collectors, const Aggref *aggref, int input, int output,
+								 PlanState *node);
 
 /* Once for each scan, in the current context, before any result. */
 extern void collector_evaluate_arguments(Collector *collector, ExprContext *context);
@@ -39,8 +40,10 @@ collector_values(const Collector *collector, char *group)
 }
 
 /* All the rows belong to one group, or else each to its own, if that is not NULL. */
-extern void collector_add_all(Collector *collector, const Column *column, int count, char *group, MemoryContext context);
-extern void collector_add_each(Collector *collector, const Column *column, int count, char *const *groups, MemoryContext context);
+extern void collector_add_all(Collector *collector, const Column *column, int count, char *group,
+							  MemoryContext context);
+extern void collector_add_each(Collector *collector, const Column *column, int count,
+							   char *const *groups, MemoryContext context);
 
 /* Puts the results in the slot. */
 extern void collector_answer(Collector *collector, const Ranked *ranked, TupleTableSlot *slot);

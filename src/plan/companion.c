@@ -45,7 +45,8 @@ prepare_call(Oid function, const Aggref *aggref, AggState *caller)
 	info = palloc(sizeof(FmgrInfo));
 	fmgr_info(function, info);
 	call = palloc0(SizeForFunctionCallInfo(2));
-	InitFunctionCallInfoData(*call, info, info->fn_nargs, aggref->inputcollid, (Node *) caller, NULL);
+	InitFunctionCallInfoData(*call, info, info->fn_nargs, aggref->inputcollid, (Node *) caller,
+							 NULL);
 	return call;
 }
 
@@ -135,7 +136,8 @@ companion_start(Companion *companion, char *group)
 }
 
 void
-companion_add(Companion *companion, const Column *column, char *const *groups, int count, bool from_states)
+companion_add(Companion *companion, const Column *column, char *const *groups, int count,
+			  bool from_states)
 {
 	FunctionCallInfo call = from_states ? companion->combine : companion->transition;
 
@@ -158,14 +160,18 @@ companion_add(Companion *companion, const Column *column, char *const *groups, i
 			input = invoke(companion->deserialize, input, (Datum) 0);
 
 		/* A strict function starts from the first value. */
-		replace_state(companion, state, state->isnull && call->flinfo->fn_strict ? input : invoke(call, *state, input.value));
+		replace_state(companion, state,
+					  state->isnull && call->flinfo->fn_strict ? input
+															   : invoke(call, *state, input.value));
 	}
 }
 
 static NullableDatum
 convert_state(FunctionCallInfo call, NullableDatum state)
 {
-	return call == NULL || (state.isnull && call->flinfo->fn_strict) ? state : invoke(call, state, (Datum) 0);
+	return call == NULL || (state.isnull && call->flinfo->fn_strict)
+			   ? state
+			   : invoke(call, state, (Datum) 0);
 }
 
 NullableDatum

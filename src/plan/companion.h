@@ -15,7 +15,8 @@ extern Companion *companion_create(const Aggref *aggref, Size offset, MemoryCont
 extern void companion_start(Companion *companion, char *group);
 
 /* The column holds values, or if from_states, what companion_export returned. */
-extern void companion_add(Companion *companion, const Column *column, char *const *groups, int count, bool from_states);
+extern void companion_add(Companion *companion, const Column *column, char *const *groups,
+						  int count, bool from_states);
 
 extern NullableDatum companion_export(Companion *companion, char *group);
 extern NullableDatum companion_result(Companion *companion, char *group);

@@ -56,7 +56,8 @@ static int
 operand_position(const OpExpr *operation)
 {
 	for (int i = 0; i < 2 && list_length(operation->args) == 2; i++)
-		if (plain_column(list_nth(operation->args, 1 - i)) != NULL && is_scan_constant(list_nth(operation->args, i)))
+		if (plain_column(list_nth(operation->args, 1 - i)) != NULL &&
+			is_scan_constant(list_nth(operation->args, i)))
 			return i;
 	return -1;
 }
@@ -66,7 +67,8 @@ is_simple_condition(Expr *clause)
 {
 	if (IsA(clause, NullTest))
 		return !((NullTest *) clause)->argisrow && plain_column(((NullTest *) clause)->arg) != NULL;
-	return IsA(clause, OpExpr) && operand_position((OpExpr *) clause) >= 0 && op_strict(((OpExpr *) clause)->opno) &&
+	return IsA(clause, OpExpr) && operand_position((OpExpr *) clause) >= 0 &&
+		   op_strict(((OpExpr *) clause)->opno) &&
 		   op_volatile(((OpExpr *) clause)->opno) != PROVOLATILE_VOLATILE;
 }
 
@@ -90,15 +92,18 @@ find_range_strategy(Condition *condition, Oid operator)
 	Oid column;
 	Oid operand;
 
-	op_input_types(operator, &types[0], &types[1]);
+	op_input_types(operator, & types[0], &types[1]);
 	column = types[1 - condition->operand_position];
 	operand = types[condition->operand_position];
 	condition->column_codec = codec_of(column);
 	condition->operand_codec = codec_of(operand);
 	if (!codec_is_total(condition->column_codec) ||
-		!(column == operand || (is_integer_type(column) && is_integer_type(operand)) || (is_float_type(column) && is_float_type(operand))))
+		!(column == operand || (is_integer_type(column) && is_integer_type(operand)) ||
+		  (is_float_type(column) && is_float_type(operand))))
 		return;
-	condition->strategy = get_op_opfamily_strategy(operator, lookup_type_cache(column, TYPECACHE_BTREE_OPFAMILY)->btree_opf);
+	condition->strategy =
+		get_op_opfamily_strategy(operator,
+								 lookup_type_cache(column, TYPECACHE_BTREE_OPFAMILY)->btree_opf);
 	if (condition->strategy != 0 && condition->operand_position == 0)
 		condition->strategy = BTMaxStrategyNumber + 1 - condition->strategy;
 }
@@ -110,10 +115,12 @@ compile_operation(OpExpr *operation, Deformer *deformer, PlanState *scan)
 	FmgrInfo *function = palloc(sizeof(FmgrInfo));
 	int position = operand_position(operation);
 
-	condition->column = deformer_want(deformer, plain_column(list_nth(operation->args, 1 - position))->varattno);
+	condition->column =
+		deformer_want(deformer, plain_column(list_nth(operation->args, 1 - position))->varattno);
 	condition->operand = ExecInitExpr(list_nth(operation->args, position), scan);
 	condition->operand_position = position;
-	condition->operand_context = AllocSetContextCreate(CurrentMemoryContext, "cpselect operand", ALLOCSET_SMALL_SIZES);
+	condition->operand_context =
+		AllocSetContextCreate(CurrentMemoryContext, "cpselect operand", ALLOCSET_SMALL_SIZES);
 	find_range_strategy(condition, operation->opno);
 	condition->test = condition->strategy != 0 ? TEST_RANGE : TEST_CALL;
 
@@ -168,13 +175,15 @@ comparison_key(Codec codec, Datum value)
 	Key key = 0;
 
 	if (codec == CODEC_FLOAT32 || codec == CODEC_FLOAT64)
-		return key_from_double((codec == CODEC_FLOAT32 ? DatumGetFloat4(value) : DatumGetFloat8(value)) + 0.0);
+		return key_from_double(
+			(codec == CODEC_FLOAT32 ? DatumGetFloat4(value) : DatumGetFloat8(value)) + 0.0);
 	value_to_key(codec, value, &key);
 	return key;
 }
 
 static pg_attribute_always_inline void
-test_keys(Codec codec, const Datum *restrict values, Key low, uint64 width, bool inside, bool *restrict passes, int count)
+test_keys(Codec codec, const Datum *restrict values, Key low, uint64 width, bool inside,
+		  bool *restrict passes, int count)
 {
 #pragma GCC unroll 4
 	for (int row = 0; row < count; row++)
@@ -187,8 +196,11 @@ test_range(const Condition *condition, Datum operand, bool *passes, int count)
 {
 	int strategy = condition->strategy;
 	Key key = comparison_key(condition->operand_codec, operand);
-	Key low = strategy == BTLessEqualStrategyNumber || strategy == BTGreaterStrategyNumber ? KEY_MIN : key;
-	Key high = strategy == BTGreaterEqualStrategyNumber || strategy == BTLessStrategyNumber ? KEY_MAX : key;
+	Key low = strategy == BTLessEqualStrategyNumber || strategy == BTGreaterStrategyNumber ? KEY_MIN
+																						   : key;
+	Key high = strategy == BTGreaterEqualStrategyNumber || strategy == BTLessStrategyNumber
+				   ? KEY_MAX
+				   : key;
 	bool inside = strategy != BTLessStrategyNumber && strategy != BTGreaterStrategyNumber;
 	const Datum *values = condition->column->values;
 
@@ -199,7 +211,8 @@ test_range(const Condition *condition, Datum operand, bool *passes, int count)
 	else if (condition->column_codec == CODEC_FLOAT64)
 		test_keys(CODEC_FLOAT64, values, low, key_distance(low, high), inside, passes, count);
 	else
-		test_keys(condition->column_codec, values, low, key_distance(low, high), inside, passes, count);
+		test_keys(condition->column_codec, values, low, key_distance(low, high), inside, passes,
+				  count);
 }
 
 static void

@@ -44,7 +44,8 @@ deformer_create(TupleDesc descriptor)
 		uint8 alignment = att_align_nominal(1, form->attalign);
 
 		offset = offset < 0 || form->attlen < 0 ? -1 : (int) TYPEALIGN(alignment, offset);
-		deformer->attributes[i] = (Attribute){NULL, offset, form->attlen, alignment, form->attbyval};
+		deformer->attributes[i] =
+			(Attribute){NULL, offset, form->attlen, alignment, form->attbyval};
 		offset += offset < 0 ? 0 : form->attlen;
 	}
 	return deformer;
@@ -56,7 +57,8 @@ deformer_want(Deformer *deformer, AttrNumber number)
 	Attribute *attribute = &deformer->attributes[number - 1];
 
 	if (attribute->column == NULL)
-		attribute->column = column_create(TupleDescAttr(deformer->descriptor, number - 1)->atttypid);
+		attribute->column =
+			column_create(TupleDescAttr(deformer->descriptor, number - 1)->atttypid);
 	deformer->nwalked = Max(deformer->nwalked, number);
 	return attribute->column;
 }
@@ -82,7 +84,8 @@ prefetch_for_row(Page upcoming, int row, int stride)
 }
 
 static pg_attribute_always_inline void
-fetch_all(Datum *restrict values, const char *const *data, int count, int offset, bool by_value, int length)
+fetch_all(Datum *restrict values, const char *const *data, int count, int offset, bool by_value,
+		  int length)
 {
 #pragma GCC unroll 4
 	for (int row = 0; row < count; row++)
@@ -153,7 +156,8 @@ deform_tuple(Deformer *deformer, HeapTupleHeader tuple, int row)
 		if (attribute.length != -1 || data[offset] == 0)
 			offset = TYPEALIGN(attribute.alignment, offset);
 		if (attribute.column != NULL)
-			attribute.column->values[row] = fetch_att(data + offset, attribute.by_value, attribute.length);
+			attribute.column->values[row] =
+				fetch_att(data + offset, attribute.by_value, attribute.length);
 		offset = att_addlength_pointer(offset, attribute.length, data + offset);
 	}
 
@@ -178,7 +182,8 @@ deform_page(Deformer *deformer, Page page, const OffsetNumber *offsets, int coun
 	for (int i = 0; i < deformer->nwalked; i++)
 		if (deformer->attributes[i].column != NULL)
 			column_clear_nulls(deformer->attributes[i].column);
-	if (deformer->attributes[deformer->nwalked - 1].offset >= 0 && deform_regular(deformer, page, offsets, count, upcoming))
+	if (deformer->attributes[deformer->nwalked - 1].offset >= 0 &&
+		deform_regular(deformer, page, offsets, count, upcoming))
 		return;
 	for (int row = 0; row < count; row++)
 	{

@@ -17,6 +17,7 @@ extern Deformer *deformer_create(TupleDesc descriptor);
 extern Column *deformer_want(Deformer *deformer, AttrNumber attribute);
 
 /* The upcoming page is only prefetched, so it need not be pinned. */
-extern void deform_page(Deformer *deformer, Page page, const OffsetNumber *offsets, int count, Page upcoming);
+extern void deform_page(Deformer *deformer, Page page, const OffsetNumber *offsets, int count,
+						Page upcoming);
 
 #endif

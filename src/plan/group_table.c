@@ -62,26 +62,34 @@ equality_of(Oid function, Oid collation)
 		case F_TIMESTAMPTZ_EQ:
 			return EQUAL_WORDS;
 		case F_TEXTEQ:
-			return OidIsValid(collation) && get_collation_isdeterministic(collation) ? EQUAL_BYTES : EQUAL_BY_CALL;
+			return OidIsValid(collation) && get_collation_isdeterministic(collation)
+					   ? EQUAL_BYTES
+					   : EQUAL_BY_CALL;
 		default:
 			return EQUAL_BY_CALL;
 	}
 }
 
 GroupTable *
-group_table_create(List *group_clauses, List *columns, Size group_bytes, Size group_overhead, MemoryContext context)
+group_table_create(List *group_clauses, List *columns, Size group_bytes, Size group_overhead,
+				   MemoryContext context)
 {
 	GroupTable *table = palloc(sizeof(GroupTable));
 
-	*table = (GroupTable){context, list_length(group_clauses), list_length(columns), palloc(list_length(group_clauses) * sizeof(KeyColumn)), group_bytes, group_overhead};
+	*table = (GroupTable){context,
+						  list_length(group_clauses),
+						  list_length(columns),
+						  palloc(list_length(group_clauses) * sizeof(KeyColumn)),
+						  group_bytes,
+						  group_overhead};
 	for (int i = 0; i < table->nkeys; i++)
 	{
-		Oid operator = list_nth_node(SortGroupClause, group_clauses, i)->eqop;
+		Oid operator= list_nth_node(SortGroupClause, group_clauses, i)->eqop;
 		KeyColumn *key = &table->keys[i];
 		Oid left_hash;
 		Oid right_hash;
 
-		if (!get_op_hash_functions(operator, &left_hash, &right_hash))
+		if (!get_op_hash_functions(operator, & left_hash, &right_hash))
 			elog(ERROR, "could not find a hash function for operator %u", operator);
 		key->collation = exprCollation(list_nth(columns, i));
 		key->equality = equality_of(get_opcode(operator), key->collation);
@@ -127,10 +135,12 @@ hash_rows(const GroupTable *table, const Batch *batch, uint64 *restrict hashes)
 
 		if (key->equality == EQUAL_WORDS)
 			for (int row = 0; row < count; row++)
-				hashes[row] = scramble(hashes[row] ^ (column->nulls[row] ? 0 : column->values[row]));
+				hashes[row] =
+					scramble(hashes[row] ^ (column->nulls[row] ? 0 : column->values[row]));
 		else
 			for (int row = 0; row < count; row++)
-				hashes[row] = scramble(hashes[row] ^ (column->nulls[row] ? 0 : hash_value(key, column->values[row])));
+				hashes[row] = scramble(
+					hashes[row] ^ (column->nulls[row] ? 0 : hash_value(key, column->values[row])));
 	}
 }
 
@@ -145,7 +155,8 @@ values_equal(KeyColumn *key, Datum stored, Datum value)
 		return DatumGetBool(FunctionCall2Coll(&key->equal, key->collation, stored, value));
 	string = DatumGetTextPP(value);
 	return VARSIZE_ANY_EXHDR(string) == VARSIZE_ANY_EXHDR(DatumGetPointer(stored)) &&
-		   memcmp(VARDATA_ANY(string), VARDATA_ANY(DatumGetPointer(stored)), VARSIZE_ANY_EXHDR(string)) == 0;
+		   memcmp(VARDATA_ANY(string), VARDATA_ANY(DatumGetPointer(stored)),
+				  VARSIZE_ANY_EXHDR(string)) == 0;
 }
 
 static inline bool
@@ -157,7 +168,9 @@ row_belongs(const GroupTable *table, const char *group, const Batch *batch, int 
 	{
 		const Column *column = batch->columns[i];
 
-		if (stored[i].isnull != column->nulls[row] || (!stored[i].isnull && !values_equal(&table->keys[i], stored[i].value, column->values[row])))
+		if (stored[i].isnull != column->nulls[row] ||
+			(!stored[i].isnull &&
+			 !values_equal(&table->keys[i], stored[i].value, column->values[row])))
 			return false;
 	}
 	return true;
@@ -180,8 +193,10 @@ grow_table(GroupTable *table)
 
 	table->nbuckets = Max(2 * old.nbuckets, MIN_BUCKETS);
 	table->buckets = MemoryContextAllocZero(table->context, table->nbuckets * sizeof(Bucket));
-	table->groups = MemoryContextAlloc(table->context, table->nbuckets / BUCKETS_PER_GROUP * sizeof(char *));
-	table->bytes += (table->nbuckets - old.nbuckets) * (sizeof(Bucket) + sizeof(char *) / BUCKETS_PER_GROUP);
+	table->groups =
+		MemoryContextAlloc(table->context, table->nbuckets / BUCKETS_PER_GROUP * sizeof(char *));
+	table->bytes +=
+		(table->nbuckets - old.nbuckets) * (sizeof(Bucket) + sizeof(char *) / BUCKETS_PER_GROUP);
 	if (old.buckets == NULL)
 		return;
 	memcpy(table->groups, old.groups, old.ngroups * sizeof(char *));
@@ -201,7 +216,8 @@ add_group(GroupTable *table, const Batch *batch, int row, uint64 hash)
 		grow_table(table);
 	if (table->nfree == 0)
 	{
-		table->free_groups = MemoryContextAllocZero(table->context, GROUPS_PER_ALLOCATION * table->group_bytes);
+		table->free_groups =
+			MemoryContextAllocZero(table->context, GROUPS_PER_ALLOCATION * table->group_bytes);
 		table->nfree = GROUPS_PER_ALLOCATION;
 	}
 	stored = (NullableDatum *) (table->free_groups + --table->nfree * table->group_bytes);
@@ -228,8 +244,10 @@ find_group(GroupTable *table, const Batch *batch, int row, uint64 hash)
 {
 	uint64 mask = table->nbuckets - 1;
 
-	for (uint64 index = hash & mask; table->buckets[index].group != NULL; index = (index + 1) & mask)
-		if (table->buckets[index].hash == hash && row_belongs(table, table->buckets[index].group, batch, row))
+	for (uint64 index = hash & mask; table->buckets[index].group != NULL;
+		 index = (index + 1) & mask)
+		if (table->buckets[index].hash == hash &&
+			row_belongs(table, table->buckets[index].group, batch, row))
 			return table->buckets[index].group;
 
 	/* A table that is full stays full, so all the rows of a group go one way. */
@@ -266,7 +284,8 @@ group_table_find(GroupTable *table, const Batch *batch, uint64 *hashes, char **g
 		grow_table(table);
 	}
 	hash_rows(table, batch, hashes);
-	if (table->nkeys == 1 && table->keys[0].equality == EQUAL_WORDS && !table->any_null_key && !batch->columns[0]->any_null)
+	if (table->nkeys == 1 && table->keys[0].equality == EQUAL_WORDS && !table->any_null_key &&
+		!batch->columns[0]->any_null)
 		find_by_hash(table, hashes, batch->count, groups);
 	else
 		memset(groups, 0, batch->count * sizeof(char *));

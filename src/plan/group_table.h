@@ -31,7 +31,8 @@ typedef struct GroupTable
 	Size max_bytes;
 } GroupTable;
 
-extern GroupTable *group_table_create(List *group_clauses, List *columns, Size group_bytes, Size group_overhead, MemoryContext context);
+extern GroupTable *group_table_create(List *group_clauses, List *columns, Size group_bytes,
+									  Size group_overhead, MemoryContext context);
 extern void group_table_clear(GroupTable *table);
 
 /*

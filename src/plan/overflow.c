@@ -50,7 +50,8 @@ overflow_create(List *inputs, MemoryContext context)
 	overflow->context = context;
 	overflow->slot = MakeSingleTupleTableSlot(ExecTypeFromExprList(inputs), &TTSOpsMinimalTuple);
 	overflow->batch = batch_create(inputs);
-	overflow->npartitions = pg_prevpower2_32(Min(Max(work_mem_bytes() / BYTES_PER_PARTITION, MIN_PARTITIONS), MAX_PARTITIONS));
+	overflow->npartitions = pg_prevpower2_32(
+		Min(Max(work_mem_bytes() / BYTES_PER_PARTITION, MIN_PARTITIONS), MAX_PARTITIONS));
 	overflow->all_by_value = true;
 	for (int i = 0; i < overflow->batch->ncolumns; i++)
 		overflow->all_by_value &= overflow->batch->columns[i]->by_value;
@@ -85,7 +86,8 @@ put_tuple(Overflow *overflow, Partition *partition, const Batch *batch, int row)
 static inline Partition *
 partition_for(Overflow *overflow, uint64 hash)
 {
-	Partition **partition = &overflow->filling[scramble(hash + overflow->depth) & (overflow->npartitions - 1)];
+	Partition **partition =
+		&overflow->filling[scramble(hash + overflow->depth) & (overflow->npartitions - 1)];
 
 	if (*partition == NULL)
 	{
@@ -149,14 +151,16 @@ take_tuples(Overflow *overflow, KeyRun *run)
 
 		slot_getallattrs(ExecStoreMinimalTuple(tuple, overflow->slot, false));
 		for (int i = 0; i < batch->ncolumns; i++)
-			column_set(batch->columns[i], batch->count, overflow->slot->tts_values[i], overflow->slot->tts_isnull[i]);
+			column_set(batch->columns[i], batch->count, overflow->slot->tts_values[i],
+					   overflow->slot->tts_isnull[i]);
 		run->keys += tuple_words(tuple);
 		run->count -= tuple_words(tuple);
 	}
 }
 
 static void
-replay_list(Overflow *overflow, KeyList *list, void (*take)(Overflow *, KeyRun *), void (*consume)(Batch *, void *), void *argument)
+replay_list(Overflow *overflow, KeyList *list, void (*take)(Overflow *, KeyRun *),
+			void (*consume)(Batch *, void *), void *argument)
 {
 	ListReader list_reader;
 	KeyReader *reader;

@@ -40,7 +40,7 @@ struct PageFeed
 	ExprState *qual; /* the scan's whole filter, if the conditions are not all of it */
 	bool needs_executor;
 	bool any_filter; /* of the scan, or of an input */
-	List *carriers; /* the scan and the Append nodes above it */
+	List *carriers;	 /* the scan and the Append nodes above it */
 	int lookahead_pause;
 	Input *inputs;
 	Batch *owned; /* columns to fill */
@@ -54,15 +54,20 @@ next_page(PlanState *node)
 
 	/* A parallel scan has been begun by now. */
 	if (scan->ss_currentScanDesc == NULL)
-		scan->ss_currentScanDesc = table_beginscan(scan->ss_currentRelation, node->state->es_snapshot, 0, NULL);
-	return table_scan_getnextslot(scan->ss_currentScanDesc, ForwardScanDirection, scan->ss_ScanTupleSlot) ? scan->ss_ScanTupleSlot : NULL;
+		scan->ss_currentScanDesc =
+			table_beginscan(scan->ss_currentRelation, node->state->es_snapshot, 0, NULL);
+	return table_scan_getnextslot(scan->ss_currentScanDesc, ForwardScanDirection,
+								  scan->ss_ScanTupleSlot)
+			   ? scan->ss_ScanTupleSlot
+			   : NULL;
 }
 
 static Node *
 refer_to_table(Node *node, List *scan_targets)
 {
 	if (node != NULL && IsA(node, Var))
-		return (Node *) list_nth_node(TargetEntry, scan_targets, ((Var *) node)->varattno - 1)->expr;
+		return (Node *) list_nth_node(TargetEntry, scan_targets, ((Var *) node)->varattno - 1)
+			->expr;
 	return expression_tree_mutator(node, refer_to_table, scan_targets);
 }
 
@@ -73,7 +78,9 @@ source_column(PageFeed *feed, Expr *expression)
 	Column *column;
 
 	if (!IsA(expression, Const))
-		return plain_column(expression) ? deformer_want(feed->deformer, plain_column(expression)->varattno) : NULL;
+		return plain_column(expression)
+				   ? deformer_want(feed->deformer, plain_column(expression)->varattno)
+				   : NULL;
 	column = column_create(constant->consttype);
 	for (int row = 0; row < BATCH_ROWS; row++)
 		column_set(column, row, constant->constvalue, constant->constisnull);
@@ -87,7 +94,8 @@ compile_filtered(PageFeed *feed, Input *input, CaseExpr *choice)
 	CaseWhen *when = linitial(choice->args);
 	List *clauses = make_ands_implicit(when->expr);
 
-	if (choice->arg != NULL || list_length(choice->args) != 1 || !IsA(choice->defresult, Const) || !((Const *) choice->defresult)->constisnull)
+	if (choice->arg != NULL || list_length(choice->args) != 1 || !IsA(choice->defresult, Const) ||
+		!((Const *) choice->defresult)->constisnull)
 		return false;
 	input->filter = conditions_create(clauses, feed->deformer, &feed->scan->ps);
 	feed->any_filter = true;
@@ -103,7 +111,8 @@ compile_input(PageFeed *feed, Input *input, Expr *expression)
 	ExprState *compiled = ExecInitExpr(expression, &feed->scan->ps);
 
 	input->source = source_column(feed, expression);
-	if (input->source != NULL || (IsA(expression, CaseExpr) && compile_filtered(feed, input, (CaseExpr *) expression)))
+	if (input->source != NULL ||
+		(IsA(expression, CaseExpr) && compile_filtered(feed, input, (CaseExpr *) expression)))
 		return;
 	*input = (Input){.expression = compiled};
 	feed->needs_executor = true;
@@ -127,7 +136,8 @@ feed_create(ScanState *scan, List *inputs)
 
 	feed->inputs = palloc0(list_length(inputs) * sizeof(Input));
 	foreach (cell, inputs)
-		compile_input(feed, &feed->inputs[foreach_current_index(cell)], (Expr *) refer_to_table(lfirst(cell), plan->targetlist));
+		compile_input(feed, &feed->inputs[foreach_current_index(cell)],
+					  (Expr *) refer_to_table(lfirst(cell), plan->targetlist));
 	feed->owned = batch_create(inputs);
 	feed->batch = *feed->owned;
 	feed->batch.columns = palloc(list_length(inputs) * sizeof(Column *));
@@ -142,8 +152,10 @@ can_feed(ScanState *scan)
 	EState *estate = scan->ps.state;
 	Node *targets = (Node *) scan->ps.plan->targetlist;
 
-	return scan->ss_currentRelation->rd_tableam == GetHeapamTableAmRoutine() && estate->es_snapshot != NULL && IsMVCCSnapshot(estate->es_snapshot) &&
-		   estate->es_epq_active == NULL && !contain_volatile_functions(targets) && !contain_subplans(targets);
+	return scan->ss_currentRelation->rd_tableam == GetHeapamTableAmRoutine() &&
+		   estate->es_snapshot != NULL && IsMVCCSnapshot(estate->es_snapshot) &&
+		   estate->es_epq_active == NULL && !contain_volatile_functions(targets) &&
+		   !contain_subplans(targets);
 }
 
 List *
@@ -155,9 +167,11 @@ page_feeds_attach(PlanState *child, List *inputs)
 	if (IsA(child, SeqScanState) && can_feed((ScanState *) child))
 		return list_make1(feed_create((ScanState *) child, inputs));
 	for (int i = 0; IsA(child, AppendState) && i < ((AppendState *) child)->as_nplans; i++)
-		feeds = list_concat(feeds, page_feeds_attach(((AppendState *) child)->appendplans[i], inputs));
+		feeds =
+			list_concat(feeds, page_feeds_attach(((AppendState *) child)->appendplans[i], inputs));
 	foreach (cell, feeds)
-		((PageFeed *) lfirst(cell))->carriers = lappend(((PageFeed *) lfirst(cell))->carriers, child);
+		((PageFeed *) lfirst(cell))->carriers =
+			lappend(((PageFeed *) lfirst(cell))->carriers, child);
 	return feeds;
 }
 
@@ -213,7 +227,8 @@ run_executor(PageFeed *feed, HeapScanDesc heap, bool *passes, int count)
 		passes[row] = ExecQual(feed->qual, context);
 		for (int i = 0; passes[row] && i < feed->batch.ncolumns; i++)
 			if (feed->inputs[i].expression != NULL)
-				batch_evaluate(feed->owned, feed->owned->columns[i], kept, feed->inputs[i].expression, context);
+				batch_evaluate(feed->owned, feed->owned->columns[i], kept,
+							   feed->inputs[i].expression, context);
 		kept += passes[row];
 	}
 }
@@ -258,7 +273,8 @@ upcoming_page(PageFeed *feed, HeapScanDesc heap)
 		feed->lookahead_pause--;
 	else if (heap->rs_cblock + 1 < heap->rs_nblocks)
 	{
-		buffer = PrefetchBuffer(heap->rs_base.rs_rd, MAIN_FORKNUM, heap->rs_cblock + 1).recent_buffer;
+		buffer =
+			PrefetchBuffer(heap->rs_base.rs_rd, MAIN_FORKNUM, heap->rs_cblock + 1).recent_buffer;
 		feed->lookahead_pause = BufferIsInvalid(buffer) ? LOOKAHEAD_PAUSE : 0;
 	}
 	return BufferGetPage(BufferIsInvalid(buffer) ? heap->rs_cbuf : buffer);
@@ -281,7 +297,8 @@ page_feed_read(PageFeed *feed)
 	count_tuples_returned(scan->ss_currentRelation, count - 1);
 
 	batch_reset(feed->owned);
-	deform_page(feed->deformer, BufferGetPage(heap->rs_cbuf), heap->rs_vistuples, count, upcoming_page(feed, heap));
+	deform_page(feed->deformer, BufferGetPage(heap->rs_cbuf), heap->rs_vistuples, count,
+				upcoming_page(feed, heap));
 	memset(passes, true, count);
 	conditions_test(feed->conditions, scan->ps.ps_ExprContext, passes, count);
 	if (feed->needs_executor)

@@ -45,8 +45,14 @@ static const Form forms[] = {
 	{"cpselect_quantiles_cont_final", ASK_CONTINUOUS, true},
 	{"cpselect_percentile_disc_final", ASK_DISCRETE, false, {F_PERCENTILE_DISC_FLOAT8_ANYELEMENT}},
 	{"cpselect_percentiles_disc_final", ASK_DISCRETE, true, {F_PERCENTILE_DISC__FLOAT8_ANYELEMENT}},
-	{"cpselect_percentile_cont_final", ASK_CONTINUOUS, false, {F_PERCENTILE_CONT_FLOAT8_FLOAT8, F_PERCENTILE_CONT_FLOAT8_INTERVAL}},
-	{"cpselect_percentiles_cont_final", ASK_CONTINUOUS, true, {F_PERCENTILE_CONT__FLOAT8_FLOAT8, F_PERCENTILE_CONT__FLOAT8_INTERVAL}},
+	{"cpselect_percentile_cont_final",
+	 ASK_CONTINUOUS,
+	 false,
+	 {F_PERCENTILE_CONT_FLOAT8_FLOAT8, F_PERCENTILE_CONT_FLOAT8_INTERVAL}},
+	{"cpselect_percentiles_cont_final",
+	 ASK_CONTINUOUS,
+	 true,
+	 {F_PERCENTILE_CONT__FLOAT8_FLOAT8, F_PERCENTILE_CONT__FLOAT8_INTERVAL}},
 };
 
 static const Form *
@@ -90,13 +96,15 @@ own_form(Oid aggregate)
 bool
 recognize_percentile(const Aggref *aggref, Percentile *percentile)
 {
-	const Form *form = aggref->aggfnoid < FirstNormalObjectId ? builtin_form(aggref->aggfnoid) : own_form(aggref->aggfnoid);
+	const Form *form = aggref->aggfnoid < FirstNormalObjectId ? builtin_form(aggref->aggfnoid)
+															  : own_form(aggref->aggfnoid);
 	Node *value;
 
 	if (form == NULL)
 		return false;
 	value = (Node *) linitial_node(TargetEntry, aggref->args)->expr;
-	*percentile = (Percentile){form->kind, form->is_array, NULL, InvalidOid, aggref->inputcollid, exprType(value)};
+	*percentile = (Percentile){form->kind, form->is_array,		NULL,
+							   InvalidOid, aggref->inputcollid, exprType(value)};
 	if (AGGKIND_IS_ORDERED_SET(aggref->aggkind))
 	{
 		percentile->argument = linitial(aggref->aggdirectargs);
@@ -109,17 +117,21 @@ recognize_percentile(const Aggref *aggref, Percentile *percentile)
 	if (list_length(aggref->args) > 1)
 		percentile->argument = lsecond_node(TargetEntry, aggref->args)->expr;
 	else
-		percentile->argument = (Expr *) makeConst(FLOAT8OID, -1, InvalidOid, sizeof(float8), Float8GetDatum(0.5), false, true);
+		percentile->argument = (Expr *) makeConst(FLOAT8OID, -1, InvalidOid, sizeof(float8),
+												  Float8GetDatum(0.5), false, true);
 	return true;
 }
 
 bool
 is_companion(const Aggref *aggref)
 {
-	static const char *const names[] = {"count", "sum", "avg", "min", "max", "stddev", "stddev_samp", "stddev_pop", "variance", "var_samp", "var_pop", "bool_and", "bool_or"};
+	static const char *const names[] = {
+		"count",	  "sum",	  "avg",	  "min",	 "max",		 "stddev", "stddev_samp",
+		"stddev_pop", "variance", "var_samp", "var_pop", "bool_and", "bool_or"};
 	const char *name;
 
-	if (aggref->aggfnoid >= FirstGenbkiObjectId || aggref->aggorder != NIL || aggref->aggdistinct != NIL)
+	if (aggref->aggfnoid >= FirstGenbkiObjectId || aggref->aggorder != NIL ||
+		aggref->aggdistinct != NIL)
 		return false;
 	name = get_func_name(aggref->aggfnoid);
 	for (Size i = 0; i < lengthof(names); i++)
@@ -132,7 +144,8 @@ is_companion(const Aggref *aggref)
 Expr *
 aggregate_input(const Aggref *aggref)
 {
-	Expr *value = aggref->aggstar ? (Expr *) makeBoolConst(true, false) : linitial_node(TargetEntry, aggref->args)->expr;
+	Expr *value = aggref->aggstar ? (Expr *) makeBoolConst(true, false)
+								  : linitial_node(TargetEntry, aggref->args)->expr;
 	CaseWhen *when;
 	CaseExpr *choice;
 
@@ -160,7 +173,8 @@ extension_schema(Oid *extension)
 	SysScanDesc scan;
 	HeapTuple tuple;
 
-	ScanKeyInit(&key, Anum_pg_extension_extname, BTEqualStrategyNumber, F_NAMEEQ, CStringGetDatum("cpselect"));
+	ScanKeyInit(&key, Anum_pg_extension_extname, BTEqualStrategyNumber, F_NAMEEQ,
+				CStringGetDatum("cpselect"));
 	scan = systable_beginscan(catalog, ExtensionNameIndexId, true, NULL, 1, &key);
 	tuple = systable_getnext(scan);
 	if (HeapTupleIsValid(tuple))
@@ -182,14 +196,19 @@ extension_function(const char *name, int nargs, const Oid *types)
 
 	if (!OidIsValid(schema))
 		return InvalidOid;
-	function = GetSysCacheOid3(PROCNAMEARGSNSP, Anum_pg_proc_oid, CStringGetDatum(name), PointerGetDatum(buildoidvector(types, nargs)), ObjectIdGetDatum(schema));
+	function =
+		GetSysCacheOid3(PROCNAMEARGSNSP, Anum_pg_proc_oid, CStringGetDatum(name),
+						PointerGetDatum(buildoidvector(types, nargs)), ObjectIdGetDatum(schema));
 
 	/* Anyone who may create in the schema could have put a namesake there. */
-	return OidIsValid(function) && getExtensionOfObject(ProcedureRelationId, function) == extension ? function : InvalidOid;
+	return OidIsValid(function) && getExtensionOfObject(ProcedureRelationId, function) == extension
+			   ? function
+			   : InvalidOid;
 }
 
 bool
 is_scan_constant(Node *expression)
 {
-	return !contain_var_clause(expression) && !contain_volatile_functions(expression) && !contain_subplans(expression);
+	return !contain_var_clause(expression) && !contain_volatile_functions(expression) &&
+		   !contain_subplans(expression);
 }

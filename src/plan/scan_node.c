@@ -82,11 +82,13 @@ prepare_aggregates(ScanNode *node, List *private)
 		check_aggregate_privilege(lfirst(cell));
 		if (!is_companion(lfirst(cell)))
 		{
-			node->collectors = collectors_add_call(node->collectors, lfirst(cell), input, output, &node->base.ss.ps);
+			node->collectors = collectors_add_call(node->collectors, lfirst(cell), input, output,
+												   &node->base.ss.ps);
 			continue;
 		}
 		call = palloc(sizeof(CompanionCall));
-		*call = (CompanionCall){companion_create(lfirst(cell), bytes, node->round_context), input, output};
+		*call = (CompanionCall){companion_create(lfirst(cell), bytes, node->round_context), input,
+								output};
 		node->companions = lappend(node->companions, call);
 		bytes += sizeof(NullableDatum);
 	}
@@ -95,8 +97,11 @@ prepare_aggregates(ScanNode *node, List *private)
 		((Collector *) lfirst(cell))->offset = bytes;
 		bytes += sizeof(Values);
 	}
-	node->table = group_table_create(list_nth(private, SCAN_GROUP_CLAUSES), list_truncate(list_copy(node->inputs), node->ncolumns), bytes,
-									 list_length(node->collectors) * KEY_LIST_OVERHEAD + list_length(node->companions) * COMPANION_OVERHEAD, node->round_context);
+	node->table = group_table_create(list_nth(private, SCAN_GROUP_CLAUSES),
+									 list_truncate(list_copy(node->inputs), node->ncolumns), bytes,
+									 list_length(node->collectors) * KEY_LIST_OVERHEAD +
+										 list_length(node->companions) * COMPANION_OVERHEAD,
+									 node->round_context);
 }
 
 static void
@@ -108,10 +113,12 @@ prepare_input(ScanNode *node, CustomScan *plan, EState *estate, int flags)
 	/* Loading the JIT compiler into each worker takes longer than reading a million rows. */
 	if (boolVal(list_nth(plan->custom_private, SCAN_ALL_IN_BATCHES)) || node->stage == STAGE_FINAL)
 		estate->es_jit_flags = 0;
-	node->base.custom_ps = list_make1(ExecInitNode(linitial(plan->custom_plans), estate, flags & ~EXEC_FLAG_REWIND));
+	node->base.custom_ps =
+		list_make1(ExecInitNode(linitial(plan->custom_plans), estate, flags & ~EXEC_FLAG_REWIND));
 	node->row_inputs = palloc(list_length(node->inputs) * sizeof(ExprState *));
 	foreach (cell, node->inputs)
-		node->row_inputs[foreach_current_index(cell)] = ExecInitExpr(lfirst(cell), &node->base.ss.ps);
+		node->row_inputs[foreach_current_index(cell)] =
+			ExecInitExpr(lfirst(cell), &node->base.ss.ps);
 	node->feeds = page_feeds_attach(child_of(node), node->inputs);
 	prepare_aggregates(node, plan->custom_private);
 	estate->es_jit_flags = jit_flags;
@@ -128,9 +135,14 @@ begin_scan(CustomScanState *state, EState *estate, int flags)
 
 	node->stage = intVal(list_nth(plan->custom_private, SCAN_STAGE));
 	node->inputs = list_nth(plan->custom_private, SCAN_INPUTS);
-	node->ncolumns = list_length(plan->custom_scan_tlist) - list_length(list_nth(plan->custom_private, SCAN_AGGREFS));
-	node->round_context = AllocSetContextCreate(CurrentMemoryContext, "cpselect groups", ALLOCSET_DEFAULT_MINSIZE, ALLOCSET_DEFAULT_INITSIZE, 256 * 1024);
-	node->scan_context = AllocSetContextCreate(CurrentMemoryContext, "cpselect scan", ALLOCSET_DEFAULT_MINSIZE, ALLOCSET_DEFAULT_INITSIZE, 256 * 1024);
+	node->ncolumns = list_length(plan->custom_scan_tlist) -
+					 list_length(list_nth(plan->custom_private, SCAN_AGGREFS));
+	node->round_context =
+		AllocSetContextCreate(CurrentMemoryContext, "cpselect groups", ALLOCSET_DEFAULT_MINSIZE,
+							  ALLOCSET_DEFAULT_INITSIZE, 256 * 1024);
+	node->scan_context =
+		AllocSetContextCreate(CurrentMemoryContext, "cpselect scan", ALLOCSET_DEFAULT_MINSIZE,
+							  ALLOCSET_DEFAULT_INITSIZE, 256 * 1024);
 	prepare_input(node, plan, estate, flags);
 }
 
@@ -142,7 +154,8 @@ start_groups(ScanNode *node, uint32 first)
 	for (uint32 i = first; i < node->table->ngroups; i++)
 	{
 		foreach (cell, node->collectors)
-			values_init(collector_values(lfirst(cell), node->table->groups[i]), ((Collector *) lfirst(cell))->type);
+			values_init(collector_values(lfirst(cell), node->table->groups[i]),
+						((Collector *) lfirst(cell))->type);
 		foreach (cell, node->companions)
 			companion_start(((CompanionCall *) lfirst(cell))->companion, node->table->groups[i]);
 	}
@@ -164,7 +177,8 @@ find_groups(ScanNode *node, const Batch *batch, char **groups)
 }
 
 static void
-import_states(ScanNode *node, Collector *collector, const Column *column, int count, char *const *groups)
+import_states(ScanNode *node, Collector *collector, const Column *column, int count,
+			  char *const *groups)
 {
 	for (int row = 0; row < count; row++)
 		if (groups[row] != NULL && !column->nulls[row])
@@ -187,7 +201,9 @@ consume_batch(Batch *batch, void *argument)
 	CHECK_FOR_INTERRUPTS();
 	if (grouped)
 		find_groups(node, batch, groups);
-	for (int row = 0; !grouped && (node->companions != NIL || node->stage == STAGE_FINAL) && row < batch->count; row++)
+	for (int row = 0;
+		 !grouped && (node->companions != NIL || node->stage == STAGE_FINAL) && row < batch->count;
+		 row++)
 		groups[row] = node->table->groups[0];
 
 	foreach (cell, node->collectors)
@@ -195,17 +211,22 @@ consume_batch(Batch *batch, void *argument)
 		Collector *collector = lfirst(cell);
 
 		if (node->stage == STAGE_FINAL)
-			import_states(node, collector, batch->columns[collector->outputs[0]], batch->count, groups);
+			import_states(node, collector, batch->columns[collector->outputs[0]], batch->count,
+						  groups);
 		else if (grouped)
-			collector_add_each(collector, batch->columns[collector->input], batch->count, groups, node->round_context);
+			collector_add_each(collector, batch->columns[collector->input], batch->count, groups,
+							   node->round_context);
 		else
-			collector_add_all(collector, batch->columns[collector->input], batch->count, node->table->groups[0], node->round_context);
+			collector_add_all(collector, batch->columns[collector->input], batch->count,
+							  node->table->groups[0], node->round_context);
 	}
 	foreach (cell, node->companions)
 	{
 		CompanionCall *call = lfirst(cell);
 
-		companion_add(call->companion, batch->columns[node->stage == STAGE_FINAL ? call->output : call->input], groups, batch->count, node->stage == STAGE_FINAL);
+		companion_add(call->companion,
+					  batch->columns[node->stage == STAGE_FINAL ? call->output : call->input],
+					  groups, batch->count, node->stage == STAGE_FINAL);
 	}
 	MemoryContextSwitchTo(caller);
 }
@@ -226,7 +247,8 @@ take_row(ScanNode *node, TupleTableSlot *slot)
 
 	node->row_context->ecxt_outertuple = slot;
 	for (int i = 0; i < batch->ncolumns; i++)
-		batch_evaluate(batch, batch->columns[i], batch->count, node->row_inputs[i], node->row_context);
+		batch_evaluate(batch, batch->columns[i], batch->count, node->row_inputs[i],
+					   node->row_context);
 	ResetExprContext(node->row_context);
 	batch->count++;
 	if (batch_is_full(batch))
@@ -317,7 +339,8 @@ export_values(ScanNode *node, Collector *collector, char *group, TupleTableSlot 
 	StringInfoData message;
 
 	pq_begintypsend(&message);
-	values_export(collector_values(collector, group), &message, node->base.ss.ps.state->es_query_cxt);
+	values_export(collector_values(collector, group), &message,
+				  node->base.ss.ps.state->es_query_cxt);
 	for (int call = 0; call < collector->ncalls; call++)
 		slot->tts_isnull[collector->outputs[call]] = call > 0;
 	slot->tts_values[collector->outputs[0]] = PointerGetDatum(pq_endtypsend(&message));
@@ -346,7 +369,8 @@ fill_scan_tuple(ScanNode *node, char *group)
 	foreach (cell, node->companions)
 	{
 		CompanionCall *call = lfirst(cell);
-		NullableDatum result = (node->stage == STAGE_PARTIAL ? companion_export : companion_result)(call->companion, group);
+		NullableDatum result = (node->stage == STAGE_PARTIAL ? companion_export : companion_result)(
+			call->companion, group);
 
 		slot->tts_values[call->output] = result.value;
 		slot->tts_isnull[call->output] = result.isnull;
@@ -408,7 +432,10 @@ explain_scan(CustomScanState *state, List *ancestors, ExplainState *explain)
 	if (node->stage != STAGE_WHOLE)
 		ExplainPropertyText("Stage", stages[node->stage], explain);
 	for (int i = 0; i < node->table->nkeys; i++)
-		keys = lappend(keys, deparse_expression((Node *) list_nth_node(TargetEntry, plan->custom_scan_tlist, i)->expr, context, explain->verbose, false));
+		keys =
+			lappend(keys, deparse_expression(
+							  (Node *) list_nth_node(TargetEntry, plan->custom_scan_tlist, i)->expr,
+							  context, explain->verbose, false));
 	if (keys != NIL)
 		ExplainPropertyList("Hash Key", keys, explain);
 	if (node->stage != STAGE_FINAL)

@@ -29,7 +29,7 @@ enum
 	SCAN_ALL_IN_BATCHES, /* no row is expected to go through the executor */
 	SCAN_GROUP_CLAUSES,
 	SCAN_AGGREFS,
-	SCAN_INPUTS,	  /* expressions over the child's output; the group columns come first */
+	SCAN_INPUTS,		/* expressions over the child's output; the group columns come first */
 	SCAN_AGGREF_INPUTS, /* for each aggregate, the position of its input */
 };
 

@@ -25,6 +25,8 @@
 /* Measured: work on a row in a batch takes about a quarter of the time that the executor needs. */
 #define BATCH_COST_FACTOR 0.25
 
+#define MIN_ROWS_PER_COMPUTED_KEY 10
+
 /* The items of a path's custom_private */
 enum
 {
@@ -47,7 +49,8 @@ typedef struct Batching
 static Node *
 refer_to_child(Node *node, List *child_targets)
 {
-	TargetEntry *entry = node != NULL && !IsA(node, Const) ? tlist_member((Expr *) node, child_targets) : NULL;
+	TargetEntry *entry =
+		node != NULL && !IsA(node, Const) ? tlist_member((Expr *) node, child_targets) : NULL;
 
 	if (entry != NULL)
 		return (Node *) makeVarFromTargetEntry(OUTER_VAR, entry);
@@ -68,7 +71,8 @@ partial_aggrefs(List *aggrefs)
 }
 
 static Plan *
-make_scan_plan(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *targets, List *clauses, List *children)
+make_scan_plan(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *targets, List *clauses,
+			   List *children)
 {
 	List *private = path->custom_private;
 	ScanStage stage = intVal(list_nth(private, PATH_STAGE));
@@ -80,7 +84,8 @@ make_scan_plan(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *targe
 	ListCell *cell;
 
 	foreach (cell, aggrefs)
-		aggref_inputs = lappend_int(aggref_inputs, position_in(&inputs, aggregate_input(lfirst(cell))));
+		aggref_inputs =
+			lappend_int(aggref_inputs, position_in(&inputs, aggregate_input(lfirst(cell))));
 
 	/* A final node reads the partial scan tuple.  The positions tell it which states are shared. */
 	if (stage == STAGE_FINAL)
@@ -96,13 +101,16 @@ make_scan_plan(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *targe
 	scan->scan.plan.qual = list_nth(private, PATH_HAVING);
 	scan->flags = path->flags;
 	scan->custom_plans = children;
-	scan->custom_scan_tlist = target_list_of(list_concat_copy(columns, stage == STAGE_PARTIAL ? partial_aggrefs(aggrefs) : aggrefs));
-	scan->custom_private = list_concat(list_truncate(list_copy(private), PATH_AGGREFS + 1), list_make2(inputs, aggref_inputs));
+	scan->custom_scan_tlist = target_list_of(
+		list_concat_copy(columns, stage == STAGE_PARTIAL ? partial_aggrefs(aggrefs) : aggrefs));
+	scan->custom_private = list_concat(list_truncate(list_copy(private), PATH_AGGREFS + 1),
+									   list_make2(inputs, aggref_inputs));
 	scan->methods = &scan_plan_methods;
 	return &scan->scan.plan;
 }
 
-static const CustomPathMethods scan_path_methods = {.CustomName = "cpselect", .PlanCustomPath = make_scan_plan};
+static const CustomPathMethods scan_path_methods = {.CustomName = "cpselect",
+													.PlanCustomPath = make_scan_plan};
 
 static void
 assess_batching(PlannerInfo *root, Path *path, Batching *batching)
@@ -119,7 +127,8 @@ assess_batching(PlannerInfo *root, Path *path, Batching *batching)
 			assess_batching(root, lfirst(cell), batching);
 		return;
 	}
-	if (path->pathtype != T_SeqScan || relation_access_method(planner_rt_fetch(rel->relid, root)->relid) != HEAP_TABLE_AM_OID)
+	if (path->pathtype != T_SeqScan ||
+		relation_access_method(planner_rt_fetch(rel->relid, root)->relid) != HEAP_TABLE_AM_OID)
 	{
 		batching->all = false;
 		return;
@@ -130,22 +139,40 @@ assess_batching(PlannerInfo *root, Path *path, Batching *batching)
 	batching->all &= simple;
 
 	/* path->rows / rel->rows is this process's share of a parallel scan. */
-	batching->saving += (1 - BATCH_COST_FACTOR) * rel->tuples * path->rows / Max(rel->rows, 1) *
-						(simple ? cpu_tuple_cost + rel->baserestrictcost.per_tuple : cpu_tuple_cost / 2);
+	batching->saving +=
+		(1 - BATCH_COST_FACTOR) * rel->tuples * path->rows / Max(rel->rows, 1) *
+		(simple ? cpu_tuple_cost + rel->baserestrictcost.per_tuple : cpu_tuple_cost / 2);
 }
 
+/*
+ * The planner takes date_trunc('day', at) to have as many values as `at` does,
+ * and with ORDER BY would then rather sort every row.  If there really are so
+ * many groups, hashing first costs little; if not, it saves nearly everything.
+ */
 static double
-estimate_groups(const Aggregation *aggregation, double rows)
+estimate_groups(const Aggregation *aggregation, double rows, double *discount)
 {
-	List *keys = list_truncate(list_copy(aggregation->columns), list_length(aggregation->group_clauses));
+	List *keys =
+		list_truncate(list_copy(aggregation->columns), list_length(aggregation->group_clauses));
+	double groups =
+		keys == NIL ? 1 : estimate_num_groups(aggregation->root, keys, rows, NULL, NULL);
+	ListCell *cell;
 
-	return keys == NIL ? 1 : estimate_num_groups(aggregation->root, keys, rows, NULL, NULL);
+	*discount = 1;
+	foreach (cell, keys)
+		if (plain_column(lfirst(cell)) == NULL)
+			*discount = Min(1, rows / MIN_ROWS_PER_COMPUTED_KEY / groups);
+	return clamp_row_est(groups * *discount);
 }
 
 static void
-cost_scan_path(const Aggregation *aggregation, Path *path, Path *child, ScanStage stage, Batching batching)
+cost_scan_path(const Aggregation *aggregation, Path *path, Path *child, ScanStage stage,
+			   Batching batching)
 {
-	double groups = estimate_groups(aggregation, child->rows);
+	double discount;
+	double groups = estimate_groups(
+		aggregation, stage == STAGE_PARTIAL ? child->rows : Max(aggregation->input->rows, 1),
+		&discount);
 	int steps = list_length(aggregation->group_clauses);
 	List *inputs = NIL;
 	QualCost evaluation = {0};
@@ -155,15 +182,24 @@ cost_scan_path(const Aggregation *aggregation, Path *path, Path *child, ScanStag
 	/* Percentiles of one input share a state. */
 	foreach (cell, aggregation->aggrefs)
 		position_in(&inputs, aggregate_input(lfirst(cell)));
-	steps += Min(list_length(inputs), aggregation->npercentiles) + list_length(aggregation->aggrefs) - aggregation->npercentiles;
+	steps += Min(list_length(inputs), aggregation->npercentiles) +
+			 list_length(aggregation->aggrefs) - aggregation->npercentiles;
 	if (stage != STAGE_FINAL)
 		cost_qual_eval(&evaluation, inputs, aggregation->root);
 	cost_qual_eval(&having, stage == STAGE_PARTIAL ? NIL : aggregation->having, aggregation->root);
 
-	path->rows = stage == STAGE_PARTIAL ? groups : ((Path *) linitial(aggregation->output->pathlist))->rows;
-	path->startup_cost = child->total_cost - batching.saving + evaluation.startup + having.startup + path->pathtarget->cost.startup +
-						 child->rows * (evaluation.per_tuple + steps * cpu_operator_cost * (batching.any ? BATCH_COST_FACTOR : 1));
-	path->total_cost = path->startup_cost + groups * (cpu_tuple_cost + having.per_tuple + list_length(aggregation->aggrefs) * cpu_operator_cost) +
+	path->rows =
+		stage == STAGE_PARTIAL
+			? groups
+			: clamp_row_est(((Path *) linitial(aggregation->output->pathlist))->rows * discount);
+	path->startup_cost =
+		child->total_cost - batching.saving + evaluation.startup + having.startup +
+		path->pathtarget->cost.startup +
+		child->rows * (evaluation.per_tuple +
+					   steps * cpu_operator_cost * (batching.any ? BATCH_COST_FACTOR : 1));
+	path->total_cost = path->startup_cost +
+					   groups * (cpu_tuple_cost + having.per_tuple +
+								 list_length(aggregation->aggrefs) * cpu_operator_cost) +
 					   path->rows * path->pathtarget->cost.per_tuple;
 	inherit_disabled_nodes(path, child);
 }
@@ -180,7 +216,8 @@ create_scan_path(const Aggregation *aggregation, Path *child, ScanStage stage)
 	if (IsA(child, ProjectionPath) && IsA(((ProjectionPath *) child)->subpath, AppendPath))
 		child = ((ProjectionPath *) child)->subpath;
 	assess_batching(aggregation->root, child, &batching);
-	if (stage != STAGE_FINAL && !batching.any && !aggregation->any_ordered_set && aggregation->npercentiles == 1)
+	if (stage != STAGE_FINAL && !batching.any && !aggregation->any_ordered_set &&
+		aggregation->npercentiles == 1)
 		return NULL;
 
 	path->pathtype = T_CustomScan;
@@ -189,7 +226,8 @@ create_scan_path(const Aggregation *aggregation, Path *child, ScanStage stage)
 	if (stage == STAGE_PARTIAL)
 	{
 		path->pathtarget = create_empty_pathtarget();
-		path->pathtarget->exprs = list_concat_copy(aggregation->columns, partial_aggrefs(aggregation->aggrefs));
+		path->pathtarget->exprs =
+			list_concat_copy(aggregation->columns, partial_aggrefs(aggregation->aggrefs));
 		path->pathtarget->width = aggregation->output->reltarget->width;
 	}
 	path->parallel_safe = aggregation->output->consider_parallel && child->parallel_safe;
@@ -198,8 +236,11 @@ create_scan_path(const Aggregation *aggregation, Path *child, ScanStage stage)
 
 	custom->flags = CUSTOMPATH_SUPPORT_PROJECTION;
 	custom->custom_paths = list_make1(child);
-	custom->custom_private = list_make5(makeInteger(stage), makeBoolean(batching.all), aggregation->group_clauses, aggregation->aggrefs, aggregation->columns);
-	custom->custom_private = lappend(custom->custom_private, stage == STAGE_PARTIAL ? NIL : aggregation->having);
+	custom->custom_private =
+		list_make5(makeInteger(stage), makeBoolean(batching.all), aggregation->group_clauses,
+				   aggregation->aggrefs, aggregation->columns);
+	custom->custom_private =
+		lappend(custom->custom_private, stage == STAGE_PARTIAL ? NIL : aggregation->having);
 	custom->methods = &scan_path_methods;
 	return path;
 }
@@ -207,13 +248,17 @@ create_scan_path(const Aggregation *aggregation, Path *child, ScanStage stage)
 static Path *
 create_parallel_path(const Aggregation *aggregation)
 {
-	Path *partial = create_scan_path(aggregation, linitial(aggregation->input->partial_pathlist), STAGE_PARTIAL);
+	Path *partial = create_scan_path(aggregation, linitial(aggregation->input->partial_pathlist),
+									 STAGE_PARTIAL);
 	double rows;
 
 	if (partial == NULL)
 		return NULL;
 	rows = partial->rows * (partial->parallel_workers + 1);
-	return create_scan_path(aggregation, (Path *) create_gather_path(aggregation->root, aggregation->output, partial, partial->pathtarget, NULL, &rows), STAGE_FINAL);
+	return create_scan_path(aggregation,
+							(Path *) create_gather_path(aggregation->root, aggregation->output,
+														partial, partial->pathtarget, NULL, &rows),
+							STAGE_FINAL);
 }
 
 void

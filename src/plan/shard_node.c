@@ -42,9 +42,15 @@ begin_shards(CustomScanState *state, EState *estate, int flags)
 		int output = foreach_current_index(cell);
 
 		check_aggregate_privilege(lfirst(cell));
-		node->collectors = collectors_add_call(node->collectors, lfirst(cell), list_nth_int(list_nth(node->private, SHARD_AGGREF_INPUTS), output), output, &state->ss.ps);
+		node->collectors =
+			collectors_add_call(node->collectors, lfirst(cell),
+								list_nth_int(list_nth(node->private, SHARD_AGGREF_INPUTS), output),
+								output, &state->ss.ps);
 	}
-	node->parameters = ExecInitExprList(list_truncate(list_copy(plan->custom_exprs), intVal(list_nth(node->private, SHARD_PARAMETERS))), &state->ss.ps);
+	node->parameters =
+		ExecInitExprList(list_truncate(list_copy(plan->custom_exprs),
+									   intVal(list_nth(node->private, SHARD_PARAMETERS))),
+						 &state->ss.ps);
 }
 
 static ParamListInfo
@@ -106,7 +112,8 @@ run_ordinary_plan(CustomScanState *state, int flags)
 	{
 		MemoryContext caller = MemoryContextSwitchTo(state->ss.ps.state->es_query_cxt);
 
-		state->custom_ps = list_make1(ExecInitNode(linitial(((CustomScan *) state->ss.ps.plan)->custom_plans), state->ss.ps.state, flags));
+		state->custom_ps = list_make1(ExecInitNode(
+			linitial(((CustomScan *) state->ss.ps.plan)->custom_plans), state->ss.ps.state, flags));
 		MemoryContextSwitchTo(caller);
 	}
 	row = ExecProcNode(linitial(state->custom_ps));

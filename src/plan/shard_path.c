@@ -31,7 +31,8 @@ is_postgres_fdw(Oid server)
 	char *library;
 	char *symbol;
 
-	fmgr_symbol(GetForeignDataWrapper(GetForeignServer(server)->fdwid)->fdwhandler, &library, &symbol);
+	fmgr_symbol(GetForeignDataWrapper(GetForeignServer(server)->fdwid)->fdwhandler, &library,
+				&symbol);
 	return symbol != NULL && strcmp(symbol, "postgres_fdw_handler") == 0;
 }
 
@@ -51,7 +52,8 @@ can_be_shard(PlannerInfo *root, const RelOptInfo *rel)
 	foreach (cell, rel->baserestrictinfo)
 		if (!is_repeatable((Node *) lfirst_node(RestrictInfo, cell)->clause))
 			return false;
-	return table->rtekind == RTE_RELATION && table->tablesample == NULL && (!OidIsValid(rel->serverid) || is_postgres_fdw(rel->serverid));
+	return table->rtekind == RTE_RELATION && table->tablesample == NULL &&
+		   (!OidIsValid(rel->serverid) || is_postgres_fdw(rel->serverid));
 }
 
 /* The tables left after pruning, or NIL unless some are foreign and all will do. */
@@ -65,7 +67,8 @@ find_leaves(PlannerInfo *root, RelOptInfo *top)
 	{
 		RelOptInfo *rel = root->simple_rel_array[i];
 
-		if (rel == NULL || (rel != top && !bms_equal(rel->top_parent_relids, top->relids)) || planner_rt_fetch(i, root)->inh || IS_DUMMY_REL(rel))
+		if (rel == NULL || (rel != top && !bms_equal(rel->top_parent_relids, top->relids)) ||
+			planner_rt_fetch(i, root)->inh || IS_DUMMY_REL(rel))
 			continue;
 		if (!can_be_shard(root, rel))
 			return NIL;
@@ -81,14 +84,18 @@ has_keys(const Aggref *aggref)
 	Percentile percentile;
 	bool descending;
 
-	return recognize_percentile(aggref, &percentile) && percentile.kind != ASK_ROUND && is_repeatable((Node *) aggref) &&
-		   value_type_create(percentile.type, percentile.collation, percentile.sort_operator, &descending)->codec != CODEC_BOXED;
+	return recognize_percentile(aggref, &percentile) && percentile.kind != ASK_ROUND &&
+		   is_repeatable((Node *) aggref) &&
+		   value_type_create(percentile.type, percentile.collation, percentile.sort_operator,
+							 &descending)
+				   ->codec != CODEC_BOXED;
 }
 
 static bool
 has_placeholder_var(Node *node, void *context)
 {
-	return node != NULL && (IsA(node, PlaceHolderVar) || expression_tree_walker(node, has_placeholder_var, context));
+	return node != NULL && (IsA(node, PlaceHolderVar) ||
+							expression_tree_walker(node, has_placeholder_var, context));
 }
 
 /* Row security orders conditions by level, which a plain WHERE would lose. */
@@ -97,8 +104,9 @@ is_covered(const Aggregation *aggregation)
 {
 	ListCell *cell;
 
-	if (aggregation->columns != NIL || aggregation->input->reloptkind != RELOPT_BASEREL || aggregation->input->rtekind != RTE_RELATION ||
-		aggregation->root->qual_security_level > 0 || has_placeholder_var((Node *) aggregation->aggrefs, NULL))
+	if (aggregation->columns != NIL || aggregation->input->reloptkind != RELOPT_BASEREL ||
+		aggregation->input->rtekind != RTE_RELATION || aggregation->root->qual_security_level > 0 ||
+		has_placeholder_var((Node *) aggregation->aggrefs, NULL))
 		return false;
 	foreach (cell, aggregation->aggrefs)
 		if (!has_keys(lfirst(cell)))
@@ -107,7 +115,8 @@ is_covered(const Aggregation *aggregation)
 }
 
 static Plan *
-make_shard_plan(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *targets, List *clauses, List *children)
+make_shard_plan(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *targets, List *clauses,
+				List *children)
 {
 	CustomScan *scan = linitial(path->custom_private);
 
@@ -116,7 +125,8 @@ make_shard_plan(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *targ
 	return &scan->scan.plan;
 }
 
-static const CustomPathMethods shard_path_methods = {.CustomName = "cpselect shards", .PlanCustomPath = make_shard_plan};
+static const CustomPathMethods shard_path_methods = {.CustomName = "cpselect shards",
+													 .PlanCustomPath = make_shard_plan};
 
 /* All of the plan but what the planner supplies, or NULL if something cannot be shipped. */
 static CustomScan *
@@ -130,21 +140,26 @@ draft_plan(const Aggregation *aggregation, List *leaves)
 	ListCell *cell;
 
 	foreach (cell, aggregation->aggrefs)
-		aggref_inputs = lappend_int(aggref_inputs, position_in(&inputs, aggregate_input(lfirst(cell))));
+		aggref_inputs =
+			lappend_int(aggref_inputs, position_in(&inputs, aggregate_input(lfirst(cell))));
 	foreach (cell, inputs)
 	{
-		PlannedStmt *statement = plan_round(aggregation->root, aggregation->input, leaves, lfirst(cell), &parameters);
+		PlannedStmt *statement =
+			plan_round(aggregation->root, aggregation->input, leaves, lfirst(cell), &parameters);
 
 		if (statement == NULL)
 			return NULL;
 		statements = lappend(statements, statement);
-		aggregation->root->glob->invalItems = list_concat(aggregation->root->glob->invalItems, statement->invalItems);
+		aggregation->root->glob->invalItems =
+			list_concat(aggregation->root->glob->invalItems, statement->invalItems);
 	}
 	fix_opfuncids((Node *) aggregation->aggrefs);
 	scan->scan.plan.qual = aggregation->having;
 	scan->custom_scan_tlist = target_list_of(aggregation->aggrefs);
 	scan->custom_exprs = list_concat_copy(parameters, params_in((Node *) aggregation->aggrefs));
-	scan->custom_private = list_make5(makeInteger(list_length(leaves)), aggregation->aggrefs, aggref_inputs, statements, makeInteger(list_length(parameters)));
+	scan->custom_private =
+		list_make5(makeInteger(list_length(leaves)), aggregation->aggrefs, aggref_inputs,
+				   statements, makeInteger(list_length(parameters)));
 	scan->methods = &shard_plan_methods;
 	return scan;
 }
@@ -153,7 +168,9 @@ bool
 add_shard_path(const Aggregation *aggregation)
 {
 	Path *ordinary = linitial(aggregation->output->pathlist);
-	List *leaves = IS_SIMPLE_REL(aggregation->input) ? find_leaves(aggregation->root, aggregation->input) : NIL;
+	List *leaves = IS_SIMPLE_REL(aggregation->input)
+					   ? find_leaves(aggregation->root, aggregation->input)
+					   : NIL;
 	CustomPath *custom;
 	CustomScan *scan;
 

@@ -38,7 +38,8 @@ external_param(int number, Oid type, int32 typmod, Oid collation)
 static bool
 has_placeholder(Node *node, void *context)
 {
-	return node != NULL && (IsA(node, CaseTestExpr) || expression_tree_walker(node, has_placeholder, context));
+	return node != NULL &&
+		   (IsA(node, CaseTestExpr) || expression_tree_walker(node, has_placeholder, context));
 }
 
 /*
@@ -48,9 +49,11 @@ has_placeholder(Node *node, void *context)
 static Node *
 extract_parameters(Node *node, List **parameters)
 {
-	if (node == NULL || IsA(node, List) || IsA(node, CaseWhen) || IsA(node, Const) || !is_scan_constant(node) || has_placeholder(node, NULL))
+	if (node == NULL || IsA(node, List) || IsA(node, CaseWhen) || IsA(node, Const) ||
+		!is_scan_constant(node) || has_placeholder(node, NULL))
 		return expression_tree_mutator(node, extract_parameters, parameters);
-	return (Node *) external_param(position_in(parameters, node) + 2, exprType(node), exprTypmod(node), exprCollation(node));
+	return (Node *) external_param(position_in(parameters, node) + 2, exprType(node),
+								   exprTypmod(node), exprCollation(node));
 }
 
 static Aggref *
@@ -112,7 +115,8 @@ leaf_query(PlannerInfo *root, RelOptInfo *leaf, Oid function, Node *input, List 
 	table->rellockmode = AccessShareLock;
 	table->eref = copyObject(original->eref);
 	table->inFromCl = true;
-	query->jointree = makeFromExpr(list_make1(add_table(query, table)), (Node *) make_ands_explicit(list_delete_first(expressions)));
+	query->jointree = makeFromExpr(list_make1(add_table(query, table)),
+								   (Node *) make_ands_explicit(list_delete_first(expressions)));
 	scan_as_user(query, table, leaf->userid);
 	return query;
 }
@@ -170,7 +174,11 @@ plan_round(PlannerInfo *root, RelOptInfo *top, List *leaves, Expr *input, List *
 	{
 		RelOptInfo *leaf = lfirst(cell);
 
-		arms = lappend(arms, leaf_query(root, leaf, function, leaf == top ? (Node *) input : translate_to_leaf(root, (Node *) input, leaf, top), parameters));
+		arms = lappend(arms,
+					   leaf_query(root, leaf, function,
+								  leaf == top ? (Node *) input
+											  : translate_to_leaf(root, (Node *) input, leaf, top),
+								  parameters));
 	}
 	query = linitial(arms);
 	if (list_length(arms) > 1)

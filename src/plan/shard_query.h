@@ -13,6 +13,7 @@
  * that the coordinator must evaluate are added to *parameters.  Returns NULL
  * unless every foreign table does its part on its own server.
  */
-extern PlannedStmt *plan_round(PlannerInfo *root, RelOptInfo *top, List *leaves, Expr *input, List **parameters);
+extern PlannedStmt *plan_round(PlannerInfo *root, RelOptInfo *top, List *leaves, Expr *input,
+							   List **parameters);
 
 #endif

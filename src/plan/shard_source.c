@@ -49,8 +49,10 @@ receive_reply(TupleTableSlot *slot, DestReceiver *base)
 		/* postgres_fdw receives a bytea as hexadecimal text. */
 		receiver->shards->traffic->bytes_received += 2 * reply.size + 2;
 		if (!receiver->take(receiver->shards, reply))
-			ereport(ERROR, (errcode(ERRCODE_INVALID_BINARY_REPRESENTATION), errmsg("invalid reply from a cpselect shard"),
-							errdetail("This server reads version %d of the messages.", WIRE_VERSION)));
+			ereport(ERROR,
+					(errcode(ERRCODE_INVALID_BINARY_REPRESENTATION),
+					 errmsg("invalid reply from a cpselect shard"),
+					 errdetail("This server reads version %d of the messages.", WIRE_VERSION)));
 	}
 	MemoryContextSwitchTo(caller);
 	return true;
@@ -64,12 +66,14 @@ run_round(ShardSource *shards, Request request, bool (*take)(ShardSource *, Mess
 
 	receiver.base.receiveSlot = receive_reply;
 	request.codec = shards->type->codec;
-	shards->parameters->params[0].value = bytea_from_message(write_request(backend_env(), &request));
+	shards->parameters->params[0].value =
+		bytea_from_message(write_request(backend_env(), &request));
 	shards->traffic->rounds++;
 
 	/* Local partitions see the snapshot of the main statement. */
 	PushActiveSnapshot(shards->estate->es_snapshot);
-	query = CreateQueryDesc(shards->statement, shards->estate->es_sourceText, GetActiveSnapshot(), InvalidSnapshot, &receiver.base, shards->parameters, NULL, 0);
+	query = CreateQueryDesc(shards->statement, shards->estate->es_sourceText, GetActiveSnapshot(),
+							InvalidSnapshot, &receiver.base, shards->parameters, NULL, 0);
 	ExecutorStart(query, 0);
 	run_to_end(query);
 	ExecutorFinish(query);
@@ -88,7 +92,8 @@ take_survey(ShardSource *shards, Message reply)
 
 	/* A key takes at least a byte. */
 	survey->sample = palloc(Min(shards->max_sample, reply.size + 1) * sizeof(Key));
-	if (!read_survey(reply, Min(shards->max_sample, reply.size + 1), survey) || survey->count > WIRE_MAX_COUNT - shards->source.count)
+	if (!read_survey(reply, Min(shards->max_sample, reply.size + 1), survey) ||
+		survey->count > WIRE_MAX_COUNT - shards->source.count)
 		return false;
 	shards->source.count += survey->count;
 	shards->surveys = lappend(shards->surveys, survey);
@@ -106,7 +111,8 @@ shards_sample(Source *source, Key *out, size_t *size)
 	ListCell *cell;
 
 	foreach (cell, shards->surveys)
-		density = Min(density, (double) ((Survey *) lfirst(cell))->size / (double) ((Survey *) lfirst(cell))->count);
+		density = Min(density, (double) ((Survey *) lfirst(cell))->size /
+								   (double) ((Survey *) lfirst(cell))->count);
 	foreach (cell, shards->surveys)
 	{
 		const Survey *survey = lfirst(cell);
@@ -154,7 +160,8 @@ shards_finish(Source *source, const uint64_t *ranks, size_t nranks, Key *answers
 {
 	ShardSource *shards = (ShardSource *) source;
 
-	select_in_array(backend_env(), shards->survivors, pass_kept(shards->pass), source->format, ranks, nranks, answers);
+	select_in_array(backend_env(), shards->survivors, pass_kept(shards->pass), source->format,
+					ranks, nranks, answers);
 	return true;
 }
 
@@ -164,10 +171,12 @@ survey_shards(ShardSource *shards)
 	uint64 most = Min(work_mem_bytes(), MaxAllocSize / 4) / 2 / BYTES_PER_SURVIVOR;
 	Source *source = &shards->source;
 
-	*source = (Source){0, 0, shards->type->format, shards_sample, shards_pass, shards_fetch, shards_finish};
+	*source = (Source){
+		0, 0, shards->type->format, shards_sample, shards_pass, shards_fetch, shards_finish};
 	shards->context = CurrentMemoryContext;
 	shards->max_sample = Max(Min(most, DEFAULT_MAX_SAMPLE) / shards->nshards, 16);
-	run_round(shards, (Request){.kind = MESSAGE_SURVEY, .max_sample = shards->max_sample}, take_survey);
+	run_round(shards, (Request){.kind = MESSAGE_SURVEY, .max_sample = shards->max_sample},
+			  take_survey);
 	source->capacity = Min(Max(source->count / KEYS_PER_SURVIVOR, MIN_CAPACITY), most);
 	return !shards->keyless;
 }
@@ -179,7 +188,8 @@ fetch_from_shards(const Ranked *ranked, const uint64 *ranks, Size nranks, Datum 
 	SelectStats stats = {.passes = 1}; /* the survey */
 
 	if (!select_ranks(backend_env(), &shards->source, ranks, nranks, (Key *) values, &stats))
-		ereport(ERROR, (errcode(ERRCODE_T_R_SERIALIZATION_FAILURE), errmsg("the rows of a shard changed between two rounds"),
+		ereport(ERROR, (errcode(ERRCODE_T_R_SERIALIZATION_FAILURE),
+						errmsg("the rows of a shard changed between two rounds"),
 						errdetail("The foreign table may stand for a view whose result varies."),
 						errhint("Set cpselect.direct_scan to off to fetch the rows once.")));
 	keys_to_values(shards->type->codec, values, nranks);

@@ -54,7 +54,9 @@ target_list_of(List *expressions)
 	ListCell *cell;
 
 	foreach (cell, expressions)
-		entries = lappend(entries, makeTargetEntry(copyObject(lfirst(cell)), (AttrNumber) (list_length(entries) + 1), NULL, false));
+		entries =
+			lappend(entries, makeTargetEntry(copyObject(lfirst(cell)),
+											 (AttrNumber) (list_length(entries) + 1), NULL, false));
 	return entries;
 }
 
@@ -107,5 +109,6 @@ project_scan_tuple(ScanState *scan)
 		InstrCountFiltered1(scan, 1);
 		return NULL;
 	}
-	return scan->ps.ps_ProjInfo != NULL ? ExecProject(scan->ps.ps_ProjInfo) : context->ecxt_scantuple;
+	return scan->ps.ps_ProjInfo != NULL ? ExecProject(scan->ps.ps_ProjInfo)
+										: context->ecxt_scantuple;
 }

@@ -32,7 +32,8 @@ dot(const double *a, const double *b, size_t size)
 	return sum;
 }
 
-/* QR by Givens rotations.  Rows are scaled to length 1, so that an outlier cannot hide the others. */
+/* QR by Givens rotations.  Rows are scaled to length 1, so that an outlier cannot hide the others.
+ */
 void
 find_dependent(const SelectEnv *env, const Table *table, bool *dependent)
 {
@@ -93,7 +94,8 @@ correct_fit(const double *moments, size_t npredictors, double *fit)
 
 		factor[j][j] = usable ? sqrt(pivot) : 0;
 		for (size_t i = j + 1; i < order; i++)
-			factor[i][j] = usable ? (moments[i * order + j] - dot(factor[i], factor[j], j)) / factor[j][j] : 0;
+			factor[i][j] =
+				usable ? (moments[i * order + j] - dot(factor[i], factor[j], j)) / factor[j][j] : 0;
 	}
 	for (size_t j = size; j-- > 0;)
 	{

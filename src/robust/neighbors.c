@@ -42,7 +42,8 @@ weigh_neighbors(Neighbor *neighbors, size_t count, uint64_t k, bool by_distance)
 	k = k < count ? k : count;
 	for (Neighbor *neighbor = neighbors; neighbor < neighbors + count; neighbor++)
 	{
-		neighbor->weight = neighbor->distance < radius ? 1 : (double) (k - inside) / (double) (count - inside);
+		neighbor->weight =
+			neighbor->distance < radius ? 1 : (double) (k - inside) / (double) (count - inside);
 
 		/* Relative to the nearest, so that 1 / distance cannot overflow. */
 		if (by_distance && neighbor->distance > nearest)
@@ -60,12 +61,14 @@ mean_target(const Neighbor *neighbors, size_t count)
 	for (size_t i = 0; i < count; i++)
 		total += neighbors[i].weight;
 	for (size_t i = 0; i < count; i++)
-		mean += neighbors[i].weight / total * (key_to_double(neighbors[i].payload) / 2 - key_to_double(neighbors[0].payload) / 2);
+		mean += neighbors[i].weight / total *
+				(key_to_double(neighbors[i].payload) / 2 - key_to_double(neighbors[0].payload) / 2);
 	return 2 * (key_to_double(neighbors[0].payload) / 2 + mean);
 }
 
 Key
-winning_label(const Neighbor *neighbors, size_t count, bool (*same)(Key a, Key b, const void *argument), const void *argument)
+winning_label(const Neighbor *neighbors, size_t count,
+			  bool (*same)(Key a, Key b, const void *argument), const void *argument)
 {
 	Key winner = neighbors[0].payload;
 	double most = 0;
@@ -74,7 +77,9 @@ winning_label(const Neighbor *neighbors, size_t count, bool (*same)(Key a, Key b
 	{
 		double votes = 0;
 
-		for (; next < count && (next == first || same(neighbors[first].payload, neighbors[next].payload, argument)); next++)
+		for (; next < count &&
+			   (next == first || same(neighbors[first].payload, neighbors[next].payload, argument));
+			 next++)
 			votes += neighbors[next].weight;
 		if (votes > most * (1 + TIED_VOTES))
 		{

@@ -31,6 +31,7 @@ extern void weigh_neighbors(Neighbor *neighbors, size_t count, uint64_t k, bool 
 extern double mean_target(const Neighbor *neighbors, size_t count);
 
 /* The label with the most weight; of several, the first. */
-extern Key winning_label(const Neighbor *neighbors, size_t count, bool (*same)(Key a, Key b, const void *argument), const void *argument);
+extern Key winning_label(const Neighbor *neighbors, size_t count,
+						 bool (*same)(Key a, Key b, const void *argument), const void *argument);
 
 #endif

@@ -25,10 +25,12 @@ pool_offer(Pool *pool, const Candidate *candidate)
 	while (position < pool->size && pool->members[position].objective <= candidate->objective)
 		position++;
 	if (position == pool->capacity ||
-		(position > 0 && pool->members[position - 1].objective >= candidate->objective * (1 - SAME_OBJECTIVE)))
+		(position > 0 &&
+		 pool->members[position - 1].objective >= candidate->objective * (1 - SAME_OBJECTIVE)))
 		return;
 	pool->size = min_u64(pool->size + 1, pool->capacity);
-	memmove(pool->members + position + 1, pool->members + position, (pool->size - position - 1) * sizeof(Candidate));
+	memmove(pool->members + position + 1, pool->members + position,
+			(pool->size - position - 1) * sizeof(Candidate));
 	pool->members[position] = *candidate;
 }
 
@@ -79,10 +81,12 @@ concentrate(const Stage *stage, Candidate *candidate, int steps)
 		double sum;
 		Key threshold;
 
-		if (!rows->select(rows, current.fit, stage->covered, &threshold) || !trimmed_moments(stage, threshold, moments))
+		if (!rows->select(rows, current.fit, stage->covered, &threshold) ||
+			!trimmed_moments(stage, threshold, moments))
 			return false;
 		sum = finite_or_worst(moments[order * order - 1]);
-		current.objective = stage->estimator == ESTIMATOR_LTS ? sum : finite_or_worst(key_to_double(threshold));
+		current.objective =
+			stage->estimator == ESTIMATOR_LTS ? sum : finite_or_worst(key_to_double(threshold));
 		if (step == 0 || current.objective < candidate->objective)
 			*candidate = current;
 		if (step == steps || !(sum < previous_sum * (1 - least_gain)))
@@ -136,7 +140,8 @@ evolve(const Stage *stage, Pool *pool, uint64_t evaluations, uint64_t *seed)
 				trial.fit[j] += length * (leader[j] - trial.fit[j] + to[j] - from[j]);
 			if (!evaluate_median(stage, &trial))
 				return false;
-			pool_offer(&next, trial.objective < pool->members[i].objective ? &trial : &pool->members[i]);
+			pool_offer(&next,
+					   trial.objective < pool->members[i].objective ? &trial : &pool->members[i]);
 		}
 		*pool = next;
 	}

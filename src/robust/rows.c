@@ -26,7 +26,7 @@ table_create(const SelectEnv *env, size_t count, size_t npredictors)
 {
 	Table table = {NULL, count, (count + ROW_PADDING - 1) / ROW_PADDING * ROW_PADDING, npredictors};
 
-	table.values = ENV_ARRAY(env, double, table.stride * (npredictors + 1));
+	table.values = ENV_ARRAY(env, double, table.stride *(npredictors + 1));
 	for (size_t column = 0; column <= npredictors; column++)
 		memset(table_column(&table, column) + count, 0, (table.stride - count) * sizeof(double));
 	return table;
@@ -38,7 +38,8 @@ compute_residuals(const Table *table, const double *fit, double *residuals, Key 
 {
 	for (size_t row = 0; row < table->stride; row += ROW_PADDING)
 	{
-		Doubles residual = *(const Doubles *) (table_column(table, table->npredictors) + row) - fit[0];
+		Doubles residual =
+			*(const Doubles *) (table_column(table, table->npredictors) + row) - fit[0];
 
 		for (size_t j = 0; j < table->npredictors; j++)
 			residual -= fit[j + 1] * *(const Doubles *) (table_column(table, j) + row);
@@ -66,7 +67,9 @@ cpu_select(Rows *rows, const double *fit, uint64_t rank, Key *square)
 		rows->stats.survivors += rows->count;
 		return true;
 	}
-	cpu_source_init(&source, cpu->env, array_reader_init(&array, cpu->keys, rows->count, KEY_FLOAT64), cpu_source_budget(rows->count));
+	cpu_source_init(&source, cpu->env,
+					array_reader_init(&array, cpu->keys, rows->count, KEY_FLOAT64),
+					cpu_source_budget(rows->count));
 	select_ranks(cpu->env, &source.source, &rank, 1, square, &rows->stats);
 	cpu_source_release(&source);
 	return true;
@@ -90,7 +93,8 @@ mask_block(const CpuRows *cpu, size_t first, size_t count, Key threshold)
 		const double *column = j == order - 1 ? cpu->residuals : table_column(cpu->table, j - 1);
 
 		for (size_t i = 0; i < count / ROW_PADDING; i++)
-			((Keys *) (cpu->scratch + j * BLOCK_ROWS))[i] = ((const Keys *) (column + first))[i] & masks[i];
+			((Keys *) (cpu->scratch + j * BLOCK_ROWS))[i] =
+				((const Keys *) (column + first))[i] & masks[i];
 	}
 }
 

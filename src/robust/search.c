@@ -55,8 +55,9 @@ open_subsample(Subsample *subsample, const Search *search, size_t count, size_t 
 		for (size_t j = 0; j <= whole->npredictors; j++)
 			table_column(&subsample->table, j)[i] = table_column(whole, j)[row];
 	}
-	subsample->stage = (Stage){cpu_rows_init(&subsample->cpu, search->env, &subsample->table), search->estimator,
-							   (search->covered * count + whole->count - 1) / whole->count};
+	subsample->stage =
+		(Stage){cpu_rows_init(&subsample->cpu, search->env, &subsample->table), search->estimator,
+				(search->covered * count + whole->count - 1) / whole->count};
 }
 
 static void
@@ -83,7 +84,8 @@ try_starts(const Search *search, const Stage *stage, size_t starts, uint64_t *se
 static bool
 advance(const Stage *stage, const Pool *from, Pool *to)
 {
-	size_t converged = min_u64(max_u64(CONVERGED_ROW_BUDGET / stage->rows->count, 1), MOST_CONVERGED);
+	size_t converged =
+		min_u64(max_u64(CONVERGED_ROW_BUDGET / stage->rows->count, 1), MOST_CONVERGED);
 	size_t carried = stage->estimator == ESTIMATOR_LMS ? 5 + 5 * converged : 4 * converged;
 
 	*to = (Pool){.capacity = MAX_POOL};
@@ -91,7 +93,10 @@ advance(const Stage *stage, const Pool *from, Pool *to)
 	{
 		Candidate candidate = from->members[i];
 
-		if (!concentrate(stage, &candidate, i < converged ? MAX_STEPS : stage->rows->count < CONVERGED_ROW_BUDGET / 10 ? FIRST_STEPS : 0))
+		if (!concentrate(stage, &candidate,
+						 i < converged									  ? MAX_STEPS
+						 : stage->rows->count < CONVERGED_ROW_BUDGET / 10 ? FIRST_STEPS
+																		  : 0))
 			return false;
 		pool_offer(to, &candidate);
 	}
@@ -135,14 +140,16 @@ find_finalists(const Search *search, Pool *finalists)
 	if (count < 2 * SUBSET_ROWS)
 	{
 		open_subsample(&subsample, search, count, 0, 1);
-		try_starts(search, &subsample.stage, min_u64(START_ROW_BUDGET / count, MAX_STARTS), &seed, finalists);
+		try_starts(search, &subsample.stage, min_u64(START_ROW_BUDGET / count, MAX_STARTS), &seed,
+				   finalists);
 		if (search->estimator == ESTIMATOR_LMS)
 			try_all_subsets(&subsample.stage, &subsample.table, finalists);
 		close_subsample(&subsample, search);
 		return;
 	}
 	search_subsets(search, finalists);
-	for (size_t size = SUBSAMPLE_GROWTH * SUBSETS * SUBSET_ROWS; size <= count / 2; size *= SUBSAMPLE_GROWTH)
+	for (size_t size = SUBSAMPLE_GROWTH * SUBSETS * SUBSET_ROWS; size <= count / 2;
+		 size *= SUBSAMPLE_GROWTH)
 	{
 		Pool before = *finalists;
 
@@ -182,10 +189,14 @@ estimate_scale(const Stage *stage, Solution *solution)
 
 	if (!rows->select(rows, solution->best.fit, stage->covered, &square))
 		return false;
-	first = sqrt(key_to_double(square)) / normal_radius(share) * (1 + 5 / ((double) rows->count - parameters));
+	first = sqrt(key_to_double(square)) / normal_radius(share) *
+			(1 + 5 / ((double) rows->count - parameters));
 	if (!rows->moments(rows, key_from_double(pow(INLIER_CUTOFF * first, 2)), moments))
 		return false;
-	solution->scale = moments[0] > parameters ? sqrt(moments[order * order - 1] / (moments[0] - parameters)) / TRUNCATED_DEVIATION : first;
+	solution->scale =
+		moments[0] > parameters
+			? sqrt(moments[order * order - 1] / (moments[0] - parameters)) / TRUNCATED_DEVIATION
+			: first;
 	return true;
 }
 
@@ -193,11 +204,13 @@ bool
 refine_finalists(const Search *search, Rows *rows, const Pool *finalists, Solution *solution)
 {
 	Stage stage = {rows, search->estimator, search->covered};
-	uint64_t evaluations = min_u64(max_u64(EVOLUTION_ROW_BUDGET / rows->count, MIN_EVALUATIONS), MAX_EVALUATIONS);
+	uint64_t evaluations =
+		min_u64(max_u64(EVOLUTION_ROW_BUDGET / rows->count, MIN_EVALUATIONS), MAX_EVALUATIONS);
 	uint64_t seed = 0;
 	Pool pool;
 
-	if (!advance(&stage, finalists, &pool) || (search->estimator == ESTIMATOR_LMS && !evolve(&stage, &pool, evaluations, &seed)))
+	if (!advance(&stage, finalists, &pool) ||
+		(search->estimator == ESTIMATOR_LMS && !evolve(&stage, &pool, evaluations, &seed)))
 		return false;
 	solution->best = pool.members[0];
 	return estimate_scale(&stage, solution);

@@ -25,6 +25,7 @@ typedef struct Solution
 extern void find_finalists(const Search *search, Pool *finalists);
 
 /* The part that runs on all the rows, wherever they are.  Returns false on a fault. */
-extern bool refine_finalists(const Search *search, Rows *rows, const Pool *finalists, Solution *solution);
+extern bool refine_finalists(const Search *search, Rows *rows, const Pool *finalists,
+							 Solution *solution);
 
 #endif

@@ -52,7 +52,8 @@ least_deviation(const double *column, size_t count, double center)
 }
 
 static void
-standardize_column(const SelectEnv *env, double *column, size_t count, double *center, double *scale)
+standardize_column(const SelectEnv *env, double *column, size_t count, double *center,
+				   double *scale)
 {
 	double factor;
 
@@ -69,7 +70,8 @@ standardize_column(const SelectEnv *env, double *column, size_t count, double *c
 	{
 		double value = (column[row] - *center) * factor;
 
-		column[row] = fabs(value) < MAX_STANDARD_VALUE ? value : copysign(MAX_STANDARD_VALUE, value);
+		column[row] =
+			fabs(value) < MAX_STANDARD_VALUE ? value : copysign(MAX_STANDARD_VALUE, value);
 	}
 }
 
@@ -80,14 +82,16 @@ standardize(const SelectEnv *env, Table *table, Standardization *how)
 
 	how->npredictors = table->npredictors;
 	for (size_t j = 0; j <= table->npredictors; j++)
-		standardize_column(env, table_column(table, j), table->count, &how->centers[j], &how->scales[j]);
+		standardize_column(env, table_column(table, j), table->count, &how->centers[j],
+						   &how->scales[j]);
 	find_dependent(env, table, how->dropped);
 	for (size_t j = 0; j <= how->npredictors; j++)
 	{
 		if (j < how->npredictors && how->dropped[j])
 			continue;
 		if (kept < j)
-			memcpy(table_column(table, kept), table_column(table, j), table->stride * sizeof(double));
+			memcpy(table_column(table, kept), table_column(table, j),
+				   table->stride * sizeof(double));
 		kept++;
 	}
 	table->npredictors = kept - 1;
@@ -99,7 +103,9 @@ restore_units(const Standardization *how, const Solution *standard)
 	double unit = how->scales[how->npredictors];
 	double magnitude = fabs(how->centers[how->npredictors]) + unit;
 	const double *coefficient = standard->best.fit + 1;
-	Solution solution = {{standard->best.objective * unit * unit, {how->centers[how->npredictors] + standard->best.fit[0] * unit}}, 0};
+	Solution solution = {{standard->best.objective * unit * unit,
+						  {how->centers[how->npredictors] + standard->best.fit[0] * unit}},
+						 0};
 
 	for (size_t j = 0; j < how->npredictors; j++)
 		if (!how->dropped[j])

@@ -147,7 +147,8 @@ cut_at_means(Pass *pass, const Bracket *brackets, size_t nbrackets, size_t sampl
 	stats->guard_steps += any_guard;
 }
 
-/* Adds the windows of a bracket, whose share of the sample is positions start + 1 to start + size. */
+/* Adds the windows of a bracket, whose share of the sample is positions start + 1 to start + size.
+ */
 static void
 add_windows(Windows *windows, const Bracket *bracket, const uint64_t *ranks, size_t start,
 			size_t size)
@@ -289,7 +290,8 @@ cut_by_sample(const SelectEnv *env, Pass *pass, const Bracket *brackets, size_t 
 		/* Each cut slows this pass.  So many leave about half the capacity for the next. */
 		double wanted = 2 * (double) windows.nranks * windows.keys / (double) capacity;
 
-		cut_through_windows(env, pass, &windows, sample, (size_t) fmin(fmax(wanted, MIN_SAMPLE_CUTS), MAX_SAMPLE_CUTS));
+		cut_through_windows(env, pass, &windows, sample,
+							(size_t) fmin(fmax(wanted, MIN_SAMPLE_CUTS), MAX_SAMPLE_CUTS));
 	}
 	env->release(windows.items);
 	stats->sampled_passes++;

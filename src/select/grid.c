@@ -109,7 +109,8 @@ flush_tallies(Grid *grid)
 	for (size_t cell = 0; cell < grid->ncells; cell++)
 	{
 		if (!(grid->tallies[cell] & CELL_MARKED))
-			grid->pass->counts[INTERVAL_SLOT((size_t) grid->cuts_below[cell])] += grid->tallies[cell];
+			grid->pass->counts[INTERVAL_SLOT((size_t) grid->cuts_below[cell])] +=
+				grid->tallies[cell];
 		grid->tallies[cell] &= CELL_MARKED;
 	}
 	grid->unflushed = 0;
@@ -191,7 +192,8 @@ find_slots(Grid *grid, const Key *keys, size_t marked)
 			interval += key_lower_bound(cuts + interval, candidates, key);
 		else
 			interval += cuts[interval] < key;
-		grid->slots[i] = (uint16_t) (INTERVAL_SLOT(interval) + (cuts[min_u64(interval, last_cut)] == key));
+		grid->slots[i] =
+			(uint16_t) (INTERVAL_SLOT(interval) + (cuts[min_u64(interval, last_cut)] == key));
 	}
 }
 

@@ -36,7 +36,8 @@ find_cells_portable(const Zone *zones, const Key *keys, size_t count, uint32_t *
 		cells[i] = (uint32_t) cell_of(zones, keys[i]);
 }
 
-const CpuKernels portable_kernels = {"portable", always_supported, filter_portable, find_cells_portable};
+const CpuKernels portable_kernels = {"portable", always_supported, filter_portable,
+									 find_cells_portable};
 
 const CpuKernels *const all_cpu_kernels[] = {
 #ifdef __x86_64__

@@ -12,23 +12,23 @@
 #define LANE(i) 2 * (i), 2 * (i) + 1
 
 /* AVX2 cannot compress.  For each mask of rejected lanes, the shuffle that packs the others. */
-static const int32_t pack_accepted[16][8] __attribute__((aligned(32))) = {
-	{LANE(0), LANE(1), LANE(2), LANE(3)},
-	{LANE(1), LANE(2), LANE(3)},
-	{LANE(0), LANE(2), LANE(3)},
-	{LANE(2), LANE(3)},
-	{LANE(0), LANE(1), LANE(3)},
-	{LANE(1), LANE(3)},
-	{LANE(0), LANE(3)},
-	{LANE(3)},
-	{LANE(0), LANE(1), LANE(2)},
-	{LANE(1), LANE(2)},
-	{LANE(0), LANE(2)},
-	{LANE(2)},
-	{LANE(0), LANE(1)},
-	{LANE(1)},
-	{LANE(0)},
-	{0}};
+static const int32_t pack_accepted[16][8]
+	__attribute__((aligned(32))) = {{LANE(0), LANE(1), LANE(2), LANE(3)},
+									{LANE(1), LANE(2), LANE(3)},
+									{LANE(0), LANE(2), LANE(3)},
+									{LANE(2), LANE(3)},
+									{LANE(0), LANE(1), LANE(3)},
+									{LANE(1), LANE(3)},
+									{LANE(0), LANE(3)},
+									{LANE(3)},
+									{LANE(0), LANE(1), LANE(2)},
+									{LANE(1), LANE(2)},
+									{LANE(0), LANE(2)},
+									{LANE(2)},
+									{LANE(0), LANE(1)},
+									{LANE(1)},
+									{LANE(0)},
+									{0}};
 
 static bool
 avx2_supported(void)
@@ -82,7 +82,8 @@ filter_avx2(const Key *keys, size_t count, Key low, Key high, Key *out, uint64_t
 static inline AVX2 __m256i
 load_zones(const Zone *zones, Key first, Key second)
 {
-	return _mm256_loadu2_m128i((const __m128i *) &zones[zone_of(second)], (const __m128i *) &zones[zone_of(first)]);
+	return _mm256_loadu2_m128i((const __m128i *) &zones[zone_of(second)],
+							   (const __m128i *) &zones[zone_of(first)]);
 }
 
 /* Plain loads and shuffles: gather instructions are slower on AMD and on patched Intel cores. */
@@ -101,13 +102,17 @@ find_cells_avx2(const Zone *zones, const Key *keys, size_t count, uint32_t *cell
 		__m256i base = _mm256_unpacklo_epi64(even, odd);
 		__m256i rule = _mm256_unpackhi_epi64(even, odd);
 		__m256i last_step = _mm256_and_si256(_mm256_srli_epi64(rule, 32), step_mask);
-		__m256i offset = _mm256_and_si256(_mm256_sub_epi64(vector, base), _mm256_cmpgt_epi64(vector, base));
+		__m256i offset =
+			_mm256_and_si256(_mm256_sub_epi64(vector, base), _mm256_cmpgt_epi64(vector, base));
 		__m256i step = _mm256_srlv_epi64(offset, _mm256_srli_epi64(rule, 48));
 
 		/* AVX2 has no 64-bit minimum: saturate what is too large, then compare 32 bits. */
-		step = _mm256_min_epu32(_mm256_or_si256(step, _mm256_cmpgt_epi64(step, last_step)), last_step);
+		step =
+			_mm256_min_epu32(_mm256_or_si256(step, _mm256_cmpgt_epi64(step, last_step)), last_step);
 		__builtin_prefetch(keys + i + 1024);
-		_mm_storeu_si128((__m128i *) (cells + i), _mm256_castsi256_si128(_mm256_permutevar8x32_epi32(_mm256_add_epi32(step, rule), low_words)));
+		_mm_storeu_si128((__m128i *) (cells + i),
+						 _mm256_castsi256_si128(
+							 _mm256_permutevar8x32_epi32(_mm256_add_epi32(step, rule), low_words)));
 	}
 	portable_kernels.find_cells(zones, keys + i, count - i, cells + i);
 }

@@ -53,7 +53,8 @@ filter_avx512(const Key *keys, size_t count, Key low, Key high, Key *out, uint64
 static void
 find_cells_avx512(const Zone *zones, const Key *keys, size_t count, uint32_t *cells)
 {
-	(avx2_kernels.supported() ? &avx2_kernels : &portable_kernels)->find_cells(zones, keys, count, cells);
+	(avx2_kernels.supported() ? &avx2_kernels : &portable_kernels)
+		->find_cells(zones, keys, count, cells);
 }
 
 const CpuKernels avx512_kernels = {"avx512", avx512_supported, filter_avx512, find_cells_avx512};

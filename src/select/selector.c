@@ -132,8 +132,7 @@ interval_bracket(const Selection *selection, size_t interval, uint64_t below, co
 	const Pass *pass = &selection->pass;
 	Bracket bracket = {
 		.has_low = interval > 0,
-		.has_high = interval < pass->ncuts,
-		.low = interval > 0 ? pass->cuts[interval - 1] : KEY_MIN,
+		.has_high = interval<pass->ncuts, .low = interval> 0 ? pass->cuts[interval - 1] : KEY_MIN,
 		.high = interval < pass->ncuts ? pass->cuts[interval] : KEY_MAX,
 		.below = below,
 		.count = pass->counts[INTERVAL_SLOT(interval)],

@@ -186,7 +186,8 @@ is_kept(const Pass *pass, Key key)
 {
 	size_t interval = key_lower_bound(pass->cuts, pass->ncuts, key);
 
-	return (interval == pass->ncuts || pass->cuts[interval] != key) && (pass->actions[interval] & INTERVAL_KEEP);
+	return (interval == pass->ncuts || pass->cuts[interval] != key) &&
+		   (pass->actions[interval] & INTERVAL_KEEP);
 }
 
 bool

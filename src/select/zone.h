@@ -31,8 +31,8 @@ cell_of(const Zone *zones, Key key)
 	const Zone *zone = &zones[zone_of(key)];
 	Key clamped = key > zone->base ? key : zone->base;
 
-	return zone->first_cell + min_u64(key_distance(zone->base, clamped) >> zone->shift,
-									  zone->last_step);
+	return zone->first_cell +
+		   min_u64(key_distance(zone->base, clamped) >> zone->shift, zone->last_step);
 }
 
 #endif

@@ -53,7 +53,8 @@ write_extent(Writer *writer, const Key *more, Size nmore)
 		return;
 	CHECK_FOR_INTERRUPTS();
 	*writer->buffer = writer->last;
-	spill_file_append(writer->file, writer->buffer, sizeof(Extent) + writer->buffered * sizeof(Key));
+	spill_file_append(writer->file, writer->buffer,
+					  sizeof(Extent) + writer->buffered * sizeof(Key));
 	if (nmore > 0)
 		spill_file_append(writer->file, more, nmore * sizeof(Key));
 	writer->last = extent;

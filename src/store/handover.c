@@ -76,9 +76,11 @@ key_list_import(KeyList *list, MemoryContext context, StringInfo message, bool r
 		int bytes = (int) (header.count * sizeof(Key));
 
 		if (!records)
-			key_list_extend(list, context, (const Key *) pq_getmsgbytes(message, bytes), header.count);
+			key_list_extend(list, context, (const Key *) pq_getmsgbytes(message, bytes),
+							header.count);
 		else if (bytes > 0)
-			pq_copymsgbytes(message, (char *) key_list_add_record(list, context, header.count), bytes);
+			pq_copymsgbytes(message, (char *) key_list_add_record(list, context, header.count),
+							bytes);
 		return;
 	}
 

@@ -33,7 +33,9 @@ grow(KeyList *list, MemoryContext context, Size more, bool records)
 		store_open_chunk(store_add_body(list, context), needed, records);
 	else
 	{
-		uint32 capacity = needed <= FIRST_TINY_KEYS ? FIRST_TINY_KEYS : needed <= MAX_TINY_KEYS / 2 ? MAX_TINY_KEYS / 2 : MAX_TINY_KEYS;
+		uint32 capacity = needed <= FIRST_TINY_KEYS		? FIRST_TINY_KEYS
+						  : needed <= MAX_TINY_KEYS / 2 ? MAX_TINY_KEYS / 2
+														: MAX_TINY_KEYS;
 
 		key_list_init(list, MemoryContextAlloc(context, capacity * sizeof(Key)), capacity);
 	}

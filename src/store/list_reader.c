@@ -74,7 +74,8 @@ next_run(KeyReader *base, KeyRun *run)
 KeyReader *
 list_reader_open(ListReader *reader, KeyList *list, KeyFormat format)
 {
-	*reader = (ListReader){.reader = {key_list_count(list), format, rewind_list, next_run}, .list = list};
+	*reader =
+		(ListReader){.reader = {key_list_count(list), format, rewind_list, next_run}, .list = list};
 	if (list->body != NULL)
 	{
 		sync_open_chunk(list->body);

@@ -114,7 +114,8 @@ open_file(SpillFileId id, bool create, MemoryContext holder)
 	CurrentResourceOwner = owner;
 
 	if (file->file < 0)
-		ereport(ERROR, (errcode_for_file_access(), errmsg("could not open the temporary file of a parallel worker: %m")));
+		ereport(ERROR, (errcode_for_file_access(),
+						errmsg("could not open the temporary file of a parallel worker: %m")));
 	dlist_push_head(&open_files, &file->link);
 	return file;
 }
@@ -127,7 +128,9 @@ spill_file_create(MemoryContext holder)
 
 	PrepareTempTablespaces();
 	tablespace = IsParallelWorker() ? GetNextTempTableSpace() : InvalidOid;
-	return open_file((SpillFileId){MyProcPid, ++files_created, OidIsValid(tablespace) ? tablespace : MyDatabaseTableSpace}, true, holder);
+	return open_file((SpillFileId){MyProcPid, ++files_created,
+								   OidIsValid(tablespace) ? tablespace : MyDatabaseTableSpace},
+					 true, holder);
 }
 
 SpillFile *
@@ -135,7 +138,7 @@ spill_file_open(SpillFileId id, MemoryContext holder)
 {
 	dlist_iter iterator;
 
-	dlist_foreach(iterator, &open_files)
+	dlist_foreach (iterator, &open_files)
 	{
 		SpillFile *file = dlist_container(SpillFile, link, iterator.cur);
 
@@ -158,10 +161,12 @@ void
 spill_file_append(SpillFile *file, const void *data, Size bytes)
 {
 	errno = 0;
-	if (FileWrite(file->file, (char *) data, (int) bytes, file->size, WAIT_EVENT_BUFFILE_WRITE) != (int) bytes)
+	if (FileWrite(file->file, (char *) data, (int) bytes, file->size, WAIT_EVENT_BUFFILE_WRITE) !=
+		(int) bytes)
 	{
 		errno = errno != 0 ? errno : ENOSPC;
-		ereport(ERROR, (errcode_for_file_access(), errmsg("could not write to file \"%s\": %m", FilePathName(file->file))));
+		ereport(ERROR, (errcode_for_file_access(),
+						errmsg("could not write to file \"%s\": %m", FilePathName(file->file))));
 	}
 	file->size += (off_t) bytes;
 }
@@ -173,7 +178,8 @@ spill_file_read(SpillFile *file, off_t offset, void *data, Size bytes)
 	if (FileRead(file->file, data, (int) bytes, offset, WAIT_EVENT_BUFFILE_READ) != (int) bytes)
 	{
 		errno = errno != 0 ? errno : EIO;
-		ereport(ERROR, (errcode_for_file_access(), errmsg("could not read file \"%s\": %m", FilePathName(file->file))));
+		ereport(ERROR, (errcode_for_file_access(),
+						errmsg("could not read file \"%s\": %m", FilePathName(file->file))));
 	}
 }
 
@@ -221,7 +227,8 @@ clean_after_abort(XactEvent event, void *argument)
 }
 
 static void
-clean_after_subabort(SubXactEvent event, SubTransactionId own, SubTransactionId parent, void *argument)
+clean_after_subabort(SubXactEvent event, SubTransactionId own, SubTransactionId parent,
+					 void *argument)
 {
 	if (event == SUBXACT_EVENT_ABORT_SUB)
 		remove_worker_files();

@@ -53,7 +53,7 @@ forget_store(void *argument)
 	Store *store = argument;
 	dlist_iter iterator;
 
-	dlist_foreach(iterator, &store->bodies)
+	dlist_foreach (iterator, &store->bodies)
 		release_chunks(dlist_container(ListBody, link, iterator.cur), false);
 	held_bytes -= store->reserved;
 	dlist_delete(&store->link);
@@ -65,7 +65,7 @@ store_of(MemoryContext context)
 	dlist_iter iterator;
 	Store *store;
 
-	dlist_foreach(iterator, &stores)
+	dlist_foreach (iterator, &stores)
 	{
 		store = dlist_container(Store, link, iterator.cur);
 		if (store->context == context)
@@ -117,9 +117,9 @@ make_room(Size bytes)
 	dlist_iter store;
 	dlist_mutable_iter entry;
 
-	dlist_foreach(store, &stores)
+	dlist_foreach (store, &stores)
 	{
-		dlist_foreach_modify(entry, &dlist_container(Store, link, store.cur)->bodies)
+		dlist_foreach_modify (entry, &dlist_container(Store, link, store.cur)->bodies)
 		{
 			ListBody *body = dlist_container(ListBody, link, entry.cur);
 

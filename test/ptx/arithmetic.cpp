@@ -36,7 +36,7 @@ struct Step
 		const Lanes &b = registers[instruction.operands[2]];
 		const Lanes &c = registers[instruction.operands[3]];
 
-		for_each_lane(lane, active)
+		for_each_lane (lane, active)
 			result[lane] = operation(extend(a[lane], type), extend(b[lane], type), c[lane]);
 	}
 
@@ -49,9 +49,9 @@ struct Step
 	template <typename Operation>
 	void on_doubles(Operation operation) const
 	{
-		binary([&](uint64_t a, uint64_t b) {
-			return same_bits<uint64_t>(operation(same_bits<double>(a), same_bits<double>(b)));
-		});
+		binary(
+			[&](uint64_t a, uint64_t b)
+			{ return same_bits<uint64_t>(operation(same_bits<double>(a), same_bits<double>(b))); });
 	}
 
 	[[noreturn]] void unknown() const { stop("unknown instruction " + instruction.text); }
@@ -118,10 +118,11 @@ move(const Step &step)
 	Lanes &low = registers[instruction.vector[0]];
 	Lanes &high = registers[instruction.vector[1]];
 
-	for_each_lane(lane, step.active)
+	for_each_lane (lane, step.active)
 	{
 		if (instruction.operands[0] != NO_REGISTER)
-			registers[instruction.operands[0]][lane] = extend(low[lane], half) | high[lane] << half.bits;
+			registers[instruction.operands[0]][lane] = extend(low[lane], half) | high[lane]
+																					 << half.bits;
 		else
 		{
 			low[lane] = registers[instruction.operands[1]][lane];
@@ -146,9 +147,9 @@ compute_floating(const Step &step)
 		case Opcode::Div:
 			return step.on_doubles([](double a, double b) { return a / b; });
 		case Opcode::Setp:
-			return step.binary([&](uint64_t a, uint64_t b) {
-				return compare(step, same_bits<double>(a), same_bits<double>(b));
-			});
+			return step.binary(
+				[&](uint64_t a, uint64_t b)
+				{ return compare(step, same_bits<double>(a), same_bits<double>(b)); });
 		default:
 			step.unknown();
 	}
@@ -161,7 +162,7 @@ shift(const Step &step)
 	Type type = step.instruction.type;
 	bool left = step.instruction.opcode == Opcode::Shl;
 
-	for_each_lane(lane, step.active)
+	for_each_lane (lane, step.active)
 	{
 		uint64_t value = extend(step.registers[step.instruction.operands[1]][lane], type);
 		uint32_t amount = (uint32_t) step.registers[step.instruction.operands[2]][lane];
@@ -183,7 +184,8 @@ compute_integer(const Step &step)
 {
 	const Instruction &instruction = step.instruction;
 	unsigned bits = instruction.type.bits;
-	auto multiply = [&](uint64_t a, uint64_t b) -> uint64_t {
+	auto multiply = [&](uint64_t a, uint64_t b) -> uint64_t
+	{
 		using Wide = std::conditional_t<std::is_signed_v<Integer>, __int128, unsigned __int128>;
 		return instruction.mode == Mode::High ? (Wide) (Integer) a * (Integer) b >> bits : a * b;
 	};
@@ -200,7 +202,8 @@ compute_integer(const Step &step)
 		case Opcode::Mul:
 			return step.binary(multiply);
 		case Opcode::Mad:
-			return step.each(instruction.type, [&](uint64_t a, uint64_t b, uint64_t c) { return multiply(a, b) + c; });
+			return step.each(instruction.type, [&](uint64_t a, uint64_t b, uint64_t c)
+							 { return multiply(a, b) + c; });
 		case Opcode::Div:
 			return step.binary([&](Integer a, Integer b) { return a / divisor(b); });
 		case Opcode::Rem:
@@ -221,13 +224,16 @@ compute_integer(const Step &step)
 		case Opcode::Shr:
 			return shift(step);
 		case Opcode::Clz:
-			return step.binary([&](uint64_t a, uint64_t) { return a != 0 ? __builtin_clzll(a) - (64 - bits) : bits; });
+			return step.binary([&](uint64_t a, uint64_t)
+							   { return a != 0 ? __builtin_clzll(a) - (64 - bits) : bits; });
 		case Opcode::Popc:
 			return step.binary([](uint64_t a, uint64_t) { return __builtin_popcountll(a); });
 		case Opcode::Bmsk:
-			return step.binary([](uint64_t start, uint64_t width) {
-				return ((UINT64_C(1) << std::min<uint64_t>(width, 32)) - 1) << std::min<uint64_t>(start, 32);
-			});
+			return step.binary(
+				[](uint64_t start, uint64_t width) {
+					return ((UINT64_C(1) << std::min<uint64_t>(width, 32)) - 1)
+						   << std::min<uint64_t>(start, 32);
+				});
 		case Opcode::Setp:
 			return step.binary([&](Integer a, Integer b) { return compare(step, a, b); });
 		default:
@@ -242,7 +248,8 @@ add_as(Type type, uint64_t a, uint64_t b)
 {
 	if (type.kind == 'f' && type.bits != 64)
 		stop("single-precision atomics are not supported");
-	return type.kind == 'f' ? same_bits<uint64_t>(same_bits<double>(a) + same_bits<double>(b)) : a + b;
+	return type.kind == 'f' ? same_bits<uint64_t>(same_bits<double>(a) + same_bits<double>(b))
+							: a + b;
 }
 
 void
@@ -255,9 +262,11 @@ compute(const Instruction &instruction, Lanes *registers, uint32_t active)
 	if (instruction.opcode == Opcode::Mov)
 		move(step);
 	else if (instruction.opcode == Opcode::Cvt)
-		step.each(instruction.source_type, [&](uint64_t a, uint64_t, uint64_t) { return convert(step, a); });
+		step.each(instruction.source_type,
+				  [&](uint64_t a, uint64_t, uint64_t) { return convert(step, a); });
 	else if (instruction.opcode == Opcode::Selp)
-		step.each(instruction.type, [](uint64_t a, uint64_t b, uint64_t c) { return c & 1 ? a : b; });
+		step.each(instruction.type,
+				  [](uint64_t a, uint64_t b, uint64_t c) { return c & 1 ? a : b; });
 	else if (instruction.type.kind == 'f')
 		compute_floating(step);
 	else if (instruction.type.kind == 's')

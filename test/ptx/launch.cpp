@@ -98,32 +98,41 @@ find_ptx(const char *data)
 cudaError_t
 with_kernel(const char *name, const void *stub, const std::function<void(const Kernel &)> &body)
 {
-	return runtime_call(name, Needs::Context, [&] {
-		if (hardware().current < ptx_panel()->old_devices)
-			return cudaErrorNoKernelImageForDevice;
-		body(kernel_of(stub));
-		return cudaSuccess;
-	});
+	return runtime_call(name, Needs::Context,
+						[&]
+						{
+							if (hardware().current < ptx_panel()->old_devices)
+								return cudaErrorNoKernelImageForDevice;
+							body(kernel_of(stub));
+							return cudaSuccess;
+						});
 }
 
 cudaError_t
 queue_launch(const void *stub, const Configuration &shape, void **arguments)
 {
-	if (shape.grid.y * shape.grid.z * shape.block.y * shape.block.z != 1 || shape.shared_bytes != 0 ||
-		shape.grid.x == 0 || shape.block.x > 1024)
+	if (shape.grid.y * shape.grid.z * shape.block.y * shape.block.z != 1 ||
+		shape.shared_bytes != 0 || shape.grid.x == 0 || shape.block.x > 1024)
 		stop("a launch of a shape that is not supported");
-	return with_kernel("cudaLaunchKernel", stub, [&](const Kernel &kernel) {
-		Launch launch = {&kernel, shape.grid.x, shape.block.x, std::vector<char>(kernel.parameter_bytes)};
-		int device = hardware().current;
+	return with_kernel(
+		"cudaLaunchKernel", stub,
+		[&](const Kernel &kernel)
+		{
+			Launch launch = {&kernel, shape.grid.x, shape.block.x,
+							 std::vector<char>(kernel.parameter_bytes)};
+			int device = hardware().current;
 
-		for (const Variable &parameter : kernel.parameters)
-			memcpy(&launch.parameters[parameter.offset], *arguments++, parameter.size);
-		ptx_panel()->launches++;
-		enqueue(shape.stream, [=] {
-			ptx_panel()->devices_used |= 1 << device;
-			ptx_panel()->read_bytes += (int64_t) run_kernel(launch, hardware().devices[device].memory);
+			for (const Variable &parameter : kernel.parameters)
+				memcpy(&launch.parameters[parameter.offset], *arguments++, parameter.size);
+			ptx_panel()->launches++;
+			enqueue(shape.stream,
+					[=]
+					{
+						ptx_panel()->devices_used |= 1 << device;
+						ptx_panel()->read_bytes +=
+							(int64_t) run_kernel(launch, hardware().devices[device].memory);
+					});
 		});
-	});
 }
 
 } // namespace
@@ -138,20 +147,25 @@ cudaLaunchKernel(const void *stub, dim3 grid, dim3 block, void **arguments, size
 cudaError_t
 cudaLaunchKernelExC(const cudaLaunchConfig_t *config, const void *stub, void **arguments)
 {
-	return queue_launch(stub, {config->gridDim, config->blockDim, config->dynamicSmemBytes, config->stream}, arguments);
+	return queue_launch(
+		stub, {config->gridDim, config->blockDim, config->dynamicSmemBytes, config->stream},
+		arguments);
 }
 
 cudaError_t
 cudaFuncGetAttributes(cudaFuncAttributes *attributes, const void *stub)
 {
-	return with_kernel(__func__, stub, [&](const Kernel &kernel) {
-		*attributes = {};
-		attributes->ptxVersion = attributes->binaryVersion = kernel.target;
-	});
+	return with_kernel(__func__, stub,
+					   [&](const Kernel &kernel)
+					   {
+						   *attributes = {};
+						   attributes->ptxVersion = attributes->binaryVersion = kernel.target;
+					   });
 }
 
 cudaError_t
-cudaOccupancyMaxActiveBlocksPerMultiprocessorWithFlags(int *blocks, const void *stub, int, size_t, unsigned)
+cudaOccupancyMaxActiveBlocksPerMultiprocessorWithFlags(int *blocks, const void *stub, int, size_t,
+													   unsigned)
 {
 	return with_kernel(__func__, stub, [&](const Kernel &) { *blocks = 2; });
 }
@@ -161,7 +175,8 @@ extern "C"
 {
 	void **__cudaRegisterFatBinary(void *wrapper)
 	{
-		return reinterpret_cast<void **>(new Module{find_ptx(static_cast<FatBinaryWrapper *>(wrapper)->data), {}});
+		return reinterpret_cast<void **>(
+			new Module{find_ptx(static_cast<FatBinaryWrapper *>(wrapper)->data), {}});
 	}
 
 	void __cudaRegisterFunction(void **module, const char *stub, char *, const char *name)
@@ -169,19 +184,24 @@ extern "C"
 		registry()[stub] = {reinterpret_cast<Module *>(module), name};
 	}
 
-	void __cudaUnregisterFatBinary(void **module) { delete reinterpret_cast<Module *>(module); }
+	void __cudaUnregisterFatBinary(void **module)
+	{
+		delete reinterpret_cast<Module *>(module);
+	}
 
 	void __cudaRegisterFatBinaryEnd(void **) {}
 
 	void __cudaRegisterVar() {}
 
-	unsigned __cudaPushCallConfiguration(dim3 grid, dim3 block, size_t shared_bytes, cudaStream_t stream)
+	unsigned __cudaPushCallConfiguration(dim3 grid, dim3 block, size_t shared_bytes,
+										 cudaStream_t stream)
 	{
 		pushed_configuration() = {grid, block, shared_bytes, stream};
 		return 0;
 	}
 
-	cudaError_t __cudaPopCallConfiguration(dim3 *grid, dim3 *block, size_t *shared_bytes, cudaStream_t *stream)
+	cudaError_t __cudaPopCallConfiguration(dim3 *grid, dim3 *block, size_t *shared_bytes,
+										   cudaStream_t *stream)
 	{
 		*grid = pushed_configuration().grid;
 		*block = pushed_configuration().block;
@@ -196,7 +216,8 @@ extern "C"
 		return cudaSuccess;
 	}
 
-	cudaError_t __cudaLaunchKernel(const void *handle, dim3 grid, dim3 block, void **arguments, size_t shared_bytes, cudaStream_t stream)
+	cudaError_t __cudaLaunchKernel(const void *handle, dim3 grid, dim3 block, void **arguments,
+								   size_t shared_bytes, cudaStream_t stream)
 	{
 		return cudaLaunchKernel(handle, grid, block, arguments, shared_bytes, stream);
 	}

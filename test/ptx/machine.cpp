@@ -110,8 +110,9 @@ private:
 			address = (uint32_t) address;
 		if (address % size != 0)
 			fail("misaligned " + instruction.text);
-		if (instruction.space == Space::Global ? !memory.contain(address, size)
-											   : address >= window.size() || address + size > window.size())
+		if (instruction.space == Space::Global
+				? !memory.contain(address, size)
+				: address >= window.size() || address + size > window.size())
 			fail("out of bounds: " + instruction.text);
 		return instruction.space == Space::Global ? (char *) address : &window[address];
 	}
@@ -129,7 +130,8 @@ private:
 		if (instruction.opcode == Opcode::AtomicAdd)
 		{
 			memcpy(&value, place, width);
-			uint64_t sum = add_as(instruction.type, value, registers[instruction.operands[2]][lane]);
+			uint64_t sum =
+				add_as(instruction.type, value, registers[instruction.operands[2]][lane]);
 
 			memcpy(place, &sum, width);
 			registers[instruction.operands[0]][lane] = value;
@@ -153,12 +155,15 @@ private:
 
 		if (instruction.guard == NO_REGISTER)
 			return lanes;
-		for_each_lane(lane, lanes)
-			active |= (uint32_t) ((warp.registers[instruction.guard][lane] & 1) != instruction.guard_negated) << lane;
+		for_each_lane (lane, lanes)
+			active |= (uint32_t) ((warp.registers[instruction.guard][lane] & 1) !=
+								  instruction.guard_negated)
+					  << lane;
 		return active;
 	}
 
-	/* Runs lanes from one instruction up to `limit`, where others are, or until they part or wait. */
+	/* Runs lanes from one instruction up to `limit`, where others are, or until they part or wait.
+	 */
 	void run_together(Warp &warp, uint32_t lanes, size_t next, size_t limit)
 	{
 		for (; next < limit; next++)
@@ -171,12 +176,12 @@ private:
 			if (instruction.opcode < Opcode::Load)
 				compute(instruction, warp.registers.data(), active);
 			else if (instruction.opcode < Opcode::Fence)
-				for_each_lane(lane, active)
+				for_each_lane (lane, active)
 					access(instruction, warp.registers.data(), lane);
 			else if (instruction.opcode != Opcode::Fence && active != 0)
 				return divert(warp, lanes, active, next);
 		}
-		for_each_lane(lane, lanes)
+		for_each_lane (lane, lanes)
 			warp.next[lane] = next;
 	}
 
@@ -185,7 +190,7 @@ private:
 		const Instruction &instruction = code[index];
 		size_t target = instruction.opcode == Opcode::Branch ? (size_t) instruction.offset : index;
 
-		for_each_lane(lane, lanes)
+		for_each_lane (lane, lanes)
 			warp.next[lane] = active >> lane & 1 ? target : index + 1;
 		if (instruction.opcode == Opcode::Exit)
 			warp.live &= ~active;
@@ -203,9 +208,9 @@ private:
 			size_t second = SIZE_MAX;
 			uint32_t lanes = 0;
 
-			for_each_lane(lane, warp.runnable())
+			for_each_lane (lane, warp.runnable())
 				first = std::min(first, warp.next[lane]);
-			for_each_lane(lane, warp.runnable())
+			for_each_lane (lane, warp.runnable())
 			{
 				if (warp.next[lane] == first)
 					lanes |= 1U << lane;
@@ -213,7 +218,7 @@ private:
 					second = std::min(second, warp.next[lane]);
 			}
 			run_together(warp, lanes, first, second);
-			for_each_lane(lane, warp.at_collective)
+			for_each_lane (lane, warp.at_collective)
 				if (warp.at_collective >> lane & 1)
 					try_collective(warp, lane);
 		}
@@ -224,7 +229,9 @@ private:
 	uint32_t members(const Warp &warp, unsigned lane) const
 	{
 		const Instruction &instruction = code[warp.next[lane]];
-		size_t index = instruction.opcode == Opcode::Shuffle ? 4 : instruction.opcode == Opcode::Ballot ? 2 : 0;
+		size_t index = instruction.opcode == Opcode::Shuffle  ? 4
+					   : instruction.opcode == Opcode::Ballot ? 2
+															  : 0;
 
 		return (uint32_t) warp.registers[instruction.operands[index]][lane];
 	}
@@ -260,7 +267,7 @@ private:
 		if ((warp.at_collective & lanes) != lanes)
 			return;
 		inputs.fill(UINT64_C(0x01010101) * POISON);
-		for_each_lane(lane, lanes)
+		for_each_lane (lane, lanes)
 		{
 			const Instruction &instruction = code[warp.next[lane]];
 
@@ -269,7 +276,7 @@ private:
 			inputs[lane] = warp.registers[instruction.operands[1]][lane];
 			votes |= (uint32_t) (inputs[lane] & 1) << lane;
 		}
-		for_each_lane(lane, lanes)
+		for_each_lane (lane, lanes)
 		{
 			const Instruction &instruction = code[warp.next[lane]++];
 
@@ -288,7 +295,7 @@ private:
 		bool any_vote = false;
 
 		for (const Warp &warp : warps)
-			for_each_lane(lane, warp.at_barrier)
+			for_each_lane (lane, warp.at_barrier)
 			{
 				if (barrier != nullptr && barrier != &code[warp.next[lane]])
 					fail("a hang: threads wait at different barriers");
@@ -299,7 +306,7 @@ private:
 			return false;
 		for (Warp &warp : warps)
 		{
-			for_each_lane(lane, warp.at_barrier)
+			for_each_lane (lane, warp.at_barrier)
 			{
 				warp.next[lane]++;
 				if (barrier->mode == Mode::ReduceOr)

@@ -14,13 +14,13 @@
 typedef struct PtxPanel
 {
 	/* Settings.  0 is the default. */
-	int64_t devices;		/* 1 */
-	int64_t memory;			/* of each device: 1 GB */
-	int64_t driver_error;	/* what every call returns: 35 is a missing or old driver */
-	int64_t old_devices;	/* so many, from the first, are sm_61, for which there is no code */
-	int64_t failing_call;	/* the call that fails, counted as `calls` is */
-	int64_t failure;		/* its error; any but 2, out of memory, poisons the context */
-	int64_t stalled;		/* queued work makes no progress */
+	int64_t devices;	  /* 1 */
+	int64_t memory;		  /* of each device: 1 GB */
+	int64_t driver_error; /* what every call returns: 35 is a missing or old driver */
+	int64_t old_devices;  /* so many, from the first, are sm_61, for which there is no code */
+	int64_t failing_call; /* the call that fails, counted as `calls` is */
+	int64_t failure;	  /* its error; any but 2, out of memory, poisons the context */
+	int64_t stalled;	  /* queued work makes no progress */
 
 	/* Meters */
 	int64_t calls;

@@ -14,20 +14,43 @@ namespace
 const std::map<std::string, Opcode> &
 opcodes()
 {
-	static const std::map<std::string, Opcode> table = {
-		{"add", Opcode::Add}, {"sub", Opcode::Sub}, {"mul", Opcode::Mul}, {"mad", Opcode::Mad},
-		{"div", Opcode::Div}, {"rem", Opcode::Rem}, {"neg", Opcode::Neg}, {"min", Opcode::Min},
-		{"max", Opcode::Max}, {"and", Opcode::And}, {"or", Opcode::Or}, {"xor", Opcode::Xor},
-		{"not", Opcode::Not}, {"shl", Opcode::Shl}, {"shr", Opcode::Shr}, {"clz", Opcode::Clz},
-		{"popc", Opcode::Popc}, {"bmsk.clamp", Opcode::Bmsk}, {"mov", Opcode::Mov},
-		{"cvta.to.global", Opcode::Mov}, {"cvt", Opcode::Cvt}, {"selp", Opcode::Selp},
-		{"setp", Opcode::Setp}, {"ld", Opcode::Load}, {"st", Opcode::Store},
-		{"atom.global.add", Opcode::AtomicAdd}, {"atom.shared.add", Opcode::AtomicAdd},
-		{"membar.cta", Opcode::Fence}, {"bra", Opcode::Branch}, {"ret", Opcode::Exit},
-		{"exit", Opcode::Exit}, {"bar.sync", Opcode::BlockBarrier},
-		{"bar.red.or", Opcode::BlockBarrier}, {"bar.warp.sync", Opcode::WarpBarrier},
-		{"shfl.sync", Opcode::Shuffle}, {"vote.sync.ballot", Opcode::Ballot},
-		{"vote.ballot.sync", Opcode::Ballot}};
+	static const std::map<std::string, Opcode> table = {{"add", Opcode::Add},
+														{"sub", Opcode::Sub},
+														{"mul", Opcode::Mul},
+														{"mad", Opcode::Mad},
+														{"div", Opcode::Div},
+														{"rem", Opcode::Rem},
+														{"neg", Opcode::Neg},
+														{"min", Opcode::Min},
+														{"max", Opcode::Max},
+														{"and", Opcode::And},
+														{"or", Opcode::Or},
+														{"xor", Opcode::Xor},
+														{"not", Opcode::Not},
+														{"shl", Opcode::Shl},
+														{"shr", Opcode::Shr},
+														{"clz", Opcode::Clz},
+														{"popc", Opcode::Popc},
+														{"bmsk.clamp", Opcode::Bmsk},
+														{"mov", Opcode::Mov},
+														{"cvta.to.global", Opcode::Mov},
+														{"cvt", Opcode::Cvt},
+														{"selp", Opcode::Selp},
+														{"setp", Opcode::Setp},
+														{"ld", Opcode::Load},
+														{"st", Opcode::Store},
+														{"atom.global.add", Opcode::AtomicAdd},
+														{"atom.shared.add", Opcode::AtomicAdd},
+														{"membar.cta", Opcode::Fence},
+														{"bra", Opcode::Branch},
+														{"ret", Opcode::Exit},
+														{"exit", Opcode::Exit},
+														{"bar.sync", Opcode::BlockBarrier},
+														{"bar.red.or", Opcode::BlockBarrier},
+														{"bar.warp.sync", Opcode::WarpBarrier},
+														{"shfl.sync", Opcode::Shuffle},
+														{"vote.sync.ballot", Opcode::Ballot},
+														{"vote.ballot.sync", Opcode::Ballot}};
 
 	return table;
 }
@@ -47,10 +70,11 @@ void
 apply_modifier(Instruction &instruction, const std::string &name, bool part_of_opcode)
 {
 	static const std::map<std::string, Mode> modes = {
-		{"lo", Mode::None}, {"hi", Mode::High}, {"wide", Mode::Wide}, {"eq", Mode::Equal},
-		{"ne", Mode::NotEqual}, {"lt", Mode::Less}, {"le", Mode::LessEqual}, {"gt", Mode::Greater},
-		{"ge", Mode::GreaterEqual}, {"nan", Mode::IsNan}, {"up", Mode::Up}, {"down", Mode::Down},
-		{"idx", Mode::Index}, {"red", Mode::ReduceOr}};
+		{"lo", Mode::None},		 {"hi", Mode::High},	 {"wide", Mode::Wide},
+		{"eq", Mode::Equal},	 {"ne", Mode::NotEqual}, {"lt", Mode::Less},
+		{"le", Mode::LessEqual}, {"gt", Mode::Greater},	 {"ge", Mode::GreaterEqual},
+		{"nan", Mode::IsNan},	 {"up", Mode::Up},		 {"down", Mode::Down},
+		{"idx", Mode::Index},	 {"red", Mode::ReduceOr}};
 	static const std::map<std::string, Space> spaces = {
 		{"global", Space::Global}, {"shared", Space::Shared}, {"param", Space::Param}};
 	/* The defaults of this interpreter, and hints that a sequential machine can ignore. */
@@ -336,8 +360,12 @@ private:
 		labels.clear();
 		branch_targets.clear();
 		constants.clear();
-		scopes = {{{"%tid.x", THREAD_INDEX}, {"%ntid.x", BLOCK_SIZE}, {"%ctaid.x", BLOCK_INDEX},
-				   {"%nctaid.x", GRID_SIZE}, {"%laneid", LANE_INDEX}, {"%lanemask_le", LANES_UP_TO_OWN}}};
+		scopes = {{{"%tid.x", THREAD_INDEX},
+				   {"%ntid.x", BLOCK_SIZE},
+				   {"%ctaid.x", BLOCK_INDEX},
+				   {"%nctaid.x", GRID_SIZE},
+				   {"%laneid", LANE_INDEX},
+				   {"%lanemask_le", LANES_UP_TO_OWN}}};
 
 		while (peek() != "{")
 			if (take() == ".param")

@@ -19,23 +19,66 @@ constexpr uint8_t POISON = 0xA5;
 enum class Opcode
 {
 	/* Computed for each lane alone */
-	Add, Sub, Mul, Mad, Div, Rem, Neg, Min, Max, And, Or, Xor, Not, Shl, Shr, Clz, Popc, Bmsk,
-	Mov, Cvt, Selp, Setp,
+	Add,
+	Sub,
+	Mul,
+	Mad,
+	Div,
+	Rem,
+	Neg,
+	Min,
+	Max,
+	And,
+	Or,
+	Xor,
+	Not,
+	Shl,
+	Shr,
+	Clz,
+	Popc,
+	Bmsk,
+	Mov,
+	Cvt,
+	Selp,
+	Setp,
 	/* Memory */
-	Load, Store, AtomicAdd, Fence,
+	Load,
+	Store,
+	AtomicAdd,
+	Fence,
 	/* Control, and those that wait for other threads */
-	Branch, Exit, BlockBarrier, WarpBarrier, Shuffle, Ballot
+	Branch,
+	Exit,
+	BlockBarrier,
+	WarpBarrier,
+	Shuffle,
+	Ballot
 };
 
 enum class Mode
 {
-	None, High, Wide, Equal, NotEqual, Less, LessEqual, Greater, GreaterEqual, IsNan, Up, Down,
-	Index, ReduceOr
+	None,
+	High,
+	Wide,
+	Equal,
+	NotEqual,
+	Less,
+	LessEqual,
+	Greater,
+	GreaterEqual,
+	IsNan,
+	Up,
+	Down,
+	Index,
+	ReduceOr
 };
 
 enum class Space
 {
-	None, Global, Shared, Param
+	None,
+	Global,
+	Shared,
+	Param
 };
 
 struct Type
@@ -49,7 +92,13 @@ using Register = uint32_t;
 
 enum SpecialRegister : Register
 {
-	NO_REGISTER, THREAD_INDEX, BLOCK_SIZE, BLOCK_INDEX, GRID_SIZE, LANE_INDEX, LANES_UP_TO_OWN,
+	NO_REGISTER,
+	THREAD_INDEX,
+	BLOCK_SIZE,
+	BLOCK_INDEX,
+	GRID_SIZE,
+	LANE_INDEX,
+	LANES_UP_TO_OWN,
 	SPECIAL_REGISTERS
 };
 

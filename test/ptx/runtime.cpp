@@ -25,10 +25,12 @@ device_memory()
 static cudaError_t
 plain_call(const char *name, Needs needs, const std::function<void()> &body)
 {
-	return runtime_call(name, needs, [&] {
-		body();
-		return cudaSuccess;
-	});
+	return runtime_call(name, needs,
+						[&]
+						{
+							body();
+							return cudaSuccess;
+						});
 }
 
 static void
@@ -61,15 +63,17 @@ cudaSetDevice(int device)
 cudaError_t
 cudaGetDeviceProperties(cudaDeviceProp *properties, int device)
 {
-	return plain_call(__func__, Needs::Driver, [&] {
-		bool old = device < ptx_panel()->old_devices;
+	return plain_call(__func__, Needs::Driver,
+					  [&]
+					  {
+						  bool old = device < ptx_panel()->old_devices;
 
-		*properties = {};
-		snprintf(properties->name, sizeof(properties->name), "PTX interpreter");
-		properties->totalGlobalMem = device_memory();
-		properties->major = old ? 6 : 7;
-		properties->minor = old ? 1 : 5;
-	});
+						  *properties = {};
+						  snprintf(properties->name, sizeof(properties->name), "PTX interpreter");
+						  properties->totalGlobalMem = device_memory();
+						  properties->major = old ? 6 : 7;
+						  properties->minor = old ? 1 : 5;
+					  });
 }
 
 cudaError_t
@@ -84,15 +88,17 @@ cudaDeviceGetAttribute(int *value, cudaDeviceAttr attribute, int)
 cudaError_t
 cudaDeviceReset()
 {
-	return plain_call(__func__, Needs::Driver, [] {
-		Device &device = hardware().device();
-		cudaError_t poison = device.poison;
+	return plain_call(__func__, Needs::Driver,
+					  []
+					  {
+						  Device &device = hardware().device();
+						  cudaError_t poison = device.poison;
 
-		for (const auto &region : device.memory.sizes)
-			free((void *) region.first);
-		device = Device();
-		device.poison = poison;
-	});
+						  for (const auto &region : device.memory.sizes)
+							  free((void *) region.first);
+						  device = Device();
+						  device.poison = poison;
+					  });
 }
 
 cudaError_t
@@ -128,36 +134,43 @@ cudaGetErrorString(cudaError_t error)
 cudaError_t
 cudaMemGetInfo(size_t *available, size_t *total)
 {
-	return plain_call(__func__, Needs::Context, [&] {
-		*total = device_memory();
-		*available = *total - hardware().device().memory.total();
-	});
+	return plain_call(__func__, Needs::Context,
+					  [&]
+					  {
+						  *total = device_memory();
+						  *available = *total - hardware().device().memory.total();
+					  });
 }
 
 cudaError_t
 cudaMalloc(void **memory, size_t size)
 {
-	return runtime_call(__func__, Needs::Context, [&] {
-		Regions &regions = hardware().device().memory;
+	return runtime_call(__func__, Needs::Context,
+						[&]
+						{
+							Regions &regions = hardware().device().memory;
 
-		if (regions.total() + size > device_memory() || posix_memalign(memory, 256, size) != 0)
-			return cudaErrorMemoryAllocation;
-		memset(*memory, POISON, size);
-		regions.sizes[(uintptr_t) *memory] = size;
-		ptx_panel()->allocations++;
-		return cudaSuccess;
-	});
+							if (regions.total() + size > device_memory() ||
+								posix_memalign(memory, 256, size) != 0)
+								return cudaErrorMemoryAllocation;
+							memset(*memory, POISON, size);
+							regions.sizes[(uintptr_t) *memory] = size;
+							ptx_panel()->allocations++;
+							return cudaSuccess;
+						});
 }
 
 cudaError_t
 cudaFree(void *memory)
 {
-	return plain_call(__func__, Needs::Context, [&] {
-		hardware().device().drain();
-		if (hardware().device().memory.sizes.erase((uintptr_t) memory) == 0)
-			stop("cudaFree of memory that the current device did not allocate");
-		free(memory);
-	});
+	return plain_call(__func__, Needs::Context,
+					  [&]
+					  {
+						  hardware().device().drain();
+						  if (hardware().device().memory.sizes.erase((uintptr_t) memory) == 0)
+							  stop("cudaFree of memory that the current device did not allocate");
+						  free(memory);
+					  });
 }
 
 cudaError_t
@@ -165,16 +178,19 @@ cudaHostRegister(void *memory, size_t size, unsigned)
 {
 	if (hardware().is_pinned(memory, 1))
 		stop("memory pinned twice");
-	return plain_call(__func__, Needs::Context, [&] { hardware().device().pinned.sizes[(uintptr_t) memory] = size; });
+	return plain_call(__func__, Needs::Context,
+					  [&] { hardware().device().pinned.sizes[(uintptr_t) memory] = size; });
 }
 
 cudaError_t
 cudaHostUnregister(void *memory)
 {
-	return plain_call(__func__, Needs::Context, [&] {
-		if (hardware().device().pinned.sizes.erase((uintptr_t) memory) == 0)
-			stop("cudaHostUnregister of memory that is not pinned");
-	});
+	return plain_call(__func__, Needs::Context,
+					  [&]
+					  {
+						  if (hardware().device().pinned.sizes.erase((uintptr_t) memory) == 0)
+							  stop("cudaHostUnregister of memory that is not pinned");
+					  });
 }
 
 cudaError_t
@@ -182,69 +198,91 @@ cudaMemcpyAsync(void *to, const void *from, size_t size, cudaMemcpyKind kind, cu
 {
 	bool upload = kind == cudaMemcpyHostToDevice;
 
-	return plain_call(__func__, Needs::Context, [&] {
-		enqueue(stream, [=] {
-			require_device_memory(stream->device, upload ? to : from, size);
-			if (!hardware().is_pinned(upload ? from : to, size))
-				stop("an asynchronous copy of host memory that is not pinned");
-			(upload ? ptx_panel()->uploaded_bytes : ptx_panel()->downloaded_bytes) += (int64_t) size;
-			memcpy(to, from, size);
+	return plain_call(
+		__func__, Needs::Context,
+		[&]
+		{
+			enqueue(stream,
+					[=]
+					{
+						require_device_memory(stream->device, upload ? to : from, size);
+						if (!hardware().is_pinned(upload ? from : to, size))
+							stop("an asynchronous copy of host memory that is not pinned");
+						(upload ? ptx_panel()->uploaded_bytes : ptx_panel()->downloaded_bytes) +=
+							(int64_t) size;
+						memcpy(to, from, size);
+					});
 		});
-	});
 }
 
 cudaError_t
 cudaMemsetAsync(void *memory, int value, size_t size, cudaStream_t stream)
 {
-	return plain_call(__func__, Needs::Context, [&] {
-		enqueue(stream, [=] {
-			require_device_memory(stream->device, memory, size);
-			memset(memory, value, size);
-		});
-	});
+	return plain_call(__func__, Needs::Context,
+					  [&]
+					  {
+						  enqueue(stream,
+								  [=]
+								  {
+									  require_device_memory(stream->device, memory, size);
+									  memset(memory, value, size);
+								  });
+					  });
 }
 
 cudaError_t
 cudaStreamCreateWithFlags(cudaStream_t *stream, unsigned)
 {
-	return plain_call(__func__, Needs::Context, [&] {
-		*stream = &hardware().device().streams.emplace_back();
-		(*stream)->device = hardware().current;
-	});
+	return plain_call(__func__, Needs::Context,
+					  [&]
+					  {
+						  *stream = &hardware().device().streams.emplace_back();
+						  (*stream)->device = hardware().current;
+					  });
 }
 
 cudaError_t
 cudaEventCreateWithFlags(cudaEvent_t *event, unsigned)
 {
-	return plain_call(__func__, Needs::Context, [&] { *event = &hardware().device().events.emplace_back(); });
+	return plain_call(__func__, Needs::Context,
+					  [&] { *event = &hardware().device().events.emplace_back(); });
 }
 
 cudaError_t
 cudaEventRecord(cudaEvent_t event, cudaStream_t stream)
 {
-	return plain_call(__func__, Needs::Context, [&] { *event = {stream, stream->queued(), false}; });
+	return plain_call(__func__, Needs::Context,
+					  [&] {
+						  *event = {stream, stream->queued(), false};
+					  });
 }
 
 cudaError_t
 cudaStreamWaitEvent(cudaStream_t stream, cudaEvent_t event, unsigned)
 {
-	return plain_call(__func__, Needs::Context, [&] {
-		if (event->stream != nullptr)
-			stream->queue.emplace_back([recorded = *event] { recorded.stream->run_until(recorded.position); });
-	});
+	return plain_call(__func__, Needs::Context,
+					  [&]
+					  {
+						  if (event->stream != nullptr)
+							  stream->queue.emplace_back(
+								  [recorded = *event]
+								  { recorded.stream->run_until(recorded.position); });
+					  });
 }
 
 /* Unfinished work is never ready at the first poll. */
 cudaError_t
 cudaEventQuery(cudaEvent_t event)
 {
-	return runtime_call(__func__, Needs::Context, [&] {
-		if (event->stream == nullptr || event->stream->done >= event->position)
-			return cudaSuccess;
-		if (!std::exchange(event->polled, true) || ptx_panel()->stalled)
-			return cudaErrorNotReady;
-		ptx_panel()->waits++;
-		event->stream->run_until(event->position);
-		return cudaSuccess;
-	});
+	return runtime_call(__func__, Needs::Context,
+						[&]
+						{
+							if (event->stream == nullptr || event->stream->done >= event->position)
+								return cudaSuccess;
+							if (!std::exchange(event->polled, true) || ptx_panel()->stalled)
+								return cudaErrorNotReady;
+							ptx_panel()->waits++;
+							event->stream->run_until(event->position);
+							return cudaSuccess;
+						});
 }

@@ -27,13 +27,15 @@ run(const std::string &body)
 {
 	std::string text = ".entry k(.param .u64 out) { .reg .b32 %r<4>; .reg .b64 %rd<1>;"
 					   ".reg .pred p; .shared .align 4 .b8 s[8]; ld.param.u64 %rd0, [out];"
-					   "mov.u32 %r0, %tid.x;" + body + "}";
+					   "mov.u32 %r0, %tid.x;" +
+					   body + "}";
 	auto kernels = parse_ptx(text.c_str());
 	uint32_t words[2] = {};
 	uint32_t *address = words;
 	const char *bytes = reinterpret_cast<const char *>(&address);
 
-	run_kernel({&kernels.at("k"), 1, 64, {bytes, bytes + sizeof(uintptr_t)}}, {{{(uintptr_t) words, sizeof(words)}}});
+	run_kernel({&kernels.at("k"), 1, 64, {bytes, bytes + sizeof(uintptr_t)}},
+			   {{{(uintptr_t) words, sizeof(words)}}});
 	return words[0];
 }
 
@@ -86,7 +88,8 @@ int
 main()
 {
 	expect(run("atom.global.add.u32 %r1, [%rd0], %r0;") == 63 * 64 / 2, "every thread runs");
-	expect(run("ld.shared.u32 %r1, [s]; st.global.u32 [%rd0], %r1;") == 0x01010101U * POISON, "shared memory is poison");
+	expect(run("ld.shared.u32 %r1, [s]; st.global.u32 [%rd0], %r1;") == 0x01010101U * POISON,
+		   "shared memory is poison");
 	expect(run("st.global.u32 [%rd0], %r3;") == 0x01010101U * POISON, "registers are poison");
 	expect_stop("sin.approx.f32 %r1, %r0;", "unknown instruction");
 	expect_stop("add.sat.s32 %r1, %r0, 1;", "unknown instruction");

@@ -58,8 +58,9 @@ count_cancel_check(void)
 SelectEnv
 malloc_env(void)
 {
-	return (SelectEnv){allocate,		   release, count_cancel_check, best_cpu_kernels(),
-					   DEFAULT_SMALL_INPUT, DEFAULT_MAX_SAMPLE};
+	return (SelectEnv){
+		allocate,		   release, count_cancel_check, best_cpu_kernels(), DEFAULT_SMALL_INPUT,
+		DEFAULT_MAX_SAMPLE};
 }
 
 size_t

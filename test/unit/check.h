@@ -9,9 +9,9 @@
 
 #include "select/env.h"
 
-#define CHECK(condition, ...) \
-	(check_that(condition) ? (void) 0 \
-						   : (void) (printf("%s:%d: %s: ", __FILE__, __LINE__, #condition), \
+#define CHECK(condition, ...)                                                                      \
+	(check_that(condition) ? (void) 0                                                              \
+						   : (void) (printf("%s:%d: %s: ", __FILE__, __LINE__, #condition),        \
 									 printf(__VA_ARGS__), puts("")))
 
 #define LENGTH(array) (sizeof(array) / sizeof((array)[0]))

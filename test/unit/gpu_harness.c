@@ -23,5 +23,6 @@ load_session(const char *path, PtxPanel **panel)
 	get_panel = (PtxPanel * (*) (void) ) dlsym(library, "ptx_panel");
 	get_module = (const GpuModule *(*) (void) ) dlsym(library, GPU_MODULE_SYMBOL);
 	*panel = get_panel != NULL ? get_panel() : NULL;
-	return (GpuSession){.module = get_module(), .pinned_cap = 64 << 20, .device_cap = (size_t) 1 << 40};
+	return (GpuSession){
+		.module = get_module(), .pinned_cap = 64 << 20, .device_cap = (size_t) 1 << 40};
 }

@@ -20,7 +20,8 @@ check_selection(const SelectEnv *env, Source *source, const Key *sorted, size_t 
 	bool ok;
 
 	for (size_t i = 0; i < nranks; i++)
-		ranks[i] = nranks == 1 ? (source->count + 1) / 2 : 1 + (source->count - 1) * i / (nranks - 1);
+		ranks[i] =
+			nranks == 1 ? (source->count + 1) / 2 : 1 + (source->count - 1) * i / (nranks - 1);
 	ok = select_ranks(env, source, ranks, nranks, answers, &stats);
 	for (size_t i = 0; i < nranks; i++)
 		wrong += answers[i] != sorted[ranks[i] - 1];
@@ -84,7 +85,8 @@ check_random_pass(Source *source, const Key *keys, size_t max_cuts, Random *rand
 	size_t kept = 0;
 	size_t wrong = 0;
 
-	pass.ncuts = random_cuts(keys, source->count, cuts, random_bits(random) % (max_cuts + 1), random);
+	pass.ncuts =
+		random_cuts(keys, source->count, cuts, random_bits(random) % (max_cuts + 1), random);
 	pass.limit = min_u64(source->capacity, random_bits(random) % (4 * source->count));
 	for (size_t i = 0; i <= pass.ncuts; i++)
 		actions[i] = random_bits(random) % 2 ? random_bits(random) % 4 : 0;

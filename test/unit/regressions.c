@@ -10,7 +10,8 @@
 #include "check.h"
 
 Table
-linear_table(const SelectEnv *env, size_t count, size_t npredictors, Outliers outliers, uint64_t seed)
+linear_table(const SelectEnv *env, size_t count, size_t npredictors, Outliers outliers,
+			 uint64_t seed)
 {
 	Table table = table_create(env, count, npredictors);
 	Random random = {seed};
@@ -23,7 +24,8 @@ linear_table(const SelectEnv *env, size_t count, size_t npredictors, Outliers ou
 		for (size_t j = 0; j < npredictors; j++)
 			*y += (double) (j + 2) * (table_column(&table, j)[row] = 10 * random_normal(&random));
 		if (outliers != NO_OUTLIERS && row % 5 < 2)
-			*(outliers == OUTLIERS_IN_Y ? y : &table.values[row]) += 100 + 10 * random_normal(&random);
+			*(outliers == OUTLIERS_IN_Y ? y : &table.values[row]) +=
+				100 + 10 * random_normal(&random);
 	}
 	return table;
 }
@@ -60,7 +62,8 @@ moment_term(const Table *table, const double *fit, size_t index, size_t row)
 {
 	if (index == 0)
 		return 1;
-	return index <= table->npredictors ? table_column(table, index - 1)[row] : residual_of(table, fit, row);
+	return index <= table->npredictors ? table_column(table, index - 1)[row]
+									   : residual_of(table, fit, row);
 }
 
 static void
@@ -94,7 +97,8 @@ check_rows(Rows *rows, const Table *table)
 		Candidate candidate = {0, {1, 2}};
 		double expected = sorted_objective(table, candidate.fit, estimator, covered);
 
-		CHECK(concentrate(&(Stage){rows, estimator, covered}, &candidate, 0) && fabs(candidate.objective - expected) <= 1e-12 * expected,
+		CHECK(concentrate(&(Stage){rows, estimator, covered}, &candidate, 0) &&
+				  fabs(candidate.objective - expected) <= 1e-12 * expected,
 			  "%g, not %g, on %zu rows", candidate.objective, expected, table->count);
 		if (estimator == ESTIMATOR_LMS)
 			check_moments(rows, table, candidate.fit, expected);

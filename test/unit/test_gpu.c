@@ -83,7 +83,8 @@ test_shapes_and_sizes(void)
 		select_shape(&gpu, i, (KeyFormat) (i % 4), sizes[i], 1 + i % 3);
 	for (size_t shape = 0; shape < shape_count; shape++)
 	{
-		SelectStats stats = select_shape(&gpu, shape, shape % 3 ? KEY_FLOAT64 : KEY_FLOAT32, 30011, 1);
+		SelectStats stats =
+			select_shape(&gpu, shape, shape % 3 ? KEY_FLOAT64 : KEY_FLOAT32, 30011, 1);
 
 		CHECK(stats.passes == 1, "%s: %zu passes", shape_name(shape), (size_t) stats.passes);
 	}
@@ -121,7 +122,9 @@ test_streaming(void)
 	select_shape(&gpu, shape_named("mixture 1"), KEY_FLOAT32, 250001, 9);
 	CHECK(!gpu.fits, "the keys were not streamed");
 	if (panel != NULL)
-		CHECK((size_t) panel->device_bytes <= MIN_DEVICE_BYTES && (size_t) panel->pinned_bytes <= MIN_PINNED_BYTES, "over a cap");
+		CHECK((size_t) panel->device_bytes <= MIN_DEVICE_BYTES &&
+				  (size_t) panel->pinned_bytes <= MIN_PINNED_BYTES,
+			  "over a cap");
 }
 
 static void
@@ -132,7 +135,8 @@ test_regression_rows(size_t count, size_t npredictors)
 	DeviceRows device;
 
 	set_caps(MIN_PINNED_BYTES, 64 << 20);
-	CHECK(session_prepare(&session, &env) && device_rows_init(&device, &env, &session, &table), "%s", session.fault.reason);
+	CHECK(session_prepare(&session, &env) && device_rows_init(&device, &env, &session, &table),
+		  "%s", session.fault.reason);
 	uploaded = panel != NULL ? panel->uploaded_bytes : 0;
 	check_rows(&device.rows, &table);
 	if (panel != NULL)
@@ -151,7 +155,8 @@ test_traffic(KeyFormat format)
 
 	set_caps(64 << 20, 1 << 30);
 	select_shape(&gpu, shape_named("normal"), format, count, 1);
-	CHECK(panel->uploaded_bytes - before.uploaded_bytes - bytes < 1024, "the input went more than once");
+	CHECK(panel->uploaded_bytes - before.uploaded_bytes - bytes < 1024,
+		  "the input went more than once");
 	CHECK(panel->downloaded_bytes - before.downloaded_bytes < 1024, "more than counts came back");
 	CHECK(panel->waits - before.waits <= 2, "%d waits", (int) (panel->waits - before.waits));
 

@@ -42,7 +42,8 @@ test_rows_with_and_without_ties(void)
 {
 	for (size_t round = 0; round < 24; round++)
 	{
-		Table table = linear_table(&env, 3 + round * round * 7, round == 5 ? MAX_PREDICTORS : 1 + round % 6, NO_OUTLIERS, round);
+		Table table = linear_table(&env, 3 + round * round * 7,
+								   round == 5 ? MAX_PREDICTORS : 1 + round % 6, NO_OUTLIERS, round);
 		CpuRows cpu;
 
 		for (size_t i = 0; round % 2 && i < table.stride * (table.npredictors + 1); i++)
@@ -58,13 +59,19 @@ test_outliers(Estimator estimator, Outliers outliers, size_t count)
 {
 	Table table = linear_table(&env, count, 3, outliers, count);
 	Solution solution = solve(&table, estimator);
-	double objective = sorted_objective(&table, solution.best.fit, estimator, default_coverage(&table, estimator));
+	double objective =
+		sorted_objective(&table, solution.best.fit, estimator, default_coverage(&table, estimator));
 
-	CHECK(fabs(solution.best.objective - objective) <= 1e-9 * objective, "objective %g, not %g", solution.best.objective, objective);
-	CHECK(objective <= sorted_objective(&table, (double[]){1, 2, 3, 4}, estimator, default_coverage(&table, estimator)), "the true fit is better");
+	CHECK(fabs(solution.best.objective - objective) <= 1e-9 * objective, "objective %g, not %g",
+		  solution.best.objective, objective);
+	CHECK(objective <= sorted_objective(&table, (double[]){1, 2, 3, 4}, estimator,
+										default_coverage(&table, estimator)),
+		  "the true fit is better");
 	for (size_t j = 0; j < 4; j++)
-		CHECK(fabs(solution.best.fit[j] - (double) (j + 1)) < (j == 0 ? 0.6 : 0.1), "%zu rows: parameter %zu is %g", count, j, solution.best.fit[j]);
-	CHECK(fabs(solution.scale - 1) < (count < 1000 ? 0.25 : 0.12), "scale %g on %zu rows", solution.scale, count);
+		CHECK(fabs(solution.best.fit[j] - (double) (j + 1)) < (j == 0 ? 0.6 : 0.1),
+			  "%zu rows: parameter %zu is %g", count, j, solution.best.fit[j]);
+	CHECK(fabs(solution.scale - 1) < (count < 1000 ? 0.25 : 0.12), "scale %g on %zu rows",
+		  solution.scale, count);
 	env.release(table.values);
 }
 
@@ -89,7 +96,8 @@ test_lts_reaches_the_optimum(uint64_t seed)
 		if (__builtin_popcount(subset) == 7)
 			best = fmin(best, yy - y * y / 7 - pow(xy - x * y / 7, 2) / (xx - x * x / 7));
 	}
-	CHECK(fabs(solve(&table, ESTIMATOR_LTS).best.objective - best) < 1e-8, "the optimum is %g", best);
+	CHECK(fabs(solve(&table, ESTIMATOR_LTS).best.objective - best) < 1e-8, "the optimum is %g",
+		  best);
 	env.release(table.values);
 }
 
@@ -109,7 +117,8 @@ test_minimax(void)
 static void
 test_neighbors(void)
 {
-	Neighbor rows[] = {{1, 0, key_from_double(10)}, {2, 0, key_from_double(20)}, {2, 0, key_from_double(40)}};
+	Neighbor rows[] = {
+		{1, 0, key_from_double(10)}, {2, 0, key_from_double(20)}, {2, 0, key_from_double(40)}};
 
 	weigh_neighbors(rows, 3, 2, false);
 	CHECK(mean_target(rows, 3) == 20, "two rows share a place");
@@ -118,8 +127,12 @@ test_neighbors(void)
 	rows[1].distance = 0;
 	weigh_neighbors(rows, 3, 3, true);
 	CHECK(rows[0].weight == 0 && rows[1].weight == 1 && rows[2].weight == 0, "a distance of 0");
-	CHECK(fabs(euclidean_distance((double[]){3e200, 0}, (double[]){0, 4e200}, 2) / 5e200 - 1) < 1e-15, "huge");
-	CHECK(fabs(euclidean_distance((double[]){3e-200, 0}, (double[]){0, 4e-200}, 2) / 5e-200 - 1) < 1e-15, "tiny");
+	CHECK(fabs(euclidean_distance((double[]){3e200, 0}, (double[]){0, 4e200}, 2) / 5e200 - 1) <
+			  1e-15,
+		  "huge");
+	CHECK(fabs(euclidean_distance((double[]){3e-200, 0}, (double[]){0, 4e-200}, 2) / 5e-200 - 1) <
+			  1e-15,
+		  "tiny");
 }
 
 int
@@ -130,7 +143,8 @@ main(void)
 	env = malloc_env();
 	test_rows_with_and_without_ties();
 	for (size_t i = 0; i < 4 * LENGTH(counts); i++)
-		test_outliers((Estimator) (i % 2), i / 2 % 2 ? OUTLIERS_IN_X : OUTLIERS_IN_Y, counts[i / 4]);
+		test_outliers((Estimator) (i % 2), i / 2 % 2 ? OUTLIERS_IN_X : OUTLIERS_IN_Y,
+					  counts[i / 4]);
 	for (uint64_t seed = 0; seed < 10; seed++)
 		test_lts_reaches_the_optimum(seed);
 	test_minimax();

@@ -51,7 +51,8 @@ check_input(const SelectEnv *env, Input *input, uint64_t budget, size_t nranks)
 static void
 test_keys_sort_as_values(void)
 {
-	const double values[] = {-INFINITY, -3e38, -1, -1e-45, -0.0, 0.0, 1e-45, 1, 3e38, INFINITY, NAN};
+	const double values[] = {-INFINITY, -3e38, -1,	 -1e-45,   -0.0, 0.0,
+							 1e-45,		1,	   3e38, INFINITY, NAN};
 
 	for (size_t i = 1; i < LENGTH(values); i++)
 	{
@@ -202,7 +203,8 @@ test_samples_that_miss(const SelectEnv *env)
 
 		source->fetch = fetch_zeros;
 		stats = check_selection(env, source, input.sorted, 1, input.name);
-		CHECK(stats.passes <= PASS_BOUND(count), "%s: %zu passes", input.name, (size_t) stats.passes);
+		CHECK(stats.passes <= PASS_BOUND(count), "%s: %zu passes", input.name,
+			  (size_t) stats.passes);
 		cpu_source_release(&input.cpu);
 		free_input(&input);
 	}

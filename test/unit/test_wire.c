@@ -40,7 +40,8 @@ mutated(Message original)
 	{
 		size_t position = below(below(2) ? size : min_u64(size, 8));
 
-		memset(copy.bytes + position, below(3) ? (int) below(256) : 255, below(4) ? 1 : min_u64(size - position, 11));
+		memset(copy.bytes + position, below(3) ? (int) below(256) : 255,
+			   below(4) ? 1 : min_u64(size - position, 11));
 	}
 	return copy;
 }
@@ -149,7 +150,8 @@ test_survey(Key *keys)
 		{
 			Message again = write_survey(&env, survey);
 
-			CHECK(same_bytes(again, forged) && !says_no_keys(forged), "a survey does not read back");
+			CHECK(same_bytes(again, forged) && !says_no_keys(forged),
+				  "a survey does not read back");
 			env.release(again.bytes);
 		}
 		if (i > 0)
@@ -167,9 +169,11 @@ test_format_is_fixed(void)
 	uint8_t pass[] = {1, 2, 4, 1, 9, 2, 5, 0xAC, 0x02, 0, 1, 2};
 	Request request = {.pass = pass_create(&env)};
 
-	CHECK(read_request((Message){survey, sizeof(survey)}, &request) && request.max_sample == 128, "survey");
+	CHECK(read_request((Message){survey, sizeof(survey)}, &request) && request.max_sample == 128,
+		  "survey");
 	CHECK(read_request((Message){pass, sizeof(pass)}, &request) && request.pass.limit == 9 &&
-			  request.pass.cuts[1] == KEY_MIN + 305 && request.pass.actions[2] == INTERVAL_SUM, "pass");
+			  request.pass.cuts[1] == KEY_MIN + 305 && request.pass.actions[2] == INTERVAL_SUM,
+		  "pass");
 	pass[0]++;
 	CHECK(!read_request((Message){pass, sizeof(pass)}, &request), "another version");
 	pass_release(&env, &request.pass);

@@ -1,0 +1,69 @@
+import os
+
+import pytest
+
+from scripts.cluster import ROOT, cluster, installation
+
+CUDA = os.environ.get("CUDA_UNDER_TEST")
+
+
+@pytest.fixture(scope="session")
+def installed():
+    with installation() as made:
+        yield made
+
+
+@pytest.fixture(scope="session")
+def cuda_settings(installed):
+    """Settings that point a server at the CUDA module under test."""
+    if CUDA is None:
+        pytest.skip("no nvcc")
+    if CUDA == "hardware":
+        return {}
+    return {"cpselect.cuda_module": installed.publish(ROOT / "build/ptx/interpreted.so")}
+
+
+@pytest.fixture(scope="session")
+def interpreter_settings(cuda_settings):
+    if CUDA != "interpreter":
+        pytest.skip("needs the interpreter's panel")
+    return cuda_settings
+
+
+@pytest.fixture(scope="session")
+def server(installed):
+    """Nothing is preloaded."""
+    with cluster(installed, {"shared_buffers": "256MB", "autovacuum": "off"}) as running:
+        yield running
+        assert_clean_log(running)
+
+
+def assert_clean_log(running):
+    log = running.log.read_text()
+    for sign in ("terminated by signal", "leak", "still referenced", "PANIC", "PTX interpreter:"):
+        assert sign not in log, log[max(log.find(sign) - 500, 0) :][:2000]
+
+
+@pytest.fixture
+def connect(server):
+    """Opens connections that have the library loaded and share a schema of their own."""
+    sessions = []
+
+    def open_session():
+        session = server.connect()
+        session.run("LOAD 'cpselect'; CREATE SCHEMA IF NOT EXISTS scratch")
+        session.run("SET search_path = scratch, public")
+        sessions.append(session)
+        return session
+
+    yield open_session
+    for session in sessions:
+        session.close()
+    cleaner = server.connect()
+    cleaner.run("DROP SCHEMA IF EXISTS scratch CASCADE")
+    cleaner.close()
+
+
+@pytest.fixture
+def db(connect):
+    return connect()

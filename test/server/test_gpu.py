@@ -1,0 +1,291 @@
+"""The GPU on a shared server: caps, faults, cancels and load."""
+
+import re
+import time
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+from conftest import assert_clean_log
+from helpers import EAGERLY_PARALLEL, MEDIAN, SERIAL, Background, make_numbers, raises, wait_until
+from panel import ILLEGAL_ADDRESS, OLD_DRIVER, OUT_OF_MEMORY, open_panel
+
+from scripts.cluster import ROOT, cluster
+
+pytestmark = pytest.mark.gpu
+
+QUERY = "SELECT gpu_median(x) FROM t"
+SMALL_CAPS = {"cpselect.pinned_mem": "512kB", "cpselect.gpu_mem": "1MB"}
+EAGER = {"cpselect.gpu_min_rows": 0}
+NO_GPU = "55000"
+
+
+@pytest.fixture(scope="module")
+def server(installed, cuda_settings):
+    settings = {
+        **cuda_settings,
+        **SERIAL,
+        "shared_preload_libraries": "cpselect",
+        "cpselect.max_gpu_backends": 8,
+    }
+    with cluster(installed, settings) as running:
+        db = running.connect()
+        make_numbers(db, 20_000)
+        make_numbers(db, 300_000, "large")
+        db.close()
+        yield running
+        assert_clean_log(running)
+        postmaster = (running.data / "postmaster.pid").read_text().split()[0]
+        assert not (running.panels / postmaster).exists(), "a CUDA call before the fork"
+
+
+@pytest.fixture
+def rig(server, interpreter_settings):
+    """Opens a connection together with the panel of its imaginary hardware."""
+    sessions = []
+
+    def open_rig(settings, **hardware):
+        sessions.append(server.connect())
+        sessions[-1].set(settings)
+        return sessions[-1], open_panel(server, sessions[-1], **hardware)
+
+    yield open_rig
+    for session in sessions:
+        session.close()
+
+
+def core_median(db, table="t", column="x"):
+    return db.value(f"SELECT {MEDIAN.format(column)} FROM {table}")
+
+
+def test_which_device_is_under_test(server, cuda_settings):
+    db = server.connect()
+    db.set({"cpselect.device": "gpu"})
+    assert db.value("SELECT gpu_median(x) FROM large") == core_median(db, "large")
+    assert "Device: gpu" in db.plan(QUERY, "ANALYZE")
+    names = db.rows("SELECT name FROM cpselect_devices() WHERE usable AND device <> 'cpu'")
+    assert names and (names == [("PTX interpreter",)]) == bool(cuda_settings)
+    db.close()
+
+
+def test_small_work_and_workers_never_touch_cuda(server, rig):
+    db, panel = rig({"cpselect.gpu_min_rows": 100_000})
+    db.run("SELECT gpu_median(x) FROM large GROUP BY g")
+    assert panel.calls == 0 and db.last_run()["fallback_reason"] is None
+    db.run("SELECT * FROM cpselect_devices()")
+    assert panel.calls > 0 and panel.contexts == 0
+
+    before = set(server.panels.iterdir())
+    db.set({**EAGERLY_PARALLEL, "parallel_leader_participation": "off"})
+    assert "Workers Launched: 2" in db.plan("SELECT gpu_median(x) FROM large", "ANALYZE")
+    assert db.last_run()["device"] == "gpu" and set(server.panels.iterdir()) == before
+    launches = panel.launches
+    db.run("SELECT gpu_median(x) FROM large GROUP BY g")
+    assert panel.launches == launches and panel.unmasked_starts == 0
+
+
+def test_values_accumulate_in_pinned_chunks_that_are_reused(rig):
+    db, panel = rig({"cpselect.device": "gpu", "cpselect.pinned_mem": "2MB"})
+    db.run("SELECT gpu_median(1)")
+    idle = panel.pinned_bytes
+    assert db.value("SELECT gpu_median(x) FROM large") == core_median(db, "large")
+    assert idle < panel.pinned_bytes <= 2 << 20
+    assert 2_400_000 <= panel.uploaded_bytes < 2_402_000
+    held = (panel.pinned_bytes, panel.device_bytes, panel.allocations)
+    with raises("22012"):
+        db.run("SELECT gpu_median(x / (i - 299999)) FROM large")
+    db.run("SELECT gpu_median(x) FROM large GROUP BY i % 2")
+    assert (panel.pinned_bytes, panel.device_bytes, panel.allocations) == held
+
+    db.set(SMALL_CAPS)
+    db.run(QUERY)
+    assert panel.pinned_bytes <= 512 << 10 and panel.device_bytes <= 1 << 20
+
+
+@pytest.mark.parametrize(
+    ("caps", "hardware"),
+    [(SMALL_CAPS, {}), ({"cpselect.pinned_mem": "512kB"}, {"memory": 900_000, "devices": 2})],
+)
+def test_input_larger_than_the_device(rig, caps, hardware):
+    db, panel = rig({**caps, "cpselect.device": "gpu", "cpselect.work_mem": "1MB"}, **hardware)
+    assert db.value("SELECT gpu_median(x) FROM large") == core_median(db, "large")
+    assert (
+        db.last_run()["spilled_bytes"] > 0 and panel.devices_used == 2 ** max(panel.devices, 1) - 1
+    )
+    assert (
+        panel.peak_device_bytes <= 1 << 20 << len(hardware) // 2
+        and panel.peak_pinned_bytes <= 512 << 10
+    )
+
+
+def test_32_bit_types_travel_as_32_bits(rig):
+    db, panel = rig({"cpselect.device": "gpu"})
+    assert db.value("SELECT gpu_median(x::float4) FROM t") == core_median(db, column="x::float4")
+    assert 80_000 <= panel.uploaded_bytes < 81_000
+
+
+def test_only_a_superuser_sets_the_caps(server):
+    db = server.connect()
+    db.run("SET ROLE pg_monitor")
+    for name in ("pinned_mem", "gpu_mem", "max_gpu_backends", "cuda_module"):
+        with raises("42501"):
+            db.run(f"SET cpselect.{name} = 1024")
+
+
+def test_max_gpu_backends(rig):
+    settings = {**EAGER, "cpselect.max_gpu_backends": 1}
+    (first, _), (second, panel) = rig(settings), rig(settings)
+
+    def gets_the_gpu(session):
+        return (
+            session.value(QUERY) == core_median(session) and session.last_run()["device"] == "gpu"
+        )
+
+    wait_until(lambda: gets_the_gpu(first), "earlier connections have ended")
+    first.run("DISCARD ALL")
+    assert not gets_the_gpu(second) and panel.contexts == 0
+    assert "max_gpu_backends" in second.last_run()["fallback_reason"]
+    with raises(NO_GPU, "max_gpu_backends"):
+        second.run(f"SET LOCAL cpselect.device = gpu; {QUERY}")
+    first.close()
+    wait_until(lambda: gets_the_gpu(second), "the slot is free")
+
+
+@pytest.mark.parametrize(
+    ("settings", "hardware", "reason"),
+    [
+        ({"cpselect.cuda_module": "/no/such/module.so"}, {}, "could not load the CUDA module"),
+        ({"cpselect.cuda_module": "libm.so.6"}, {}, "not of this version"),
+        ({}, {"driver_error": OLD_DRIVER}, "cudaGetDeviceCount failed: the driver is too old"),
+        ({}, {"old_devices": 1}, "no kernel image|no code for sm_61"),
+    ],
+)
+def test_an_unusable_gpu_says_why(rig, settings, hardware, reason):
+    db, panel = rig({**EAGER, **settings}, **hardware)
+    usable, why_not = db.rows("SELECT usable, reason FROM cpselect_devices()")[1]
+    assert not usable and re.search(reason, why_not)
+    assert db.value(QUERY) == core_median(db) and panel.contexts == 0
+    assert re.search(reason, db.last_run()["fallback_reason"])
+    with raises(NO_GPU, db.last_run()["fallback_reason"]):
+        db.run(f"SET cpselect.device = gpu; {QUERY}")
+
+
+def test_the_module_that_ships_loads_without_a_driver(server, interpreter_settings):
+    db = server.connect()
+    db.set({**EAGER, "cpselect.cuda_module": ""})
+    assert db.value(QUERY) == core_median(db)
+    run = db.last_run()
+    assert run["device"] == "gpu" or "cudaGetDeviceCount failed" in run["fallback_reason"]
+    db.close()
+
+
+FAULT_CASES = {
+    "one device": (QUERY, SMALL_CAPS, {}),
+    "streaming over two": (
+        "SELECT gpu_median(x) FROM large WHERE i <= 50000",
+        {"cpselect.pinned_mem": "512kB"},
+        {"devices": 2, "memory": 620_000},
+    ),
+    "regression": (
+        "SELECT round((gpu_regr_lts(i * i, i, 1)).intercept) FROM t WHERE i < 5",
+        SMALL_CAPS,
+        {},
+    ),
+}
+
+
+@pytest.mark.parametrize("device", ["auto", "gpu"])
+@pytest.mark.parametrize("failure", [OUT_OF_MEMORY, ILLEGAL_ADDRESS])
+@pytest.mark.parametrize("case", FAULT_CASES)
+def test_every_cuda_call_may_fail(server, rig, case, failure, device):
+    query, caps, hardware = FAULT_CASES[case]
+    settings = {**caps, **EAGER, "cpselect.device": device}
+    db, healthy = rig(settings, **hardware)
+    expected = db.value(f"SET LOCAL cpselect.device = cpu; {query}")
+    assert db.value(query) == expected and db.last_run()["device"] == "gpu"
+    db.close()
+
+    for call in range(1, healthy.calls + 1):
+        db, panel = rig(settings, **hardware, failing_call=call, failure=failure)
+        logged = server.log.stat().st_size
+        try:
+            assert db.value(query) == expected
+            assert device == "auto" and db.last_run()["device"] == "cpu", (call, panel.failed_call)
+            cause = db.last_run()["fallback_reason"]
+        except db.connection.Error as error:
+            assert device == "gpu" and error.pgcode == NO_GPU
+            cause = error.diag.message_detail
+        with server.log.open() as log:
+            log.seek(logged)
+            assert log.read().count(cause.rstrip(".")) == 1
+
+        # Calls that CUB makes are reported under the name of its own.
+        assert panel.failed_call.decode() in cause or "cub::DeviceRadixSort" in cause, call
+        assert panel.device_bytes == 0, (call, cause)
+        assert panel.contexts == 0 or failure == OUT_OF_MEMORY
+        assert panel.pinned_bytes <= (0 if failure == ILLEGAL_ADDRESS else healthy.pinned_bytes)
+
+        # A failure in CUB's first call is for good, and gives up the context.
+        recovered = failure == OUT_OF_MEMORY and not ("cub::" in cause and panel.contexts == 0)
+        if not recovered or call % 8 == 0:
+            db.set({"cpselect.device": "auto"})
+            assert db.value(query) == expected
+
+            assert (db.last_run()["device"] == "gpu") == recovered, (call, cause, db.last_run())
+            assert panel.pinned_bytes == healthy.pinned_bytes * recovered
+        db.close()
+
+
+def test_a_fault_is_logged_once_for_many_groups(server, rig):
+    db, _ = rig(EAGER, failing_call=30, failure=OUT_OF_MEMORY)
+    logged = server.log.read_text().count("falls back")
+    assert len(db.rows("SELECT gpu_median(x) FROM t GROUP BY g")) == 10
+    assert server.log.read_text().count("falls back") == logged + 1
+
+
+@pytest.mark.parametrize("how", ["pg_cancel_backend", "statement_timeout", "pg_terminate_backend"])
+def test_interrupts_reach_a_wait_for_the_gpu(server, rig, how):
+    db, panel = rig({**SMALL_CAPS, "cpselect.device": "gpu"}, stalled=1)
+    query = Background(
+        db, "SET LOCAL statement_timeout = 1000; " * (how == "statement_timeout") + QUERY
+    )
+    wait_until(lambda: panel.launches > 0, "work is queued")
+    if how != "statement_timeout":
+        server.connect().run(f"SELECT {how}({db.pid})")
+    with pytest.raises(Exception, match="cancel|terminat|closed"):
+        query.finish()
+    if how != "pg_terminate_backend":
+        panel.stalled = 0
+        assert db.value("SELECT gpu_median(-x) FROM t") == core_median(db, column="-x")
+
+
+def test_kernels_spill_no_registers(cuda_settings):
+    reports = "".join(path.read_text() for path in (ROOT / "build/cuda").glob("*.ptxas"))
+    spills = re.findall(r"(\d+) bytes spill stores, (\d+) bytes spill loads", reports)
+    assert "pass_kernel" in reports and set(spills) == {("0", "0")}
+
+
+def test_32_clients_with_cancels(server):
+    db = server.connect()
+    db.run(Path(__file__).with_name("load.sql").read_text())
+    script = server.directory / "load.pgbench"
+    script.write_text("\\set q random(1, 16)\n\\set c random(1, 5)\nSELECT attempt(:q, :c = 1);")
+    canceled = set()
+    with ThreadPoolExecutor() as pool:
+        options = ["-n", "-c", 32, "-j", 2, "-t", 40, "--random-seed=1", "-f", script]
+        bench = pool.submit(server.tool, "pgbench", *options)
+        while not bench.done():
+            waiting = set(db.rows("SELECT pid, objid FROM pg_locks WHERE locktype = 'advisory'"))
+            for pid, _ in waiting - canceled:
+                db.run(f"SELECT pg_cancel_backend({pid})")
+            canceled |= waiting
+            time.sleep(0.02)
+    assert "processed: 1280/1280" in bench.result() and len(canceled) > 100
+
+    clients = db.rows(
+        """SELECT bool_and(same), bool_or(on_gpu), array_agg(used_bytes ORDER BY round)
+        FROM outcomes GROUP BY pid"""
+    )
+    assert all(same for same, _, _ in clients)
+    assert 0 < sum(bool(on_gpu) for _, on_gpu, _ in clients) < 32
+    assert max(min(used[-5:]) - max(used[15:25]) for _, _, used in clients) < 64 * 1024
