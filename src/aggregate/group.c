@@ -156,6 +156,7 @@ cpselect_add(PG_FUNCTION_ARGS)
 			value_to_key(group->values.type->codec, PG_GETARG_DATUM(1), &list->keys[list->used]))
 		{
 			list->used++;
+			key_list_prefetch(list);
 			PG_RETURN_POINTER(group);
 		}
 	}

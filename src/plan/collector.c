@@ -143,9 +143,7 @@ add_each_as(Codec codec, Size offset, const Column *column, int count, char *con
 
 			value_to_key(codec, column->values[row], &key);
 			key_list_append(list, context, key);
-
-			/* The hardware cannot follow a thousand lists.  This is for the group's later rows. */
-			__builtin_prefetch(list->keys + list->used + 8, 1);
+			key_list_prefetch(list);
 		}
 }
 

@@ -25,13 +25,15 @@ array_next(KeyReader *reader, KeyRun *run)
 KeyReader *
 array_reader_init(ArrayReader *array, const Key *keys, size_t count, KeyFormat format)
 {
-	*array = (ArrayReader){{count, format, array_rewind, array_next}, keys, false};
+	*array = (ArrayReader){{count, format, array_rewind, array_next, NULL}, keys, false};
 	return &array->reader;
 }
 
 void
 reader_sample(KeyReader *reader, Key *out, size_t size)
 {
+	bool skims = reader->skim != NULL && size <= reader->count / DIGEST_STRIDE;
+	bool is_digest = false;
 	uint64_t start = 0;
 	size_t taken = 0;
 	KeyRun run;
@@ -41,10 +43,14 @@ reader_sample(KeyReader *reader, Key *out, size_t size)
 		out[i] = (Key) sample_position(reader->count, size, i);
 
 	reader->rewind(reader);
-	while (taken < size && reader->next(reader, &run))
+	while (taken < size && (skims ? reader->skim(reader, &run, &is_digest) : reader->next(reader, &run)))
 	{
 		for (; taken < size && (uint64_t) out[taken] - start < run.count; taken++)
-			out[taken] = run.keys[(uint64_t) out[taken] - start];
+		{
+			uint64_t position = (uint64_t) out[taken] - start;
+
+			out[taken] = run.keys[is_digest ? position / DIGEST_STRIDE : position];
+		}
 		start += run.count;
 	}
 }

@@ -7,6 +7,8 @@
 
 #include "select/key.h"
 
+#define DIGEST_STRIDE 128
+
 typedef struct KeyRun
 {
 	const Key *keys;
@@ -24,6 +26,12 @@ struct KeyReader
 
 	/* Returns false at the end.  A run that is not pinned lasts until the next call. */
 	bool (*next)(KeyReader *reader, KeyRun *run);
+
+	/*
+	 * Optional.  Like next, but a run may come as a digest: its count is the whole
+	 * run's, and keys[i] stands for DIGEST_STRIDE keys from i * DIGEST_STRIDE on.
+	 */
+	bool (*skim)(KeyReader *reader, KeyRun *run, bool *is_digest);
 };
 
 typedef struct ArrayReader

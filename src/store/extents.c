@@ -18,6 +18,7 @@ typedef struct Writer
 	uint64 written;
 	Extent *buffer; /* a link, then the keys */
 	Size buffered;
+	bool records;
 } Writer;
 
 Chain *
@@ -43,15 +44,31 @@ own_chain(ListBody *body)
 	return add_chain(body, store->file);
 }
 
-/* Writes the buffered keys, and then `more`, as one extent. */
 static void
-write_extent(Writer *writer, const Key *more, Size nmore)
+move_digest_to_front(Key *keys, Size count, uint64 seed)
+{
+	for (Size i = 0; i < digest_keys(count); i++)
+	{
+		Size first = i * DIGEST_STRIDE;
+		Key *chosen = &keys[first + scramble(seed + i) % Min(DIGEST_STRIDE, count - first)];
+		Key key = *chosen;
+
+		*chosen = keys[i];
+		keys[i] = key;
+	}
+}
+
+/* Writes the buffered keys, or if there are none, `more`, as one extent. */
+static void
+write_extent(Writer *writer, Key *more, Size nmore)
 {
 	Extent extent = {writer->file->size, writer->buffered + nmore};
 
 	if (extent.count == 0)
 		return;
 	CHECK_FOR_INTERRUPTS();
+	if (!writer->records)
+		move_digest_to_front(nmore > 0 ? more : (Key *) (writer->buffer + 1), extent.count, extent.offset);
 	*writer->buffer = writer->last;
 	spill_file_append(writer->file, writer->buffer,
 					  sizeof(Extent) + writer->buffered * sizeof(Key));
@@ -66,9 +83,10 @@ write_extent(Writer *writer, const Key *more, Size nmore)
 static void
 write_chunk(Writer *writer, Chunk *chunk)
 {
-	const Key *keys = chunk_keys(chunk);
+	Key *keys = chunk_keys(chunk);
 	Size left = chunk->used;
 
+	writer->records = chunk->records;
 	if (writer->buffered + left > EXTENT_KEYS)
 		write_extent(writer, NULL, 0);
 	while (left >= EXTENT_KEYS)

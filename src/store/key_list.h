@@ -38,6 +38,13 @@ key_list_append(KeyList *list, MemoryContext context, Key key)
 	list->keys[list->used++] = key;
 }
 
+/* For later appends.  The hardware cannot follow the ends of a thousand lists. */
+static pg_attribute_always_inline void
+key_list_prefetch(const KeyList *list)
+{
+	__builtin_prefetch(list->keys + list->used + 8, 1);
+}
+
 extern void key_list_extend(KeyList *list, MemoryContext context, const Key *keys, Size count);
 
 extern void key_list_grow_for_record(KeyList *list, MemoryContext context, Size words);

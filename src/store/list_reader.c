@@ -27,10 +27,10 @@ rewind_list(KeyReader *base)
 }
 
 static KeyRun
-read_extent(ListReader *reader)
+read_extent(ListReader *reader, bool digest_only)
 {
 	Extent extent = reader->next_extent;
-	Size bytes = sizeof(Extent) + extent.count * sizeof(Key);
+	Size bytes = sizeof(Extent) + (digest_only ? digest_keys(extent.count) : extent.count) * sizeof(Key);
 
 	if (bytes > reader->buffer_bytes)
 	{
@@ -44,13 +44,15 @@ read_extent(ListReader *reader)
 	return (KeyRun){.keys = (const Key *) (reader->buffer + 1), .count = extent.count};
 }
 
+/* Sampling a spilled list then reads only the front of each extent. */
 static bool
-next_run(KeyReader *base, KeyRun *run)
+read_run(KeyReader *base, KeyRun *run, bool skimming, bool *is_digest)
 {
 	ListReader *reader = (ListReader *) base;
 	Chunk *chunk = reader->next_chunk;
 
 	CHECK_FOR_INTERRUPTS();
+	*is_digest = false;
 	if (reader->tiny_pending)
 	{
 		reader->tiny_pending = false;
@@ -67,15 +69,30 @@ next_run(KeyReader *base, KeyRun *run)
 		start_chain(reader, reader->chain->next);
 	if (reader->chain == NULL)
 		return false;
-	*run = read_extent(reader);
+	*is_digest = skimming;
+	*run = read_extent(reader, skimming);
 	return true;
+}
+
+static bool
+next_run(KeyReader *base, KeyRun *run)
+{
+	bool is_digest;
+
+	return read_run(base, run, false, &is_digest);
+}
+
+static bool
+skim_run(KeyReader *base, KeyRun *run, bool *is_digest)
+{
+	return read_run(base, run, true, is_digest);
 }
 
 KeyReader *
 list_reader_open(ListReader *reader, KeyList *list, KeyFormat format)
 {
 	*reader =
-		(ListReader){.reader = {key_list_count(list), format, rewind_list, next_run}, .list = list};
+		(ListReader){.reader = {key_list_count(list), format, rewind_list, next_run, skim_run}, .list = list};
 	if (list->body != NULL)
 	{
 		sync_open_chunk(list->body);

@@ -6,6 +6,7 @@
 #define CPSELECT_STORE_H
 
 #include "gpu/session.h"
+#include "select/reader.h"
 #include "store/key_list.h"
 #include "store/spill_file.h"
 
@@ -27,6 +28,13 @@ typedef struct Extent
 	int64 offset;
 	uint64 count; /* 0 ends a chain */
 } Extent;
+
+/* An extent of keys starts with its digest: a key from each stretch of it. */
+static inline Size
+digest_keys(Size count)
+{
+	return (count + DIGEST_STRIDE - 1) / DIGEST_STRIDE;
+}
 
 /* A list's extents in one file. */
 typedef struct Chain

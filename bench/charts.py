@@ -1,0 +1,42 @@
+"""The benchmarks' plots."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import matplotlib
+from matplotlib.figure import Figure
+
+COLORS = {"percentile_disc": "#9aa5b1", "DuckDB": "#e0a030", "cpselect": "#2060c0"}
+matplotlib.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "cpselect"})
+
+
+def save(figure: Figure, path: Path) -> None:
+    figure.savefig(path, metadata={"Date": None, "Creator": None})
+
+
+def draw_headline(seconds: Mapping[str, Mapping[str, float]], path: Path) -> None:
+    figure = Figure(figsize=(7.5, 3.6), layout="constrained")
+    axes = figure.subplots()
+    for offset, (name, color) in enumerate(COLORS.items()):
+        positions = [row + (offset - 1) * 0.28 for row in range(len(seconds))]
+        bars = axes.barh(
+            positions, [took[name] for took in seconds.values()], 0.26, color=color, label=name
+        )
+        axes.bar_label(bars, fmt="%.2f", padding=3, fontsize=8)
+    axes.set_yticks(range(len(seconds)), list(seconds))
+    axes.invert_yaxis()
+    axes.set_xlabel("seconds for 10 million rows, on the CPU")
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.legend(frameon=False)
+    save(figure, path)
+
+
+def draw_study(title: str, milliseconds: Mapping[str, Mapping[int, float]], path: Path) -> None:
+    figure = Figure(figsize=(7.5, 4.5), layout="constrained")
+    axes = figure.subplots()
+    for method, by_size in milliseconds.items():
+        axes.plot(list(by_size), list(by_size.values()), marker="o", markersize=3, label=method)
+    axes.set_xscale("log", base=2)
+    axes.set(yscale="log", xlabel="values", ylabel="milliseconds", title=title)
+    axes.legend(frameon=False, fontsize=8)
+    save(figure, path)
