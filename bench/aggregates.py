@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from psycopg2.errors import QueryCanceled
+
 from bench.report import Contender, Report, machine, ms, race, ratio
 from bench.sql import (
     CORE_MEDIAN,
@@ -125,7 +127,9 @@ def medians(report: Report, session: Session, duck: Any) -> None:
             ours,
             "`sum(x)`",
             summing(session, over_groups("sum(x)", "t", key)),
-            target, rounds)
+            target,
+            rounds,
+        )
 
     # A permutation of 1 to 100 million, whose median is known.
     create_table(session, "small", f"(i * 7919 % {ROWS} + 1)::float8 AS x")
@@ -150,12 +154,24 @@ def moving(report: Report, session: Session, duck: Any) -> None:
         ours = in_postgres(session, query("gpu_median(x)", frame), expected, settings)
         return ours, in_duckdb(duck, theirs, expected)
 
-    # A frame larger than work_mem makes PostgreSQL's own window buffer seek on disk for each row.
-    for work_mem, rounds in (("4MB", 1), ("128MB", 3)):
-        narrow, duckdb = pair(1000, work_mem)
-        work = f"moving median of a million rows, `work_mem` {work_mem}, frame of"
-        compare(report, f"{work} 1,000", narrow, "DuckDB", duckdb, 1, 5)
-        compare(report, f"{work} 100,000", pair(100_000, work_mem)[0], "1,000", narrow, 2, rounds)
+    work = "moving median of a million rows, frame of"
+    narrow, duckdb = pair(1000, "4MB")
+    compare(report, f"{work} 1,000", narrow, "DuckDB", duckdb, 1, 7)
+    narrow, wide = pair(1000, "128MB")[0], pair(100_000, "128MB")[0]
+    compare(report, f"{work} 100,000, `work_mem` 128MB", wide, "frame of 1,000", narrow, 2, 5)
+
+    # Once a frame outgrows work_mem, PostgreSQL rereads it from disk for every row.
+    cells = []
+    session.set({"work_mem": "4MB", "statement_timeout": "10s"})
+    for aggregate in ("gpu_median(x)", "count(x)"):
+        try:
+            session.run(query(aggregate, 100_000))
+            cells.append("under 10,000")
+        except QueryCanceled:
+            cells.append("over 10,000")
+    session.run("RESET ALL")
+    verdict = "(missed)" if cells[0].startswith("over") else ""
+    report.row("the same at the default `work_mem`", cells[0], "`count(x)`", cells[1], verdict, "")
 
 
 def memory(report: Report, server: Cluster) -> None:

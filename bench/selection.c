@@ -88,7 +88,8 @@ select_doubles(const void *input, bool as_keys, size_t count, const uint64_t *ra
 			   double *answers)
 {
 	SelectEnv env = malloc_env();
-	DoubleReader doubles = {{count, KEY_FLOAT64, rewind_doubles, next_doubles, NULL}, input, 0, {0}};
+	DoubleReader doubles = {
+		{count, KEY_FLOAT64, rewind_doubles, next_doubles, NULL}, input, 0, {0}};
 	Key *keys = ENV_ARRAY(&env, Key, nranks);
 	SelectStats stats = {0};
 	ArrayReader array;

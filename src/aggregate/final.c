@@ -33,7 +33,7 @@ finish(FunctionCallInfo fcinfo, QuestionKind kind, bool is_array, const Nullable
 	Ranked ranked = {0};
 	NullableDatum answer;
 
-	if (!PG_ARGISNULL(0))
+	if (!PG_ARGISNULL(0)) // NOLINT(clang-analyzer-core.NullDereference): fcinfo is never NULL
 	{
 		Accumulator *group = (Accumulator *) PG_GETARG_POINTER(0);
 
@@ -44,9 +44,7 @@ finish(FunctionCallInfo fcinfo, QuestionKind kind, bool is_array, const Nullable
 	if (argument != NULL)
 		question.argument = *argument;
 	if (kind == ASK_ROUND)
-		answer =
-			answer_round(ranked.count > 0 ? &((Accumulator *) PG_GETARG_POINTER(0))->values : NULL,
-						 question.argument);
+		answer = answer_round(ranked.count > 0 ? ranked.holder : NULL, question.argument);
 	else
 		answer_questions(&ranked, &question, 1, &answer);
 	fcinfo->isnull = answer.isnull;

@@ -196,6 +196,7 @@ array_of_points(const ValueType *type, ArrayType *fractions, const Point **point
 
 	for (int i = 0; i < count; i++, (*point)++)
 	{
+		// NOLINTNEXTLINE(clang-analyzer-core.UndefinedBinaryOperatorResult): locate_array made it
 		nulls[i] = (*point)->first == 0;
 		values[i] = nulls[i] ? (Datum) 0 : value_of_point(type, *point, fetched);
 	}

@@ -25,9 +25,9 @@ add_chunk(GpuSession *session, size_t bytes)
 	PinnedChunk *chunk = malloc(sizeof(PinnedChunk));
 	void *memory = mmap(NULL, bytes, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
 
-	if (chunk != NULL && memory != MAP_FAILED
-			? GPU_CALL(session, pin, session->units[0].device, memory, bytes)
-			: session_refuse(session, "the host is out of memory"))
+	if (chunk == NULL || memory == MAP_FAILED)
+		session_refuse(session, "the host is out of memory");
+	else if (GPU_CALL(session, pin, session->units[0].device, memory, bytes))
 	{
 		*chunk = (PinnedChunk){session->chunks, memory, bytes, false};
 		session->chunks = chunk;

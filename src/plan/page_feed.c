@@ -43,8 +43,9 @@ struct PageFeed
 	List *carriers;	 /* the scan and the Append nodes above it */
 	int lookahead_pause;
 	Input *inputs;
-	Batch *owned; /* columns to fill */
-	Batch batch;  /* those, or where nothing has to change, the deformer's */
+	uint16 rows[BATCH_ROWS]; /* those of the page that pass */
+	Batch *owned;			 /* columns to fill */
+	Batch batch;			 /* those, or where nothing has to change, the deformer's */
 };
 
 static TupleTableSlot *
@@ -288,7 +289,7 @@ page_feed_read(PageFeed *feed)
 	int count = (int) heap->rs_ntuples;
 	int kept = 0;
 	bool passes[BATCH_ROWS];
-	uint16 rows[BATCH_ROWS];
+	uint16 *rows = feed->rows;
 	ListCell *cell;
 
 	if (!(heap->rs_base.rs_flags & SO_ALLOW_PAGEMODE) || heap->rs_cindex != 0)

@@ -180,8 +180,9 @@ plan_round(PlannerInfo *root, RelOptInfo *top, List *leaves, Expr *input, List *
 											  : translate_to_leaf(root, (Node *) input, leaf, top),
 								  parameters));
 	}
-	query = linitial(arms);
-	if (list_length(arms) > 1)
+	if (list_length(arms) == 1)
+		query = linitial(arms);
+	else
 	{
 		query = select_query((Expr *) makeVar(1, 1, BYTEAOID, -1, InvalidOid, 0));
 		query->setOperations = union_all(query, arms, 0, list_length(arms));

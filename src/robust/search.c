@@ -46,6 +46,8 @@ static void
 open_subsample(Subsample *subsample, const Search *search, size_t count, size_t part, size_t nparts)
 {
 	const Table *whole = search->table;
+	uint64_t covered =
+		(uint64_t) ceil((double) search->covered * (double) count / (double) whole->count);
 
 	subsample->table = table_create(search->env, count, whole->npredictors);
 	for (size_t i = 0; i < count; i++)
@@ -55,9 +57,8 @@ open_subsample(Subsample *subsample, const Search *search, size_t count, size_t 
 		for (size_t j = 0; j <= whole->npredictors; j++)
 			table_column(&subsample->table, j)[i] = table_column(whole, j)[row];
 	}
-	subsample->stage =
-		(Stage){cpu_rows_init(&subsample->cpu, search->env, &subsample->table), search->estimator,
-				(search->covered * count + whole->count - 1) / whole->count};
+	subsample->stage = (Stage){cpu_rows_init(&subsample->cpu, search->env, &subsample->table),
+							   search->estimator, covered};
 }
 
 static void

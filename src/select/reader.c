@@ -43,7 +43,8 @@ reader_sample(KeyReader *reader, Key *out, size_t size)
 		out[i] = (Key) sample_position(reader->count, size, i);
 
 	reader->rewind(reader);
-	while (taken < size && (skims ? reader->skim(reader, &run, &is_digest) : reader->next(reader, &run)))
+	while (taken < size &&
+		   (skims ? reader->skim(reader, &run, &is_digest) : reader->next(reader, &run)))
 	{
 		for (; taken < size && (uint64_t) out[taken] - start < run.count; taken++)
 		{

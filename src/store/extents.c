@@ -68,7 +68,8 @@ write_extent(Writer *writer, Key *more, Size nmore)
 		return;
 	CHECK_FOR_INTERRUPTS();
 	if (!writer->records)
-		move_digest_to_front(nmore > 0 ? more : (Key *) (writer->buffer + 1), extent.count, extent.offset);
+		move_digest_to_front(nmore > 0 ? more : (Key *) (writer->buffer + 1), extent.count,
+							 extent.offset);
 	*writer->buffer = writer->last;
 	spill_file_append(writer->file, writer->buffer,
 					  sizeof(Extent) + writer->buffered * sizeof(Key));

@@ -30,7 +30,8 @@ static KeyRun
 read_extent(ListReader *reader, bool digest_only)
 {
 	Extent extent = reader->next_extent;
-	Size bytes = sizeof(Extent) + (digest_only ? digest_keys(extent.count) : extent.count) * sizeof(Key);
+	Size bytes =
+		sizeof(Extent) + (digest_only ? digest_keys(extent.count) : extent.count) * sizeof(Key);
 
 	if (bytes > reader->buffer_bytes)
 	{
@@ -91,8 +92,8 @@ skim_run(KeyReader *base, KeyRun *run, bool *is_digest)
 KeyReader *
 list_reader_open(ListReader *reader, KeyList *list, KeyFormat format)
 {
-	*reader =
-		(ListReader){.reader = {key_list_count(list), format, rewind_list, next_run, skim_run}, .list = list};
+	*reader = (ListReader){
+		.reader = {key_list_count(list), format, rewind_list, next_run, skim_run}, .list = list};
 	if (list->body != NULL)
 	{
 		sync_open_chunk(list->body);

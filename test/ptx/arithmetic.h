@@ -12,9 +12,11 @@
 /* One register of a warp.  Bits above the width of a value mean nothing. */
 using Lanes = std::array<uint64_t, WARP_SIZE>;
 
+// NOLINTBEGIN(bugprone-macro-parentheses): it declares `lane`
 #define for_each_lane(lane, mask)                                                                  \
 	for (uint32_t rest_ = (mask), lane; rest_ != 0 && (lane = __builtin_ctz(rest_), true);         \
 		 rest_ &= rest_ - 1)
+// NOLINTEND(bugprone-macro-parentheses)
 
 inline uint64_t
 extend(uint64_t value, Type type)
