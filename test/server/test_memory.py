@@ -119,7 +119,7 @@ def test_failures_leave_nothing(db, server, plan, direct_scan):
 def test_cancel_while_spilling(connect, server, plan, ending):
     db = connect()
     db.run("CREATE TABLE bound AS SELECT 200000000 AS n")
-    db.set({**plan, "cpselect.work_mem": "1MB"})
+    db.set({**plan, "cpselect.work_mem": "1MB", "work_mem": "64MB"})
     query = Background(db, f"SELECT gpu_median(i) FROM {BOUNDED}")
     wait_until(lambda: temporary_files(server), "it spills")
     assert any("fileset" in str(path) for path in temporary_files(server)) == (plan == IN_A_WORKER)
