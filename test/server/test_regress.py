@@ -23,7 +23,8 @@ def installcheck(server, output, settings, tests=None):
     differences = output / "regression.diffs"
     if done.returncode == 0:
         return ""
-    return differences.read_text() if differences.exists() else done.stdout + done.stderr
+    details = differences.read_text() if differences.exists() else ""
+    return f"installcheck failed:\n{details or done.stdout + done.stderr}"
 
 
 MODES = {
