@@ -29,11 +29,10 @@ PGXS := $(shell $(PG_CONFIG) --pgxs)
 override with_llvm = no
 include $(PGXS)
 
-# The stamp makes a change of PG_CONFIG rebuild everything.
-SERVER_STAMP = build/server$(subst /,-,$(includedir_server))
-$(OBJS): $(wildcard src/*.h src/*/*.h) cuda/module.h $(SERVER_STAMP)
-$(SERVER_STAMP):
-	@mkdir -p build && rm -f build/server-* && touch $@
+# The stamp is rewritten when PG_CONFIG names another server, which rebuilds everything.
+$(shell mkdir -p build; echo $(includedir_server) | cmp -s - build/server || \
+	echo $(includedir_server) >build/server)
+$(OBJS): $(wildcard src/*.h src/*/*.h) cuda/module.h build/server
 
 include cuda/cuda.mk
 -include test/test.mk bench/bench.mk
