@@ -183,7 +183,10 @@ spill_file_read(SpillFile *file, off_t offset, void *data, Size bytes)
 	}
 }
 
-/* An abort cannot read the catalogs, so the tablespaces come from the directory. */
+/*
+ * An abort cannot read the catalogs, so the tablespaces come from the directory.
+ * Nor may it raise an error, as AllocateDir would if descriptors have run out.
+ */
 static void
 remove_worker_files(void)
 {
@@ -195,14 +198,16 @@ remove_worker_files(void)
 		return;
 	FileSetDeleteAll(&set);
 
-	directory = AllocateDir("pg_tblspc");
-	while ((entry = ReadDirExtended(directory, "pg_tblspc", LOG)) != NULL)
+	directory = opendir("pg_tblspc");
+	if (directory == NULL)
+		return;
+	while ((entry = readdir(directory)) != NULL)
 	{
 		set.tablespaces[0] = atooid(entry->d_name);
 		if (OidIsValid(set.tablespaces[0]))
 			FileSetDeleteAll(&set);
 	}
-	FreeDir(directory);
+	closedir(directory);
 }
 
 static void
