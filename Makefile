@@ -8,7 +8,7 @@ REGRESS_OPTS = --load-extension=cpselect
 
 PG_CPPFLAGS = -Isrc -Icuda
 # A fused multiply-add would round interpolation differently from PostgreSQL.
-PG_CFLAGS = -ffp-contract=off -Wno-declaration-after-statement $(if $(WERROR),-Werror)
+PG_CFLAGS = -ffp-contract=off -ftree-vectorize -Wno-declaration-after-statement $(if $(WERROR),-Werror)
 SHLIB_LINK = -lm
 EXTRA_CLEAN = build
 

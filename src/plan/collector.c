@@ -13,6 +13,7 @@
 #include "aggregate/shard_round.h"
 #include "host/compat.h"
 #include "plan/collector.h"
+#include "select/vectorized.h"
 
 void
 check_aggregate_privilege(const Aggref *aggref)
@@ -102,7 +103,6 @@ add_all_as(Codec codec, Values *values, const Column *column, int count, MemoryC
 		for (int row = 0; row < count; row++)
 			kept += value_to_key(codec, column->values[row], &keys[kept]) & !column->nulls[row];
 	else
-#pragma GCC unroll 4
 		for (; kept < count; kept++)
 			value_to_key(codec, column->values[kept], &keys[kept]);
 
@@ -112,7 +112,7 @@ add_all_as(Codec codec, Values *values, const Column *column, int count, MemoryC
 		key_list_extend(list, context, spare, kept);
 }
 
-void
+VECTORIZED void
 collector_add_all(Collector *collector, const Column *column, int count, char *group,
 				  MemoryContext context)
 {

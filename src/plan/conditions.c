@@ -17,6 +17,7 @@
 #include "aggregate/value_type.h"
 #include "plan/conditions.h"
 #include "plan/recognize.h"
+#include "select/vectorized.h"
 
 typedef enum Test
 {
@@ -181,17 +182,21 @@ comparison_key(Codec codec, Datum value)
 	return key;
 }
 
+/* The compiler vectorizes bytes, but not bools. */
 static pg_attribute_always_inline void
 test_keys(Codec codec, const Datum *restrict values, Key low, uint64 width, bool inside,
 		  bool *restrict passes, int count)
 {
-#pragma GCC unroll 4
+	uint8 *restrict bytes = (uint8 *) passes;
+	uint8 outside = !inside;
+
 	for (int row = 0; row < count; row++)
-		passes[row] &= (key_distance(low, comparison_key(codec, values[row])) <= width) == inside;
+		bytes[row] &=
+			(key_distance(low, comparison_key(codec, values[row])) <= width ? 1 : 0) ^ outside;
 }
 
 /* "<" is "not >=", so that no bound has to step past the end of the keys. */
-static void
+static VECTORIZED void
 test_range(const Condition *condition, Datum operand, bool *passes, int count)
 {
 	int strategy = condition->strategy;

@@ -9,12 +9,7 @@
 
 #include "select/cpu_source.h"
 #include "select/quickselect.h"
-
-#if defined(__x86_64__) && defined(__GLIBC__)
-#define VECTORIZED __attribute__((target_clones("avx2", "default")))
-#else
-#define VECTORIZED
-#endif
+#include "select/vectorized.h"
 
 #define BLOCK_ROWS ((size_t) 256)
 

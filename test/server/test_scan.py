@@ -1,5 +1,6 @@
 """The direct scan sees exactly the rows that a sequential scan sees."""
 
+import random
 import re
 
 import pytest
@@ -69,6 +70,45 @@ def test_the_forms_of_a_tuple(db):
         as_core(db, "SELECT {} FROM t", column=column)
         as_core(db, f"SELECT {{}} FROM t WHERE {column} IS NOT NULL GROUP BY {column} ORDER BY 1")
     as_core(db, "SELECT {} FROM t WHERE note > 'ab' AND tag = 'old' AND later < 3")
+
+
+FIXED_WIDTH = {
+    "bool": "{} % 2 = 0",
+    "int2": "{} % 30000",
+    "int4": "{}",
+    "float8": "{} / 7.0",
+    "uuid": "md5({}::text)::uuid",
+    "timetz": "'00:00+01'::timetz + {} % 1000 * interval '1s'",
+    "macaddr": "left(md5({}::text), 12)::macaddr",
+}
+VARIABLE_WIDTH = {
+    "text": "repeat('x', {} % 9)",
+    "varchar": "repeat('y', {} % 200)",
+    "numeric": "{} / 100.0",
+    "float8[]": "array_fill(1.5, ARRAY[{} % 20])",
+}
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_random_layouts_of_a_tuple(db, seed):
+    """With a group for each row, every stored value is compared."""
+    chance = random.Random(seed)
+    types = FIXED_WIDTH if seed % 3 == 0 else FIXED_WIDTH | VARIABLE_WIDTH
+    db.run("CREATE TABLE t (i int)")
+    columns = []
+    for stage in range(3):
+        for _ in range(chance.randint(1, 9)):
+            kind, name = chance.choice(list(types)), f"c{len(columns)}"
+            default = chance.choice(["NULL", types[kind].format(5)])
+            db.run(f"ALTER TABLE t ADD {name} {kind} DEFAULT ({default})")
+            noise = f"(hashint4(i * 99 + {len(columns)}) & 1048575)"
+            present = f"{noise} / 1000 % 10 >= {chance.choice([0, 1, 9]) * (seed % 2)}"
+            columns.append(f"CASE WHEN {present} THEN {types[kind].format(noise)} END")
+        rows = f"generate_series({stage * 300}, {stage * 300 + 299}) i"
+        db.run(f"INSERT INTO t SELECT i, {', '.join(columns)} FROM {rows}")
+    for index in range(len(columns)):
+        as_core(db, "SELECT i, {} FROM t GROUP BY i ORDER BY i", column=f"c{index}")
+        as_core(db, f"SELECT {{}}, count(*) FROM t WHERE c{index} IS NOT NULL", column="i")
 
 
 def test_a_column_added_to_fixed_width_rows(db):

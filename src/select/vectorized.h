@@ -1,0 +1,19 @@
+/*
+ * vectorized.h
+ *	  Marks a function whose loops the compiler should also build for AVX2.
+ *
+ * The loader picks the version, which takes glibc's indirect functions.
+ */
+#ifndef CPSELECT_VECTORIZED_H
+#define CPSELECT_VECTORIZED_H
+
+/* For __GLIBC__ */
+#include <stdint.h>
+
+#if defined(__x86_64__) && defined(__GLIBC__)
+#define VECTORIZED __attribute__((target_clones("avx2", "default")))
+#else
+#define VECTORIZED
+#endif
+
+#endif
