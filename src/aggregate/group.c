@@ -17,6 +17,7 @@ typedef struct CallSite
 {
 	const ValueType *type;
 	bool descending;
+	bool partial;
 	bool argument_by_reference;
 	bool argument_varies;
 } CallSite;
@@ -58,6 +59,7 @@ learn_call_site(FunctionCallInfo fcinfo)
 	}
 	site->type = value_type_create(get_fn_expr_argtype(fcinfo->flinfo, 1), collation, sort_operator,
 								   &site->descending);
+	site->partial = aggref != NULL && DO_AGGSPLIT_SERIALIZE(aggref->aggsplit);
 	if (PG_NARGS() > 2)
 	{
 		site->argument_by_reference = !get_typbyval(get_fn_expr_argtype(fcinfo->flinfo, 2));
@@ -125,6 +127,8 @@ add_row(FunctionCallInfo fcinfo)
 	{
 		group = group_create(fcinfo, site->type);
 		group->descending = site->descending;
+		if (site->partial)
+			key_lists_expect_export(context);
 	}
 	if (PG_ARGISNULL(1))
 		return group;

@@ -151,6 +151,8 @@ start_groups(ScanNode *node, uint32 first)
 {
 	ListCell *cell;
 
+	if (first == 0 && node->stage == STAGE_PARTIAL)
+		key_lists_expect_export(node->round_context);
 	for (uint32 i = first; i < node->table->ngroups; i++)
 	{
 		foreach (cell, node->collectors)

@@ -73,6 +73,12 @@ extern void key_list_spill_if_over(KeyList *list, Size bytes);
 /* Counts so many other bytes of a context against cpselect.work_mem, until it is reset. */
 extern void key_lists_reserve(MemoryContext context, Size bytes);
 
+/*
+ * Says that the lists of a context will be exported, until it is reset.  A large
+ * one then goes to its file as it grows, from the cache, and takes little memory.
+ */
+extern void key_lists_expect_export(MemoryContext context);
+
 /* Moves the contents to another, empty list, or frees them. */
 extern void key_list_move(KeyList *to, KeyList *from);
 extern void key_list_clear(KeyList *list);

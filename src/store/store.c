@@ -8,6 +8,7 @@
 #include "postgres.h"
 
 #include <sys/mman.h>
+#include <unistd.h>
 
 #include "miscadmin.h"
 #include "port/pg_bitutils.h"
@@ -142,7 +143,13 @@ key_lists_reserve(MemoryContext context, Size bytes)
 		make_room(0);
 }
 
-/* At the cap, a large list keeps what it has and passes the rest through its open chunk. */
+void
+key_lists_expect_export(MemoryContext context)
+{
+	store_of(context)->for_export = true;
+}
+
+/* A large list keeps what it has and passes the rest through its open chunk. */
 static bool
 recycle_open_chunk(ListBody *body, Size min_keys)
 {
@@ -170,16 +177,26 @@ next_chunk_bytes(const ListBody *body, Size min_keys, bool records)
 	return Max(bytes, sizeof(Chunk) + min_keys * sizeof(Key));
 }
 
-/* Page faults would cost more than selecting does.  The advice may be refused. */
+/*
+ * Page faults would cost more than selecting does.  So a large chunk asks for
+ * huge pages, and for the small ones at its ends at once.  Both may be refused.
+ */
 static void
-advise_huge_pages(void *memory, Size bytes)
+spare_page_faults(char *memory, Size bytes)
 {
 #ifdef MADV_HUGEPAGE
-	uintptr_t start = TYPEALIGN(HUGE_PAGE_BYTES, memory);
-	uintptr_t end = TYPEALIGN_DOWN(HUGE_PAGE_BYTES, (char *) memory + bytes);
+	char *start = (char *) TYPEALIGN(HUGE_PAGE_BYTES, memory);
+	char *end = (char *) TYPEALIGN_DOWN(HUGE_PAGE_BYTES, memory + bytes);
 
-	if (start < end)
-		(void) madvise((void *) start, end - start, MADV_HUGEPAGE);
+	if (start >= end)
+		return;
+	(void) madvise(start, end - start, MADV_HUGEPAGE);
+#ifdef MADV_POPULATE_WRITE
+	char *first_page = (char *) TYPEALIGN(getpagesize(), memory);
+
+	(void) madvise(first_page, start - first_page, MADV_POPULATE_WRITE);
+	(void) madvise(end, memory + bytes - end, MADV_POPULATE_WRITE);
+#endif
 #endif
 }
 
@@ -203,7 +220,7 @@ allocate_chunk(ListBody *body, Size bytes, bool records)
 	}
 	chunk = MemoryContextAllocHuge(context, bytes);
 	*chunk = (Chunk){.bytes = bytes, .records = records};
-	advise_huge_pages(chunk, bytes);
+	spare_page_faults((char *) chunk, bytes);
 	return chunk;
 }
 
@@ -215,6 +232,9 @@ store_open_chunk(ListBody *body, Size min_keys, bool records)
 	Chunk *chunk;
 
 	CHECK_FOR_INTERRUPTS();
+	if (body->store->for_export && list->capacity >= EXTENT_KEYS &&
+		recycle_open_chunk(body, min_keys))
+		return;
 	if (held_bytes + bytes > held_limit())
 	{
 		if (recycle_open_chunk(body, min_keys))

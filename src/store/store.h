@@ -53,6 +53,7 @@ typedef struct Store
 	dlist_head bodies; /* those with chunks, in the order in which they would spill */
 	SpillFile *file;
 	Size reserved;
+	bool for_export;
 } Store;
 
 struct ListBody

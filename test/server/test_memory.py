@@ -87,6 +87,17 @@ def test_more_than_a_gigabyte(db, server, parallel):
     assert temporary_files(server) == []
 
 
+@pytest.mark.parametrize("call", ["gpu_median(i)", "gpu_" + MEDIAN.format("i")])
+def test_a_partial_state_goes_to_its_file_as_it_grows(db, call):
+    """No worker is to be had, so the partial state is in the process that is measured."""
+    db.run("CREATE TABLE bound AS SELECT 3000000 AS n")
+    db.set({**IN_A_WORKER, "max_parallel_workers": 0, "cpselect.device": "cpu"})
+    query = f"SELECT {call} FROM {BOUNDED}"
+    assert "Partial" in db.plan(query)
+    rows, growth = peak_growth_kb(db, query)
+    assert rows == [(1_500_000,)] and growth < 12 * MB
+
+
 @pytest.mark.parametrize("direct_scan", ["on", "off"])
 @pytest.mark.parametrize("plan", [SERIAL, EAGERLY_PARALLEL])
 def test_failures_leave_nothing(db, server, plan, direct_scan):
@@ -187,3 +198,14 @@ def test_a_long_fit_can_be_canceled(db):
     wide = "ARRAY(SELECT hashint4(i * 50 + j)::float8 FROM generate_series(1, 32) j)"
     with raises("57014"):
         db.run(f"SELECT gpu_regr_lms(i, {wide}) FROM generate_series(1, 20000) i GROUP BY i % 40")
+
+
+def test_an_abort_for_want_of_descriptors_is_survived(db, installed):
+    if not (installed.libdir / "file_fdw.so").exists():
+        pytest.skip("this server has no file_fdw")
+    db.run("BEGIN; CREATE EXTENSION file_fdw; CREATE SERVER files FOREIGN DATA WRAPPER file_fdw")
+    db.run("CREATE FOREIGN TABLE f (x text) SERVER files OPTIONS (filename 'PG_VERSION')")
+    with raises("53000", "maxAllocatedDescs"):
+        db.run(" UNION ALL ".join(["TABLE f"] * 1000))
+    db.run("ROLLBACK")
+    assert db.value("SELECT gpu_median(1)") == 1
