@@ -37,10 +37,11 @@ struct FatBinaryEntry
 
 constexpr uint16_t ENTRY_PTX = 1;
 
-struct Module
+struct Registration
 {
 	const char *ptx;
-	std::optional<std::map<std::string, Kernel>> kernels; /* parsed on first use */
+	std::string name;
+	std::optional<Kernel> kernel; /* parsed on first use */
 };
 
 struct Configuration
@@ -52,10 +53,10 @@ struct Configuration
 };
 
 /* By the address of the kernel's host stub. */
-std::map<const void *, std::pair<Module *, std::string>> &
+std::map<const void *, Registration> &
 registry()
 {
-	static std::map<const void *, std::pair<Module *, std::string>> kernels;
+	static std::map<const void *, Registration> kernels;
 
 	return kernels;
 }
@@ -71,11 +72,11 @@ pushed_configuration()
 const Kernel &
 kernel_of(const void *stub)
 {
-	auto &[module, name] = registry().at(stub);
+	auto &[ptx, name, kernel] = registry().at(stub);
 
-	if (!module->kernels)
-		module->kernels = parse_ptx(module->ptx);
-	return module->kernels->at(name);
+	if (!kernel)
+		kernel = parse_ptx(ptx, name);
+	return *kernel;
 }
 
 const char *
@@ -173,21 +174,18 @@ cudaOccupancyMaxActiveBlocksPerMultiprocessorWithFlags(int *blocks, const void *
 // NOLINTBEGIN(bugprone-reserved-identifier)
 extern "C"
 {
+	/* A module's handle is its wrapper. */
 	void **__cudaRegisterFatBinary(void *wrapper)
 	{
-		return reinterpret_cast<void **>(
-			new Module{find_ptx(static_cast<FatBinaryWrapper *>(wrapper)->data), {}});
+		return static_cast<void **>(wrapper);
 	}
 
 	void __cudaRegisterFunction(void **module, const char *stub, char *, const char *name)
 	{
-		registry()[stub] = {reinterpret_cast<Module *>(module), name};
+		registry()[stub] = {find_ptx(reinterpret_cast<FatBinaryWrapper *>(module)->data), name, {}};
 	}
 
-	void __cudaUnregisterFatBinary(void **module)
-	{
-		delete reinterpret_cast<Module *>(module);
-	}
+	void __cudaUnregisterFatBinary(void **) {}
 
 	void __cudaRegisterFatBinaryEnd(void **) {}
 

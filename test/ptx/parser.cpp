@@ -137,27 +137,21 @@ class Parser
 public:
 	explicit Parser(const char *text) : tokens(tokenize(text)) {}
 
-	std::map<std::string, Kernel> parse_module()
+	/* The text is a module's declarations, and then one kernel. */
+	Kernel parse()
 	{
-		std::map<std::string, Kernel> kernels;
-		int target = 0;
-
-		while (position < tokens.size())
+		kernel.initial_registers.resize(SPECIAL_REGISTERS);
+		while (!accept(".entry"))
 		{
 			if (accept(".target"))
-				target = std::stoi(take().substr(strlen("sm_")));
+				kernel.target = std::stoi(take().substr(strlen("sm_")));
 			else if (accept(".shared"))
-				declare(module_symbols, module_shared_bytes);
-			else if (accept(".entry"))
-			{
-				parse_kernel();
-				kernel.target = target;
-				kernels[kernel.name] = kernel;
-			}
+				declare(symbols, kernel.shared_bytes);
 			else if (take() == ".func")
 				stop("device functions are not supported");
 		}
-		return kernels;
+		parse_kernel();
+		return kernel;
 	}
 
 private:
@@ -165,10 +159,6 @@ private:
 
 	std::vector<std::string> tokens;
 	size_t position = 0;
-	Names module_symbols;
-	size_t module_shared_bytes = 0;
-
-	/* Of the kernel being parsed */
 	Kernel kernel;
 	Names symbols;
 	Names labels;
@@ -352,14 +342,7 @@ private:
 
 	void parse_kernel()
 	{
-		kernel = Kernel();
 		kernel.name = take();
-		kernel.shared_bytes = module_shared_bytes;
-		kernel.initial_registers.resize(SPECIAL_REGISTERS);
-		symbols = module_symbols;
-		labels.clear();
-		branch_targets.clear();
-		constants.clear();
 		scopes = {{{"%tid.x", THREAD_INDEX},
 				   {"%ntid.x", BLOCK_SIZE},
 				   {"%ctaid.x", BLOCK_INDEX},
@@ -386,8 +369,17 @@ private:
 
 } // namespace
 
-std::map<std::string, Kernel>
-parse_ptx(const char *text)
+Kernel
+parse_ptx(const char *module, const std::string &name)
 {
-	return Parser(text).parse_module();
+	const char *start = strstr(module, (".entry " + name + "(").c_str());
+
+	if (start == nullptr)
+		stop("no kernel is named " + name);
+
+	const char *next = strstr(start + 1, ".entry");
+	std::string text(module, strstr(module, ".entry"));
+
+	text.append(start, next != nullptr ? next - start : strlen(start));
+	return Parser(text.c_str()).parse();
 }

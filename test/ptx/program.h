@@ -135,6 +135,6 @@ struct Kernel
 	int target = 0; /* 75 for sm_75 */
 };
 
-std::map<std::string, Kernel> parse_ptx(const char *text);
+Kernel parse_ptx(const char *module, const std::string &name);
 
 #endif

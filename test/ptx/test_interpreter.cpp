@@ -29,12 +29,12 @@ run(const std::string &body)
 					   ".reg .pred p; .shared .align 4 .b8 s[8]; ld.param.u64 %rd0, [out];"
 					   "mov.u32 %r0, %tid.x;" +
 					   body + "}";
-	auto kernels = parse_ptx(text.c_str());
+	Kernel kernel = parse_ptx(text.c_str(), "k");
 	uint32_t words[2] = {};
 	uint32_t *address = words;
 	const char *bytes = reinterpret_cast<const char *>(&address);
 
-	run_kernel({&kernels.at("k"), 1, 64, {bytes, bytes + sizeof(uintptr_t)}},
+	run_kernel({&kernel, 1, 64, {bytes, bytes + sizeof(uintptr_t)}},
 			   {{{(uintptr_t) words, sizeof(words)}}});
 	return words[0];
 }
