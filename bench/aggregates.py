@@ -55,7 +55,7 @@ def by_type(report: Report, session: Session) -> None:
         took = race(
             {
                 "ours": in_postgres(session, "SELECT gpu_median(x) FROM typed", expected, ORDINARY),
-                "core": in_postgres(session, core, expected, rounds=1),
+                "core": in_postgres(session, core, expected, rounds=2),
             }
         )
         gain = ratio(took["core"] / took["ours"], at_least=target)
