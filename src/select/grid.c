@@ -11,7 +11,8 @@
 #include "select/grid.h"
 
 #define CELL_BUDGET 60000
-#define CELL_MARKED 0x80000000U
+#define CELL_MARKED 1U
+#define CELL_KEY 2U
 #define BATCH 8
 #define FLUSH_AFTER (1U << 30)
 
@@ -22,13 +23,13 @@ struct Grid
 	KeyFormat format;
 	size_t ncells;
 	uint32_t unflushed;
-	uint32_t *tallies;	  /* for each cell: CELL_MARKED, and a count below it */
+	uint32_t *tallies;	  /* for each cell: CELL_MARKED, plus CELL_KEY for each key */
 	uint16_t *cuts_below; /* for each cell, and one more: the cuts in earlier cells */
 	Zone zones[ZONES];
 
 	/* For each key of a block */
 	uint32_t cells[BLOCK_KEYS];
-	uint8_t is_marked[BLOCK_KEYS + 64];
+	uint8_t low_bytes[BLOCK_KEYS + 64]; /* of its cell's tally */
 
 	/* For each key in a marked cell */
 	uint16_t positions[BLOCK_KEYS];
@@ -110,7 +111,7 @@ flush_tallies(Grid *grid)
 	{
 		if (!(grid->tallies[cell] & CELL_MARKED))
 			grid->pass->counts[INTERVAL_SLOT((size_t) grid->cuts_below[cell])] +=
-				grid->tallies[cell];
+				grid->tallies[cell] / CELL_KEY;
 		grid->tallies[cell] &= CELL_MARKED;
 	}
 	grid->unflushed = 0;
@@ -122,7 +123,7 @@ flush_tallies(Grid *grid)
  * processors that do not speculate past stores, as under many hypervisors.
  */
 
-/* 64 bytes of 0 or 1, as bits.  The multiplication gathers eight of them in its top byte. */
+/* The lowest bits of 64 bytes.  The multiplication gathers eight of them in its top byte. */
 static inline uint64_t
 pack_bits(const uint8_t *flags)
 {
@@ -137,7 +138,7 @@ pack_bits(const uint8_t *flags)
 #if __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__
 		word = __builtin_bswap64(word);
 #endif
-		bits |= (word * UINT64_C(0x0102040810204080)) >> 56 << i;
+		bits |= ((word & UINT64_C(0x0101010101010101)) * UINT64_C(0x0102040810204080)) >> 56 << i;
 	}
 	return bits;
 }
@@ -147,30 +148,27 @@ static size_t
 tally_cells(Grid *grid, size_t count)
 {
 	uint32_t *tallies = grid->tallies;
+	volatile uint8_t *low_bytes = grid->low_bytes; /* or GCC slowly merges the stores */
 	size_t marked = 0;
 	size_t i = 0;
 
 	for (; i + BATCH <= count; i += BATCH)
 	{
 		uint32_t cells[BATCH];
-		uint32_t before[BATCH];
 
 #pragma GCC unroll 8
 		for (size_t j = 0; j < BATCH; j++)
 			cells[j] = grid->cells[i + j];
 #pragma GCC unroll 8
 		for (size_t j = 0; j < BATCH; j++)
-			before[j] = tallies[cells[j]]++;
-#pragma GCC unroll 8
-		for (size_t j = 0; j < BATCH; j++)
-			grid->is_marked[i + j] = before[j] / CELL_MARKED;
+			low_bytes[i + j] = (uint8_t) (tallies[cells[j]] += CELL_KEY);
 	}
 	for (; i < count; i++)
-		grid->is_marked[i] = tallies[grid->cells[i]]++ / CELL_MARKED;
+		low_bytes[i] = (uint8_t) (tallies[grid->cells[i]] += CELL_KEY);
 
-	memset(grid->is_marked + count, 0, 64);
+	memset(grid->low_bytes + count, 0, 64);
 	for (i = 0; i < count; i += 64)
-		for (uint64_t bits = pack_bits(grid->is_marked + i); bits != 0; bits &= bits - 1)
+		for (uint64_t bits = pack_bits(grid->low_bytes + i); bits != 0; bits &= bits - 1)
 			grid->positions[marked++] = (uint16_t) (i + (size_t) __builtin_ctzll(bits));
 	return marked;
 }

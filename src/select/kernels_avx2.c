@@ -80,10 +80,10 @@ filter_avx2(const Key *keys, size_t count, Key low, Key high, Key *out, uint64_t
 }
 
 static inline AVX2 __m256i
-load_zones(const Zone *zones, Key first, Key second)
+load_zones(const Zone *zones, const Key *keys)
 {
-	return _mm256_loadu2_m128i((const __m128i *) &zones[zone_of(second)],
-							   (const __m128i *) &zones[zone_of(first)]);
+	return _mm256_loadu2_m128i((const __m128i *) zone_at(zones, keys + 2),
+							   (const __m128i *) zone_at(zones, keys));
 }
 
 /* Plain loads and shuffles: gather instructions are slower on AMD and on patched Intel cores. */
@@ -97,8 +97,8 @@ find_cells_avx2(const Zone *zones, const Key *keys, size_t count, uint32_t *cell
 	for (; i + 4 <= count; i += 4)
 	{
 		__m256i vector = _mm256_loadu_si256((const __m256i *) (keys + i));
-		__m256i even = load_zones(zones, keys[i], keys[i + 2]);
-		__m256i odd = load_zones(zones, keys[i + 1], keys[i + 3]);
+		__m256i even = load_zones(zones, keys + i);
+		__m256i odd = load_zones(zones, keys + i + 1);
 		__m256i base = _mm256_unpacklo_epi64(even, odd);
 		__m256i rule = _mm256_unpackhi_epi64(even, odd);
 		__m256i last_step = _mm256_and_si256(_mm256_srli_epi64(rule, 32), step_mask);

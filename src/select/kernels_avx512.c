@@ -49,12 +49,40 @@ filter_avx512(const Key *keys, size_t count, Key low, Key high, Key *out, uint64
 	return kept + portable_kernels.filter(keys + i, count - i, low, high, out + kept, below);
 }
 
-/* The loads of the zones bound this loop, so wider vectors would not help. */
-static void
+/* The zones of every other key.  See find_cells_avx2 for why this is no gather. */
+static inline AVX512 __m512i
+load_zones(const Zone *zones, const Key *keys)
+{
+	__m512i four = _mm512_castsi128_si512(_mm_loadu_si128((const __m128i *) zone_at(zones, keys)));
+
+	four = _mm512_inserti32x4(four, _mm_loadu_si128((const __m128i *) zone_at(zones, keys + 2)), 1);
+	four = _mm512_inserti32x4(four, _mm_loadu_si128((const __m128i *) zone_at(zones, keys + 4)), 2);
+	return _mm512_inserti32x4(four, _mm_loadu_si128((const __m128i *) zone_at(zones, keys + 6)), 3);
+}
+
+static AVX512 void
 find_cells_avx512(const Zone *zones, const Key *keys, size_t count, uint32_t *cells)
 {
-	(avx2_kernels.supported() ? &avx2_kernels : &portable_kernels)
-		->find_cells(zones, keys, count, cells);
+	const __m512i step_mask = _mm512_set1_epi64(UINT16_MAX);
+	size_t i = 0;
+
+	for (; i + 8 <= count; i += 8)
+	{
+		__m512i even = load_zones(zones, keys + i);
+		__m512i odd = load_zones(zones, keys + i + 1);
+		__m512i base = _mm512_unpacklo_epi64(even, odd);
+		__m512i rule = _mm512_unpackhi_epi64(even, odd);
+		__m512i last_step = _mm512_and_si512(_mm512_srli_epi64(rule, 32), step_mask);
+		__m512i offset =
+			_mm512_sub_epi64(_mm512_max_epi64(_mm512_loadu_si512(keys + i), base), base);
+		__m512i step =
+			_mm512_min_epu64(_mm512_srlv_epi64(offset, _mm512_srli_epi64(rule, 48)), last_step);
+
+		__builtin_prefetch(keys + i + 1024);
+		_mm256_storeu_si256((__m256i *) (cells + i),
+							_mm512_cvtepi64_epi32(_mm512_add_epi32(step, rule)));
+	}
+	portable_kernels.find_cells(zones, keys + i, count - i, cells + i);
 }
 
 const CpuKernels avx512_kernels = {"avx512", avx512_supported, filter_avx512, find_cells_avx512};

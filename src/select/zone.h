@@ -19,10 +19,23 @@ typedef struct Zone
 	uint16_t shift;
 } Zone;
 
+_Static_assert(sizeof(Zone) == 1 << (16 - ZONE_BITS), "zone_at scales by masking");
+
 static inline size_t
 zone_of(Key key)
 {
 	return (size_t) ((key >> (64 - ZONE_BITS)) + ZONES / 2);
+}
+
+/* For little-endian vector code: a key's top 16 bits, masked, are its zone's offset in bytes. */
+static inline const Zone *
+zone_at(const Zone *zones, const Key *key)
+{
+	int16_t top;
+
+	memcpy(&top, (const char *) (key + 1) - sizeof(top), sizeof(top));
+	return (const Zone *) ((const char *) (zones + ZONES / 2) +
+						   ((ptrdiff_t) top & -(ptrdiff_t) sizeof(Zone)));
 }
 
 static inline size_t
