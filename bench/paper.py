@@ -11,7 +11,7 @@ import subprocess
 from collections import defaultdict
 
 from bench.charts import draw_study
-from bench.report import BUILD, RESULTS, Report, machine, ratio
+from bench.report import BUILD, RESULTS, Report, machine, ms, ratio
 
 POWERS = range(13, int(os.environ.get("PAPER_MAX_POWER", "27")) + 1, 2)
 SHAPES = range(9)
@@ -50,11 +50,13 @@ def times_table(report: Report, name: str, runs: dict[int, list[Results]], devic
             if method in results[0]:
                 curves[method][2**power] = mean(results, method, "ms")
         report.row(
-            method, *(f"{curves[method][2**p]:.4g}" if 2**p in curves[method] else "" for p in runs)
+            method,
+            *(ms(curves[method][2**p] / 1000) if 2**p in curves[method] else "" for p in runs),
         )
         for field, phase in PHASES.items() if method == "cutting planes" else ():
             report.row(
-                f"… {phase}", *(f"{mean(results, method, field):.3g}" for results in runs.values())
+                f"… {phase}",
+                *(ms(mean(results, method, field) / 1000) for results in runs.values()),
             )
     draw_study(title, curves, RESULTS / f"study-{name}.svg")
 
