@@ -91,7 +91,9 @@ select_in_array(const SelectEnv *env, Key *keys, size_t count, KeyFormat format,
 	ArrayReader array;
 	CpuSource cpu;
 
-	if (count <= max_u64(4 * env->small_input, MIN_CAPACITY) || nranks > FEW_RANKS)
+	/* In a shorter array the sample's windows would not fit the budget, and take two passes. */
+	if (nranks > FEW_RANKS ||
+		count <= max_u64(32 * env->small_input * nranks * nranks * nranks, MIN_CAPACITY))
 	{
 		quickselect(env, keys, count, ranks, nranks, answers);
 		return;

@@ -75,18 +75,23 @@ static void
 mark_cells(Grid *grid)
 {
 	const Pass *pass = grid->pass;
-	size_t cut = 0;
+	size_t cell = 0;
 
-	for (size_t cell = 0; cell < grid->ncells; cell++)
+	for (size_t cut = 0; cut <= pass->ncuts; cut++)
 	{
-		size_t first = cut;
+		bool is_last = cut == pass->ncuts;
+		size_t end = is_last ? grid->ncells : cell_of(grid->zones, pass->cuts[cut]) + 1;
+		uint32_t mark = pass->actions[cut] != 0 ? CELL_MARKED : 0;
 
-		while (cut < pass->ncuts && cell_of(grid->zones, pass->cuts[cut]) == cell)
-			cut++;
-		grid->cuts_below[cell] = (uint16_t) first;
-		grid->tallies[cell] = cut > first || pass->actions[first] != 0 ? CELL_MARKED : 0;
+		for (; cell < end; cell++)
+		{
+			grid->cuts_below[cell] = (uint16_t) cut;
+			grid->tallies[cell] = mark;
+		}
+		if (!is_last)
+			grid->tallies[end - 1] = CELL_MARKED;
 	}
-	grid->cuts_below[grid->ncells] = (uint16_t) cut;
+	grid->cuts_below[grid->ncells] = (uint16_t) pass->ncuts;
 }
 
 Grid *

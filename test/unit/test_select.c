@@ -110,8 +110,7 @@ test_every_shape(const SelectEnv *env)
 static void
 test_sizes_around_thresholds(const SelectEnv *env)
 {
-	const size_t thresholds[] = {20, 128, env->small_input, 4 * env->small_input,
-								 64 * env->small_input};
+	const size_t thresholds[] = {20, 128, env->small_input, 64 * env->small_input};
 	Input input;
 
 	for (size_t i = 0; i < LENGTH(thresholds); i++)
@@ -122,6 +121,62 @@ test_sizes_around_thresholds(const SelectEnv *env)
 			check_input(env, &input, cpu_source_budget(count), FEW_RANKS + count % 2);
 			free_input(&input);
 		}
+}
+
+static void
+test_arrays_around_thresholds(const SelectEnv *defaults)
+{
+	SelectEnv env = *defaults;
+	Input input;
+
+	env.small_input = 1;
+	for (size_t nranks = 1; nranks <= FEW_RANKS + 1; nranks++)
+		for (size_t shape = 0; shape < shape_count; shape++)
+		{
+			size_t count = 32 * nranks * nranks * nranks + shape - shape_count / 4;
+			uint64_t ranks[FEW_RANKS + 1];
+			Key answers[FEW_RANKS + 1];
+
+			make_input(&input, shape, KEY_FLOAT64, count);
+			for (size_t i = 0; i < nranks; i++)
+				ranks[i] = (i + 1) * count / (nranks + 1);
+			select_in_array(&env, input.keys, count, KEY_FLOAT64, ranks, nranks, answers);
+			for (size_t i = 0; i < nranks; i++)
+				CHECK(answers[i] == input.sorted[ranks[i] - 1], "%s, %zu keys", input.name, count);
+			free_input(&input);
+		}
+}
+
+static size_t keys_in_grids;
+
+static void
+find_and_count_cells(const Zone *zones, const Key *keys, size_t count, uint32_t *cells)
+{
+	keys_in_grids += count;
+	portable_kernels.find_cells(zones, keys, count, cells);
+}
+
+/* Setting up a grid takes longer than selecting among a few thousand survivors. */
+static void
+test_few_ranks_need_no_grid(const SelectEnv *defaults)
+{
+	CpuKernels counting = *defaults->kernels;
+	SelectEnv env = *defaults;
+	Input input;
+
+	counting.find_cells = find_and_count_cells;
+	env.kernels = &counting;
+	for (size_t count = 10000; count <= 270000; count *= 3)
+	{
+		make_input(&input, shape_named("normal"), KEY_FLOAT64, count);
+		keys_in_grids = 0;
+		check_input(&env, &input, cpu_source_budget(count), 1);
+		check_input(&env, &input, 8 * count, 3);
+		CHECK(keys_in_grids == 0, "a grid for %zu keys", count);
+		check_input(&env, &input, count, 99);
+		CHECK(keys_in_grids >= count, "no grid for 99 ranks of %zu keys", count);
+		free_input(&input);
+	}
 }
 
 static void
@@ -276,6 +331,8 @@ main(void)
 
 	test_keys_sort_as_values();
 	test_sizes_around_thresholds(&env);
+	test_arrays_around_thresholds(&env);
+	test_few_ranks_need_no_grid(&env);
 	test_cutting_planes_alone(&env);
 	test_samples_that_miss(&env);
 	test_quickselect_is_linear(&env);
