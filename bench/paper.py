@@ -73,7 +73,7 @@ def work_table(report: Report, power: int, runs: list[Results], module: list[obj
         "1e20",
     ]
     report.table(
-        f"Work on 2^{power} doubles, which no hardware changes. The outlier is added to normal values:",
+        f"Work on 2^{power} doubles, which no hardware changes. The outlier replaces a normal value:",
         columns,
     )
     outliers = [runs[NORMAL], *(run_study(NORMAL, 8, count, size, *module) for size in (1e9, 1e20))]
