@@ -8,8 +8,6 @@
  */
 #include "postgres.h"
 
-#include <endian.h>
-
 #include "access/heapam.h"
 #include "access/tableam.h"
 #include "miscadmin.h"
@@ -17,16 +15,15 @@
 #include "nodes/nodeFuncs.h"
 #include "optimizer/clauses.h"
 #include "optimizer/optimizer.h"
-#include "port/pg_bitutils.h"
 #include "storage/bufmgr.h"
 #include "utils/snapmgr.h"
 
 #include "host/compat.h"
 #include "plan/conditions.h"
 #include "plan/page_feed.h"
+#include "select/flags.h"
 
 #define LOOKAHEAD_PAUSE 64
-#define WORD_ROWS 64
 
 /* How one column of the batch comes about: by the executor, or from a column or a constant. */
 typedef struct Input
@@ -238,34 +235,6 @@ run_executor(PageFeed *feed, HeapScanDesc heap, bool *passes, int count)
 	}
 }
 
-/* A bit for each of 64 flags.  The product brings those of eight bytes together in its top byte. */
-static inline uint64
-pack_flags(const bool *flags)
-{
-	uint64 bits = 0;
-
-	for (int i = 0; i < WORD_ROWS; i += sizeof(uint64))
-	{
-		uint64 bytes;
-
-		memcpy(&bytes, flags + i, sizeof(bytes));
-		bits |= (le64toh(bytes) * UINT64CONST(0x0102040810204080) >> 56) << i;
-	}
-	return bits;
-}
-
-/* The flags are padded with false to a multiple of WORD_ROWS. */
-static int
-list_passing_rows(const bool *passes, int count, uint16 *rows)
-{
-	int kept = 0;
-
-	for (int first = 0; first < count; first += WORD_ROWS)
-		for (uint64 bits = pack_flags(passes + first); bits != 0; bits &= bits - 1)
-			rows[kept++] = first + pg_rightmost_one_pos64(bits);
-	return kept;
-}
-
 static Column *
 gather_input(PageFeed *feed, int index, const bool *passes, const uint16 *rows, int count)
 {
@@ -319,7 +288,7 @@ page_feed_read(PageFeed *feed)
 	ScanState *scan = feed->scan;
 	HeapScanDesc heap = (HeapScanDesc) scan->ss_currentScanDesc;
 	int count = (int) heap->rs_ntuples;
-	bool passes[TYPEALIGN(WORD_ROWS, BATCH_ROWS)] = {0};
+	bool passes[TYPEALIGN(WORD_FLAGS, BATCH_ROWS)] = {0};
 	uint16 *rows = feed->rows;
 	ListCell *cell;
 
@@ -336,7 +305,8 @@ page_feed_read(PageFeed *feed)
 	if (feed->needs_executor)
 		run_executor(feed, heap, passes, count);
 
-	feed->batch.count = feed->any_filter ? list_passing_rows(passes, count, rows) : count;
+	feed->batch.count =
+		feed->any_filter ? (int) list_flagged((const uint8 *) passes, count, rows) : count;
 	for (int i = 0; i < feed->batch.ncolumns; i++)
 		feed->batch.columns[i] = gather_input(feed, i, passes, rows, count);
 

@@ -10,6 +10,8 @@
  */
 #include "select/grid.h"
 
+#include "select/flags.h"
+
 #define CELL_BUDGET 60000
 #define CELL_MARKED 1U
 #define CELL_KEY 2U
@@ -29,7 +31,7 @@ struct Grid
 
 	/* For each key of a block */
 	uint32_t cells[BLOCK_KEYS];
-	uint8_t low_bytes[BLOCK_KEYS + 64]; /* of its cell's tally */
+	uint8_t low_bytes[BLOCK_KEYS + WORD_FLAGS]; /* of its cell's tally */
 
 	/* For each key in a marked cell */
 	uint16_t positions[BLOCK_KEYS];
@@ -128,33 +130,12 @@ flush_tallies(Grid *grid)
  * processors that do not speculate past stores, as under many hypervisors.
  */
 
-/* The lowest bits of 64 bytes.  The multiplication gathers eight of them in its top byte. */
-static inline uint64_t
-pack_bits(const uint8_t *flags)
-{
-	uint64_t bits = 0;
-
-#pragma GCC unroll 8
-	for (size_t i = 0; i < 64; i += 8)
-	{
-		uint64_t word;
-
-		memcpy(&word, flags + i, sizeof(word));
-#if __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__
-		word = __builtin_bswap64(word);
-#endif
-		bits |= ((word & UINT64_C(0x0101010101010101)) * UINT64_C(0x0102040810204080)) >> 56 << i;
-	}
-	return bits;
-}
-
 /* Lists the positions of the keys in marked cells, and returns how many they are. */
 static size_t
 tally_cells(Grid *grid, size_t count)
 {
 	uint32_t *tallies = grid->tallies;
 	volatile uint8_t *low_bytes = grid->low_bytes; /* or GCC slowly merges the stores */
-	size_t marked = 0;
 	size_t i = 0;
 
 	for (; i + BATCH <= count; i += BATCH)
@@ -171,11 +152,8 @@ tally_cells(Grid *grid, size_t count)
 	for (; i < count; i++)
 		low_bytes[i] = (uint8_t) (tallies[grid->cells[i]] += CELL_KEY);
 
-	memset(grid->low_bytes + count, 0, 64);
-	for (i = 0; i < count; i += 64)
-		for (uint64_t bits = pack_bits(grid->low_bytes + i); bits != 0; bits &= bits - 1)
-			grid->positions[marked++] = (uint16_t) (i + (size_t) __builtin_ctzll(bits));
-	return marked;
+	memset(grid->low_bytes + count, 0, WORD_FLAGS);
+	return list_flagged(grid->low_bytes, count, grid->positions);
 }
 
 static void
