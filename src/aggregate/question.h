@@ -5,7 +5,7 @@
 #ifndef CPSELECT_QUESTION_H
 #define CPSELECT_QUESTION_H
 
-#include "aggregate/value_type.h"
+#include "value/value_type.h"
 
 typedef enum QuestionKind
 {

@@ -7,7 +7,7 @@
 
 #include "lib/stringinfo.h"
 
-#include "aggregate/value_type.h"
+#include "value/value_type.h"
 #include "store/list_reader.h"
 
 /* Like its list, it must not move. */

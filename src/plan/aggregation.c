@@ -16,8 +16,8 @@
 #include "plan/aggregation.h"
 #include "plan/builtins.h"
 #include "plan/recognize.h"
-#include "plan/scan_node.h"
-#include "plan/shard_node.h"
+#include "exec/scan_node.h"
+#include "shard/shard_node.h"
 
 static create_upper_paths_hook_type previous_upper_paths;
 static planner_hook_type previous_planner;

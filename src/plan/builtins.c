@@ -16,7 +16,7 @@
 #include "host/settings.h"
 #include "plan/builtins.h"
 #include "plan/recognize.h"
-#include "plan/trees.h"
+#include "host/trees.h"
 
 Oid
 builtin_replacement(Oid builtin)

@@ -17,10 +17,10 @@
 
 #include "host/compat.h"
 #include "plan/aggregation.h"
-#include "plan/conditions.h"
+#include "scan/conditions.h"
 #include "plan/recognize.h"
-#include "plan/scan_node.h"
-#include "plan/trees.h"
+#include "exec/scan_node.h"
+#include "host/trees.h"
 
 /* Measured: work on a row in a batch takes about a quarter of the time that the executor needs. */
 #define BATCH_COST_FACTOR 0.25

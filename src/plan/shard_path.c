@@ -15,9 +15,9 @@
 #include "host/compat.h"
 #include "plan/aggregation.h"
 #include "plan/recognize.h"
-#include "plan/shard_node.h"
-#include "plan/shard_query.h"
-#include "plan/trees.h"
+#include "shard/shard_node.h"
+#include "shard/shard_query.h"
+#include "host/trees.h"
 
 /*
  * Estimates for foreign tables are mostly guesses, and none knows what core's

@@ -5,7 +5,7 @@
 #ifndef CPSELECT_GROUP_TABLE_H
 #define CPSELECT_GROUP_TABLE_H
 
-#include "plan/batch.h"
+#include "expr/batch.h"
 
 typedef struct KeyColumn KeyColumn;
 typedef struct Bucket Bucket;

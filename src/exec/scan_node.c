@@ -11,14 +11,14 @@
 #include "aggregate/last_run.h"
 #include "aggregate/ranking.h"
 #include "host/compat.h"
-#include "plan/collector.h"
-#include "plan/companion.h"
-#include "plan/explain.h"
-#include "plan/group_table.h"
-#include "plan/overflow.h"
-#include "plan/page_feed.h"
-#include "plan/scan_node.h"
-#include "plan/trees.h"
+#include "exec/collector.h"
+#include "exec/companion.h"
+#include "exec/explain.h"
+#include "exec/group_table.h"
+#include "exec/overflow.h"
+#include "scan/page_feed.h"
+#include "exec/scan_node.h"
+#include "host/trees.h"
 
 /* What a companion's state may allocate, as the sum of a numeric does. */
 #define COMPANION_OVERHEAD 256

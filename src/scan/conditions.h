@@ -5,7 +5,7 @@
 #ifndef CPSELECT_CONDITIONS_H
 #define CPSELECT_CONDITIONS_H
 
-#include "plan/deform.h"
+#include "scan/deform.h"
 
 /* A column against something constant for the scan, or a test for NULL. */
 extern bool is_simple_condition(Expr *clause);

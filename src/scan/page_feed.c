@@ -19,8 +19,8 @@
 #include "utils/snapmgr.h"
 
 #include "host/compat.h"
-#include "plan/conditions.h"
-#include "plan/page_feed.h"
+#include "scan/conditions.h"
+#include "scan/page_feed.h"
 #include "select/flags.h"
 
 #define LOOKAHEAD_PAUSE 64

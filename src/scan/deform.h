@@ -7,7 +7,7 @@
 
 #include "storage/bufpage.h"
 
-#include "plan/batch.h"
+#include "expr/batch.h"
 
 typedef struct Deformer Deformer;
 

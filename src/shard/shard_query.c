@@ -17,8 +17,8 @@
 
 #include "host/compat.h"
 #include "plan/recognize.h"
-#include "plan/shard_query.h"
-#include "plan/trees.h"
+#include "shard/shard_query.h"
+#include "host/trees.h"
 
 static Expr *
 external_param(int number, Oid type, int32 typmod, Oid collation)

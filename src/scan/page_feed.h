@@ -5,7 +5,7 @@
 #ifndef CPSELECT_PAGE_FEED_H
 #define CPSELECT_PAGE_FEED_H
 
-#include "plan/batch.h"
+#include "expr/batch.h"
 
 typedef struct PageFeed PageFeed;
 

@@ -15,7 +15,7 @@
 #include "utils/syscache.h"
 #include "utils/builtins.h"
 
-#include "plan/companion.h"
+#include "exec/companion.h"
 
 struct Companion
 {

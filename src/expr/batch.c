@@ -8,7 +8,7 @@
 #include "utils/lsyscache.h"
 
 #include "host/settings.h"
-#include "plan/batch.h"
+#include "expr/batch.h"
 
 Column *
 column_create(Oid type)

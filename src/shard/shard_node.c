@@ -12,10 +12,10 @@
 #include "nodes/nodeFuncs.h"
 
 #include "host/compat.h"
-#include "plan/collector.h"
-#include "plan/shard_node.h"
-#include "plan/shard_source.h"
-#include "plan/trees.h"
+#include "exec/collector.h"
+#include "shard/shard_node.h"
+#include "shard/shard_source.h"
+#include "host/trees.h"
 
 typedef struct ShardNode
 {

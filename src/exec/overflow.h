@@ -5,7 +5,7 @@
 #ifndef CPSELECT_OVERFLOW_H
 #define CPSELECT_OVERFLOW_H
 
-#include "plan/batch.h"
+#include "expr/batch.h"
 
 typedef struct Overflow Overflow;
 

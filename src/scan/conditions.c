@@ -14,8 +14,8 @@
 #include "utils/lsyscache.h"
 #include "utils/typcache.h"
 
-#include "aggregate/value_type.h"
-#include "plan/conditions.h"
+#include "value/value_type.h"
+#include "scan/conditions.h"
 #include "plan/recognize.h"
 #include "select/vectorized.h"
 

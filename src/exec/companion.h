@@ -5,7 +5,7 @@
 #ifndef CPSELECT_COMPANION_H
 #define CPSELECT_COMPANION_H
 
-#include "plan/batch.h"
+#include "expr/batch.h"
 
 typedef struct Companion Companion;
 

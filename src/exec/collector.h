@@ -6,7 +6,7 @@
 #define CPSELECT_COLLECTOR_H
 
 #include "aggregate/values.h"
-#include "plan/batch.h"
+#include "expr/batch.h"
 #include "plan/recognize.h"
 
 typedef struct Collector

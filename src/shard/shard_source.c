@@ -16,7 +16,7 @@
 #include "host/backend_env.h"
 #include "host/compat.h"
 #include "host/settings.h"
-#include "plan/shard_source.h"
+#include "shard/shard_source.h"
 #include "select/cpu_source.h"
 
 /* A survivor takes about as many bytes as a row would, so this keeps traffic below 1%. */

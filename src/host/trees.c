@@ -8,7 +8,7 @@
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
 
-#include "plan/trees.h"
+#include "host/trees.h"
 
 static List *
 plan_children(Plan *plan)

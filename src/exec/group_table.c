@@ -13,10 +13,10 @@
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 
-#include "aggregate/value_type.h"
+#include "value/value_type.h"
 #include "host/compat.h"
 #include "host/settings.h"
-#include "plan/group_table.h"
+#include "exec/group_table.h"
 #include "select/key.h"
 #include "store/key_list.h"
 

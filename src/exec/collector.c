@@ -12,7 +12,7 @@
 
 #include "aggregate/shard_round.h"
 #include "host/compat.h"
-#include "plan/collector.h"
+#include "exec/collector.h"
 #include "select/vectorized.h"
 
 void

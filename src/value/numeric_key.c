@@ -13,7 +13,7 @@
 
 #include "fmgr.h"
 
-#include "aggregate/value_type.h"
+#include "value/value_type.h"
 #include "host/compat.h"
 
 /* The first 16 bits of the stored form */

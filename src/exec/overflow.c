@@ -15,7 +15,7 @@
 #include "port/pg_bitutils.h"
 
 #include "host/settings.h"
-#include "plan/overflow.h"
+#include "exec/overflow.h"
 #include "store/list_reader.h"
 
 #define MAX_PARTITIONS 128

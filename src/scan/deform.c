@@ -12,7 +12,7 @@
 #include "access/tupmacs.h"
 
 #include "host/compat.h"
-#include "plan/deform.h"
+#include "scan/deform.h"
 #include "select/vectorized.h"
 
 #define CACHE_LINE 64

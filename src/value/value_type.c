@@ -11,7 +11,7 @@
 #include "utils/timestamp.h"
 #include "utils/typcache.h"
 
-#include "aggregate/value_type.h"
+#include "value/value_type.h"
 
 /* Leaves a bit of the key for the form. */
 #define MAX_INTERVAL_SPAN (PG_INT64_MAX / 2)
