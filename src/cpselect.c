@@ -7,7 +7,7 @@
 #include "fmgr.h"
 
 #include "host/settings.h"
-#include "plan/aggregation.h"
+#include "plan/hooks.h"
 #include "store/spill_file.h"
 
 PG_MODULE_MAGIC;

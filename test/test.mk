@@ -2,7 +2,7 @@
 STANDALONE_SOURCES = $(wildcard src/select/*.c src/robust/*.c) \
 	$(filter-out src/gpu/choice.c src/gpu/slots.c,$(wildcard src/gpu/*.c)) \
 	$(filter-out test/unit/test_%,$(wildcard test/unit/*.c))
-STANDALONE_HEADERS = $(wildcard src/select/*.h src/robust/*.h src/gpu/*.h cuda/*.h test/*/*.h)
+STANDALONE_HEADERS = $(wildcard src/select/*.h src/robust/*.h src/gpu/*.h src/host/gpu_limits.h cuda/*.h test/*/*.h)
 STANDALONE_FLAGS = -O2 -g -fPIC -ffp-contract=off -ftree-vectorize -Wall -Wextra \
 	-Wno-unused-parameter -Wno-psabi $(if $(WERROR),-Werror) -Isrc -Icuda -Itest/unit -Itest/ptx
 UNIT_TESTS = $(patsubst test/unit/%.c,%,$(wildcard test/unit/test_*.c))

@@ -13,8 +13,8 @@
 #include "utils/datum.h"
 #include "utils/tuplesort.h"
 
+#include "aggregate/by_comparison.h"
 #include "aggregate/last_run.h"
-#include "aggregate/ranking.h"
 #include "gpu/choice.h"
 #include "host/compat.h"
 #include "host/settings.h"

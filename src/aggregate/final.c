@@ -51,7 +51,7 @@ finish(FunctionCallInfo fcinfo, QuestionKind kind, bool is_array, const Nullable
 	return answer.value;
 }
 
-/* plan/recognize.c knows our aggregates by these names. */
+/* aggregate/forms.c knows our aggregates by these names. */
 #define FINAL_FUNCTION(name, kind, is_array, argument)                                             \
 	PG_FUNCTION_INFO_V1(name);                                                                     \
 	Datum name(PG_FUNCTION_ARGS)                                                                   \

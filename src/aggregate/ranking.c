@@ -4,6 +4,7 @@
  */
 #include "postgres.h"
 
+#include "aggregate/by_comparison.h"
 #include "aggregate/last_run.h"
 #include "aggregate/ranking.h"
 #include "gpu/choice.h"

@@ -16,7 +16,4 @@ extern void select_from_reader(KeyReader *reader, uint64 spilled_bytes, const ui
 /* In place: each key, which `values` holds, becomes its value. */
 extern void keys_to_values(Codec codec, Datum *values, Size count);
 
-/* by_comparison.c */
-extern void select_boxed(Values *values, const uint64 *ranks, Size nranks, Datum *answers);
-
 #endif

@@ -7,7 +7,7 @@
 
 #include "aggregate/values.h"
 #include "expr/batch.h"
-#include "plan/recognize.h"
+#include "aggregate/forms.h"
 
 typedef struct Collector
 {

@@ -5,7 +5,7 @@
 #ifndef CPSELECT_LAYOUT_H
 #define CPSELECT_LAYOUT_H
 
-#include "gpu/gpu_source.h"
+#include "gpu/parts.h"
 
 /* Both fill in the parts and the capacity of a source whose count and format are set. */
 extern bool lay_out_shared(GpuSource *gpu);

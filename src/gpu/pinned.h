@@ -8,7 +8,7 @@
 #ifndef CPSELECT_PINNED_H
 #define CPSELECT_PINNED_H
 
-#include "gpu/session.h"
+#include "gpu/state.h"
 
 /* Follows from the session's caps. */
 extern size_t pinned_chunk_bytes(const GpuSession *session);

@@ -13,20 +13,6 @@
 #define EAGER_POLLS 2000
 #define POLL_PAUSE_NS 50000
 
-bool
-session_note_fault(GpuSession *session)
-{
-	session->fault = *session->module->last_fault();
-	return false;
-}
-
-bool
-session_refuse(GpuSession *session, const char *reason)
-{
-	session->fault = (GpuFault){GPU_FAULT_PASSING, NULL, reason};
-	return false;
-}
-
 /* The driver starts threads, which must not take the signals meant for this process. */
 static sigset_t
 block_signals(void)

@@ -5,7 +5,7 @@
 #ifndef CPSELECT_TRANSFER_H
 #define CPSELECT_TRANSFER_H
 
-#include "gpu/gpu_source.h"
+#include "gpu/parts.h"
 
 /* Queues passes[i], for part i, over each piece that goes there.  It does not wait for the last. */
 extern bool transfer_and_pass(GpuSource *gpu, GpuPass *passes);

@@ -9,7 +9,7 @@
 #include "utils/guc.h"
 #include "utils/plancache.h"
 
-#include "gpu/session.h"
+#include "host/gpu_limits.h"
 #include "host/settings.h"
 
 #define KB_PER_MB 1024

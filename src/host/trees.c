@@ -6,6 +6,7 @@
 
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
+#include "optimizer/clauses.h"
 #include "optimizer/optimizer.h"
 
 #include "host/trees.h"
@@ -111,4 +112,11 @@ project_scan_tuple(ScanState *scan)
 	}
 	return scan->ps.ps_ProjInfo != NULL ? ExecProject(scan->ps.ps_ProjInfo)
 										: context->ecxt_scantuple;
+}
+
+bool
+is_scan_constant(Node *expression)
+{
+	return !contain_var_clause(expression) && !contain_volatile_functions(expression) &&
+		   !contain_subplans(expression);
 }

@@ -22,4 +22,7 @@ extern void rescan_child(PlanState *parent, PlanState *child);
 /* Applies HAVING and the target list to the values in the scan slot.  NULL if rejected. */
 extern TupleTableSlot *project_scan_tuple(ScanState *scan);
 
+/* Whether an expression has one value for a whole scan. */
+extern bool is_scan_constant(Node *expression);
+
 #endif

@@ -24,10 +24,4 @@ typedef struct Aggregation
 	bool any_builtin;
 } Aggregation;
 
-extern void install_planner_hooks(void);
-
-/* scan_path.c and shard_path.c */
-extern void add_scan_paths(const Aggregation *aggregation);
-extern bool add_shard_path(const Aggregation *aggregation);
-
 #endif

@@ -16,9 +16,9 @@
 #include "utils/selfuncs.h"
 
 #include "host/compat.h"
-#include "plan/aggregation.h"
+#include "plan/scan_path.h"
 #include "scan/conditions.h"
-#include "plan/recognize.h"
+#include "aggregate/forms.h"
 #include "exec/scan_node.h"
 #include "host/trees.h"
 

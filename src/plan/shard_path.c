@@ -13,8 +13,8 @@
 #include "parser/parsetree.h"
 
 #include "host/compat.h"
-#include "plan/aggregation.h"
-#include "plan/recognize.h"
+#include "plan/shard_path.h"
+#include "aggregate/forms.h"
 #include "shard/shard_node.h"
 #include "shard/shard_query.h"
 #include "host/trees.h"

@@ -16,7 +16,7 @@
 
 #include "value/value_type.h"
 #include "scan/conditions.h"
-#include "plan/recognize.h"
+#include "host/trees.h"
 #include "select/vectorized.h"
 
 typedef enum Test

@@ -16,7 +16,7 @@
 #include "rewrite/rewriteManip.h"
 
 #include "host/compat.h"
-#include "plan/recognize.h"
+#include "aggregate/forms.h"
 #include "shard/shard_query.h"
 #include "host/trees.h"
 

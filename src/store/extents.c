@@ -9,7 +9,7 @@
 
 #include "miscadmin.h"
 
-#include "store/store.h"
+#include "store/extents.h"
 
 typedef struct Writer
 {

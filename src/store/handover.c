@@ -11,6 +11,7 @@
 #include "libpq/pqformat.h"
 
 #include "host/settings.h"
+#include "store/extents.h"
 #include "store/handover.h"
 #include "store/list_reader.h"
 

@@ -7,7 +7,7 @@
  */
 #include "postgres.h"
 
-#include "store/store.h"
+#include "store/key_list.h"
 
 #define FIRST_TINY_KEYS 4
 #define MAX_TINY_KEYS 32
@@ -79,12 +79,6 @@ void
 key_list_grow_for_record(KeyList *list, MemoryContext context, Size words)
 {
 	grow(list, context, words, true);
-}
-
-uint64
-key_list_count(const KeyList *list)
-{
-	return list->used + (list->body != NULL ? list->body->closed + list->body->spilled : 0);
 }
 
 uint64

@@ -8,17 +8,7 @@
 #ifndef CPSELECT_KEY_LIST_H
 #define CPSELECT_KEY_LIST_H
 
-#include "select/key.h"
-
-typedef struct ListBody ListBody;
-
-typedef struct KeyList
-{
-	Key *keys; /* where appends go */
-	uint32 used;
-	uint32 capacity;
-	ListBody *body; /* NULL while the list is tiny */
-} KeyList;
+#include "store/store.h"
 
 /* A list may start in fewer than 4 keys of its owner's memory. */
 static inline void
@@ -62,7 +52,6 @@ key_list_add_record(KeyList *list, MemoryContext context, Size words)
 	return list->keys + list->used - words;
 }
 
-extern uint64 key_list_count(const KeyList *list);
 extern uint64 key_list_spilled(const KeyList *list);
 
 extern void key_list_spill_if_over(KeyList *list, Size bytes);
@@ -70,14 +59,8 @@ extern void key_list_spill_if_over(KeyList *list, Size bytes);
 /* What a list may take of its context that cpselect.work_mem does not count by itself. */
 #define KEY_LIST_OVERHEAD 400
 
-/* Counts so many other bytes of a context against cpselect.work_mem, until it is reset. */
-extern void key_lists_reserve(MemoryContext context, Size bytes);
-
-/*
- * Says that the lists of a context will be exported, until it is reset.  A large
- * one then goes to its file as it grows, from the cache, and takes little memory.
- */
-extern void key_lists_expect_export(MemoryContext context);
+/* Gives the list a body. */
+extern void key_list_outgrow_tiny(KeyList *list, MemoryContext context, bool records);
 
 /* Moves the contents to another, empty list, or frees them. */
 extern void key_list_move(KeyList *to, KeyList *from);

@@ -6,7 +6,7 @@
 #define CPSELECT_LIST_READER_H
 
 #include "select/reader.h"
-#include "store/store.h"
+#include "store/key_list.h"
 
 typedef struct ListReader
 {

@@ -16,6 +16,7 @@
 
 #include "gpu/choice.h"
 #include "host/settings.h"
+#include "store/extents.h"
 #include "store/store.h"
 
 #define MIN_CHUNK_BYTES ((Size) 512)

@@ -1,86 +1,11 @@
 /*
  * store.h
- *	  Chunks, and the process's cap on them.  Private to this directory.
+ *	  Chunks, and the process's cap on them.
  */
 #ifndef CPSELECT_STORE_H
 #define CPSELECT_STORE_H
 
-#include "gpu/session.h"
-#include "select/reader.h"
-#include "store/key_list.h"
-#include "store/spill_file.h"
-
-/* Files are written and read this much at a time, which a second-level cache holds. */
-#define EXTENT_KEYS ((Size) 32768)
-
-typedef struct Chunk
-{
-	struct Chunk *next;
-	PinnedChunk *pinned; /* if the keys are there, and not behind this header */
-	Size bytes;
-	uint32 used; /* for the first chunk, as of the latest sync_open_chunk */
-	bool records;
-} Chunk;
-
-/* Where a stretch of spilled keys is.  On disk, each begins with this for the one before. */
-typedef struct Extent
-{
-	int64 offset;
-	uint64 count; /* 0 ends a chain */
-} Extent;
-
-/* An extent of keys starts with its digest: a key from each stretch of it. */
-static inline Size
-digest_keys(Size count)
-{
-	return (count + DIGEST_STRIDE - 1) / DIGEST_STRIDE;
-}
-
-/* A list's extents in one file. */
-typedef struct Chain
-{
-	struct Chain *next;
-	SpillFile *file;
-	Extent last;
-} Chain;
-
-/* What the lists of one memory context share. */
-typedef struct Store
-{
-	dlist_node link;
-	MemoryContext context;
-	MemoryContextCallback on_reset;
-	dlist_head bodies; /* those with chunks, in the order in which they would spill */
-	SpillFile *file;
-	Size reserved;
-	bool for_export;
-} Store;
-
-struct ListBody
-{
-	dlist_node link;
-	KeyList *list;
-	Store *store;
-	Chunk *chunks; /* the open one first */
-	Chain *chains;
-	Size chunk_bytes;
-	uint64 closed; /* keys in memory outside the open chunk */
-	uint64 spilled;
-	int readers; /* a list does not spill while it is read */
-};
-
-static inline Key *
-chunk_keys(Chunk *chunk)
-{
-	return chunk->pinned != NULL ? chunk->pinned->memory : (Key *) (chunk + 1);
-}
-
-static inline void
-sync_open_chunk(ListBody *body)
-{
-	if (body->chunks != NULL)
-		body->chunks->used = body->list->used;
-}
+#include "store/chunk.h"
 
 /* The list's keys, if any, are left for the caller to move into a chunk. */
 extern ListBody *store_add_body(KeyList *list, MemoryContext context);
@@ -91,11 +16,13 @@ extern void store_open_chunk(ListBody *body, Size min_keys, bool records);
 extern void store_spill(ListBody *body);
 extern void store_free_chunks(ListBody *body);
 
-/* key_list.c: gives the list a body. */
-extern void key_list_outgrow_tiny(KeyList *list, MemoryContext context, bool records);
+/* Counts so many other bytes of a context against cpselect.work_mem, until it is reset. */
+extern void key_lists_reserve(MemoryContext context, Size bytes);
 
-/* extents.c: writes chunks up to `end` and chains them, or on an error changes nothing. */
-extern void write_extents(ListBody *body, Chunk *first, const Chunk *end);
-extern Chain *add_chain(ListBody *body, SpillFile *file);
+/*
+ * Says that the lists of a context will be exported, until it is reset.  A large
+ * one then goes to its file as it grows, from the cache, and takes little memory.
+ */
+extern void key_lists_expect_export(MemoryContext context);
 
 #endif

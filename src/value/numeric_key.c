@@ -13,8 +13,8 @@
 
 #include "fmgr.h"
 
-#include "value/value_type.h"
 #include "host/compat.h"
+#include "value/numeric_key.h"
 
 /* The first 16 bits of the stored form */
 #define FORM_MASK 0xC000

@@ -8,7 +8,7 @@
 #include "fmgr.h"
 #include "utils/sortsupport.h"
 
-#include "select/key.h"
+#include "value/numeric_key.h"
 
 /* The numbers, and the keys that each makes, are part of the messages between shards. */
 typedef enum Codec
@@ -56,8 +56,6 @@ extern Datum keep_value(Datum value, int length, MemoryContext context);
 
 extern Codec codec_of(Oid base_type);
 
-extern bool numeric_to_key(Datum value, Key *key);
-extern Datum numeric_from_key(Key key);
 extern bool interval_to_key(Datum value, Key *key);
 
 static inline bool

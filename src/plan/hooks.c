@@ -1,5 +1,5 @@
 /*
- * aggregation.c
+ * hooks.c
  *	  The planner hooks, and deciding whether a grouping step is one for us.
  */
 #include "postgres.h"
@@ -13,9 +13,12 @@
 #include "optimizer/tlist.h"
 
 #include "host/settings.h"
-#include "plan/aggregation.h"
+#include "host/trees.h"
+#include "plan/hooks.h"
+#include "plan/scan_path.h"
+#include "plan/shard_path.h"
 #include "plan/builtins.h"
-#include "plan/recognize.h"
+#include "aggregate/forms.h"
 #include "exec/scan_node.h"
 #include "shard/shard_node.h"
 

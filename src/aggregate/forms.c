@@ -1,5 +1,5 @@
 /*
- * recognize.c
+ * forms.c
  *	  Telling which aggregates the plan nodes can compute.
  *
  * Ours are known by the C symbols of their final functions.  Nothing is cached,
@@ -25,7 +25,7 @@
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
-#include "plan/recognize.h"
+#include "aggregate/forms.h"
 
 typedef struct Form
 {
@@ -204,11 +204,4 @@ extension_function(const char *name, int nargs, const Oid *types)
 	return OidIsValid(function) && getExtensionOfObject(ProcedureRelationId, function) == extension
 			   ? function
 			   : InvalidOid;
-}
-
-bool
-is_scan_constant(Node *expression)
-{
-	return !contain_var_clause(expression) && !contain_volatile_functions(expression) &&
-		   !contain_subplans(expression);
 }

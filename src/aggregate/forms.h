@@ -1,9 +1,9 @@
 /*
- * recognize.h
+ * forms.h
  *	  Telling which aggregates the plan nodes can compute.
  */
-#ifndef CPSELECT_RECOGNIZE_H
-#define CPSELECT_RECOGNIZE_H
+#ifndef CPSELECT_FORMS_H
+#define CPSELECT_FORMS_H
 
 #include "nodes/primnodes.h"
 
@@ -31,8 +31,5 @@ extern Expr *aggregate_input(const Aggref *aggref);
 
 /* InvalidOid unless the extension is in this database, and has the function. */
 extern Oid extension_function(const char *name, int nargs, const Oid *types);
-
-/* Whether an expression has one value for a whole scan. */
-extern bool is_scan_constant(Node *expression);
 
 #endif

@@ -1,0 +1,12 @@
+/*
+ * by_comparison.h
+ *	  Ranks among values that have no keys.
+ */
+#ifndef CPSELECT_BY_COMPARISON_H
+#define CPSELECT_BY_COMPARISON_H
+
+#include "aggregate/values.h"
+
+extern void select_boxed(Values *values, const uint64 *ranks, Size nranks, Datum *answers);
+
+#endif
