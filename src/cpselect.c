@@ -6,6 +6,7 @@
 
 #include "fmgr.h"
 
+#include "host/lease.h"
 #include "host/settings.h"
 #include "plan/hooks.h"
 #include "store/spill_file.h"
@@ -19,5 +20,6 @@ _PG_init(void)
 {
 	define_settings();
 	install_spill_cleanup();
+	install_lease_cleanup();
 	install_planner_hooks();
 }

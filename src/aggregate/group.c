@@ -4,13 +4,16 @@
  */
 #include "postgres.h"
 
+#include "access/parallel.h"
 #include "catalog/pg_aggregate.h"
+#include "nodes/execnodes.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
 #include "utils/datum.h"
 #include "utils/lsyscache.h"
 
 #include "aggregate/group.h"
+#include "host/trees.h"
 
 /* What a call site learns once. */
 typedef struct CallSite
@@ -18,6 +21,7 @@ typedef struct CallSite
 	const ValueType *type;
 	bool descending;
 	bool partial;
+	bool for_leader;
 	bool argument_by_reference;
 	bool argument_varies;
 } CallSite;
@@ -60,11 +64,16 @@ learn_call_site(FunctionCallInfo fcinfo)
 	site->type = value_type_create(get_fn_expr_argtype(fcinfo->flinfo, 1), collation, sort_operator,
 								   &site->descending);
 	site->partial = aggref != NULL && DO_AGGSPLIT_SERIALIZE(aggref->aggsplit);
+
+	/* A query that a function runs within a worker has no shared area. */
+	site->for_leader = site->partial && IsParallelWorker() &&
+					   ((PlanState *) fcinfo->context)->state->es_query_dsa != NULL;
 	if (PG_NARGS() > 2)
 	{
 		site->argument_by_reference = !get_typbyval(get_fn_expr_argtype(fcinfo->flinfo, 2));
 		site->argument_varies =
-			aggref == NULL || !IsA(lsecond_node(TargetEntry, aggref->args)->expr, Const);
+			aggref == NULL ||
+			!is_scan_constant((Node *) lsecond_node(TargetEntry, aggref->args)->expr);
 	}
 	MemoryContextSwitchTo(caller);
 	return site;
@@ -88,9 +97,12 @@ same_argument(const Accumulator *group, Argument argument)
 {
 	if (argument.isnull || group->argument_isnull)
 		return argument.isnull == group->argument_isnull;
-	if (argument.by_reference)
-		return datum_image_eq(argument.value, group->argument, false, -1);
-	return argument.value == group->argument;
+	if (!argument.by_reference)
+		return argument.value == group->argument;
+
+	/* The same stored form most often comes with every row, and need not be detoasted. */
+	return datumIsEqual(argument.value, group->argument, false, -1) ||
+		   datum_image_eq(argument.value, group->argument, false, -1);
 }
 
 void
@@ -107,7 +119,7 @@ group_note_argument(Accumulator *group, MemoryContext context, Argument argument
 	if (group->argument_by_reference && !group->argument_isnull)
 		pfree(DatumGetPointer(group->argument));
 	if (argument.by_reference && !argument.isnull)
-		argument.value = keep_value(argument.value, -1, context);
+		argument.value = keep_stored_form(argument.value, -1, context);
 	group->argument = argument.value;
 	group->argument_isnull = argument.isnull;
 	group->argument_by_reference = argument.by_reference;
@@ -128,7 +140,7 @@ add_row(FunctionCallInfo fcinfo)
 		group = group_create(fcinfo, site->type);
 		group->descending = site->descending;
 		if (site->partial)
-			key_lists_expect_export(context);
+			key_lists_expect_export(context, site->for_leader);
 	}
 	if (PG_ARGISNULL(1))
 		return group;

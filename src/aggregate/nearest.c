@@ -75,9 +75,13 @@ weighs_by_distance(FunctionCallInfo fcinfo)
 static const ValueType *
 label_type(FunctionCallInfo fcinfo)
 {
-	return cached_value_type(fcinfo->flinfo, get_fn_expr_argtype(fcinfo->flinfo, ARG_PAYLOAD),
-							 PG_GET_COLLATION())
-		->boxed;
+	FmgrInfo *site = fcinfo->flinfo;
+
+	if (site->fn_extra == NULL)
+		site->fn_extra = default_value_type(get_fn_expr_argtype(site, ARG_PAYLOAD),
+											PG_GET_COLLATION(), site->fn_mcxt)
+							 ->boxed;
+	return site->fn_extra;
 }
 
 static Nearest *

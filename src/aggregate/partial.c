@@ -8,6 +8,7 @@
  */
 #include "postgres.h"
 
+#include "executor/executor.h"
 #include "libpq/pqformat.h"
 
 #include "aggregate/group.h"
@@ -21,6 +22,65 @@ typedef struct Header
 	bool argument_settled;
 	int32 argument_bytes;
 } Header;
+
+/*
+ * Keeps the files of the messages that come from a node, until that node starts over.
+ * Until then a Sort above it may bring the same message again.
+ */
+typedef struct FileKeeper
+{
+	PlanState *source; /* NULL for the rest of the query */
+	MemoryContext holder;
+	bool watching;
+} FileKeeper;
+
+/* What a call site of the serial or the combine function learns once. */
+typedef struct PartialSite
+{
+	FileKeeper keeper;
+	const ValueType *type;
+} PartialSite;
+
+/* An Agg that does not hash also gets here before each group. */
+static void
+notice_rescan(Datum argument)
+{
+	FileKeeper *keeper = (FileKeeper *) DatumGetPointer(argument);
+	const AggState *agg = (AggState *) keeper->source;
+
+	keeper->watching = false;
+	if (!IsA(agg, AggState) || agg->aggstrategy != AGG_SORTED || agg->agg_done ||
+		agg->ss.ps.chgParam != NULL)
+		MemoryContextReset(keeper->holder);
+}
+
+static PartialSite *
+watch_source(FmgrInfo *call_site, PlanState *source)
+{
+	PartialSite *site = call_site->fn_extra;
+
+	if (site == NULL)
+	{
+		site = MemoryContextAllocZero(call_site->fn_mcxt, sizeof(PartialSite));
+		site->keeper.source = source;
+		site->keeper.holder =
+			AllocSetContextCreate(call_site->fn_mcxt, "cpselect files", ALLOCSET_SMALL_SIZES);
+		call_site->fn_extra = site;
+	}
+	if (source != NULL && !site->keeper.watching)
+		RegisterExprContextCallback(source->ps_ExprContext, notice_rescan,
+									PointerGetDatum(&site->keeper));
+	site->keeper.watching = true;
+	return site;
+}
+
+static PlanState *
+gather_below(PlanState *node)
+{
+	while (node != NULL && !IsA(node, GatherState) && !IsA(node, GatherMergeState))
+		node = outerPlanState(node);
+	return node;
+}
 
 PG_FUNCTION_INFO_V1(cpselect_serialize);
 Datum
@@ -37,13 +97,14 @@ cpselect_serialize(PG_FUNCTION_ARGS)
 					  group->argument_settled,
 					  0};
 	if (header.argument.by_reference && !header.argument.isnull)
-		header.argument_bytes = (int32) VARSIZE(DatumGetPointer(group->argument));
+		header.argument_bytes = (int32) VARSIZE_ANY(DatumGetPointer(group->argument));
 
 	pq_begintypsend(&message);
 	pq_sendbytes(&message, (const char *) &header, sizeof(header));
 	if (header.argument_bytes > 0)
 		pq_sendbytes(&message, DatumGetPointer(group->argument), header.argument_bytes);
-	values_export(&group->values, &message, fcinfo->flinfo->fn_mcxt);
+	values_export(&group->values, &message,
+				  watch_source(fcinfo->flinfo, (PlanState *) fcinfo->context)->keeper.holder);
 	PG_RETURN_BYTEA_P(pq_endtypsend(&message));
 }
 
@@ -61,6 +122,7 @@ cpselect_combine(PG_FUNCTION_ARGS)
 {
 	MemoryContext context = aggregate_context(fcinfo);
 	Accumulator *group = PG_ARGISNULL(0) ? NULL : (Accumulator *) PG_GETARG_POINTER(0);
+	PartialSite *site = watch_source(fcinfo->flinfo, gather_below((PlanState *) fcinfo->context));
 	StringInfoData message;
 	Header header;
 
@@ -79,11 +141,12 @@ cpselect_combine(PG_FUNCTION_ARGS)
 		header.argument.value = PointerGetDatum(copy);
 	}
 
+	if (site->type == NULL)
+		site->type = default_value_type(header.type, header.collation, fcinfo->flinfo->fn_mcxt);
 	if (group == NULL)
-		group =
-			group_create(fcinfo, cached_value_type(fcinfo->flinfo, header.type, header.collation));
+		group = group_create(fcinfo, site->type);
 	if (header.argument_settled)
 		group_note_argument(group, context, header.argument);
-	values_import(&group->values, context, &message);
+	values_import(&group->values, context, &message, site->keeper.holder);
 	PG_RETURN_POINTER(group);
 }

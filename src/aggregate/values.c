@@ -79,15 +79,15 @@ values_add_boxed(Values *values, MemoryContext context, Datum value)
 }
 
 void
-values_export(Values *values, StringInfo message, MemoryContext query_context)
+values_export(Values *values, StringInfo message, MemoryContext holder)
 {
 	pq_sendint32(message, values->type->codec);
 	pq_sendint64(message, values->nboxed);
-	key_list_export(&values->list, message, query_context);
+	key_list_export(&values->list, message, holder);
 }
 
 void
-values_import(Values *values, MemoryContext context, StringInfo message)
+values_import(Values *values, MemoryContext context, StringInfo message, MemoryContext holder)
 {
 	ValueType sent_type = {.codec = (Codec) pq_getmsgint(message, sizeof(int32))};
 	uint64 nboxed = pq_getmsgint64(message);
@@ -97,13 +97,13 @@ values_import(Values *values, MemoryContext context, StringInfo message)
 		become_boxed(values, context);
 	if (sent_type.codec == values->type->codec)
 	{
-		key_list_import(&values->list, context, message, values_are_boxed(values));
+		key_list_import(&values->list, context, message, values_are_boxed(values), holder);
 		values->nboxed += nboxed;
 		return;
 	}
 	keyed = MemoryContextAlloc(context, sizeof(Values));
 	values_init(keyed, &sent_type);
-	key_list_import(&keyed->list, context, message, false);
+	key_list_import(&keyed->list, context, message, false, holder);
 	box_keys(values, context, keyed);
 	pfree(keyed);
 }

@@ -53,8 +53,9 @@ values_add(Values *values, MemoryContext context, Datum value)
 }
 
 /* See handover.h. */
-extern void values_export(Values *values, StringInfo message, MemoryContext query_context);
-extern void values_import(Values *values, MemoryContext context, StringInfo message);
+extern void values_export(Values *values, StringInfo message, MemoryContext holder);
+extern void values_import(Values *values, MemoryContext context, StringInfo message,
+						  MemoryContext holder);
 
 typedef struct ValueScan
 {

@@ -4,6 +4,7 @@
  */
 #include "postgres.h"
 
+#include "access/parallel.h"
 #include "libpq/pqformat.h"
 #include "nodes/nodeFuncs.h"
 #include "utils/ruleutils.h"
@@ -152,7 +153,7 @@ start_groups(ScanNode *node, uint32 first)
 	ListCell *cell;
 
 	if (first == 0 && node->stage == STAGE_PARTIAL)
-		key_lists_expect_export(node->round_context);
+		key_lists_expect_export(node->round_context, IsParallelWorker());
 	for (uint32 i = first; i < node->table->ngroups; i++)
 	{
 		foreach (cell, node->collectors)
@@ -187,7 +188,8 @@ import_states(ScanNode *node, Collector *collector, const Column *column, int co
 		{
 			StringInfoData message = message_of(DatumGetByteaPP(column->values[row]));
 
-			values_import(collector_values(collector, groups[row]), node->round_context, &message);
+			values_import(collector_values(collector, groups[row]), node->round_context, &message,
+						  node->scan_context);
 		}
 }
 

@@ -8,6 +8,8 @@
 #include "nodes/nodeFuncs.h"
 #include "optimizer/clauses.h"
 #include "optimizer/optimizer.h"
+#include "utils/datum.h"
+#include "utils/lsyscache.h"
 
 #include "host/trees.h"
 
@@ -119,4 +121,22 @@ is_scan_constant(Node *expression)
 {
 	return !contain_var_clause(expression) && !contain_volatile_functions(expression) &&
 		   !contain_subplans(expression);
+}
+
+NullableDatum
+evaluate_to_keep(ExprState *expression, ExprContext *context)
+{
+	NullableDatum result;
+	int16 length;
+	bool by_value;
+
+	result.value = ExecEvalExpr(expression, context, &result.isnull);
+	get_typlenbyval(exprType((Node *) expression->expr), &length, &by_value);
+	if (result.isnull)
+		result.value = (Datum) 0;
+	else if (length == -1)
+		result.value = PointerGetDatum(PG_DETOAST_DATUM_COPY(result.value));
+	else
+		result.value = datumCopy(result.value, by_value, length);
+	return result;
 }

@@ -25,4 +25,10 @@ extern TupleTableSlot *project_scan_tuple(ScanState *scan);
 /* Whether an expression has one value for a whole scan. */
 extern bool is_scan_constant(Node *expression);
 
+/*
+ * Evaluates into the current context, as a flat copy that can be passed to any number of
+ * functions.  The plain result may be an expanded object, which the first of them would free.
+ */
+extern NullableDatum evaluate_to_keep(ExprState *expression, ExprContext *context);
+
 #endif

@@ -6,6 +6,7 @@
 #define CPSELECT_CHUNK_H
 
 #include "gpu/state.h"
+#include "host/lease.h"
 #include "select/reader.h"
 #include "store/spill_file.h"
 
@@ -58,11 +59,12 @@ typedef struct Store
 {
 	dlist_node link;
 	MemoryContext context;
-	MemoryContextCallback on_reset;
+	Lease lease;
 	dlist_head bodies; /* those with chunks, in the order in which they would spill */
 	SpillFile *file;
 	Size reserved;
 	bool for_export;
+	bool for_leader;
 } Store;
 
 struct ListBody

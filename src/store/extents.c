@@ -37,7 +37,7 @@ own_chain(ListBody *body)
 	Store *store = body->store;
 
 	if (store->file == NULL)
-		store->file = spill_file_create(store->context);
+		store->file = spill_file_create(store->context, store->lease.owner, store->for_leader);
 	for (Chain *chain = body->chains; chain != NULL; chain = chain->next)
 		if (chain->file == store->file)
 			return chain;

@@ -9,6 +9,7 @@
 #include "postgres.h"
 
 #include "libpq/pqformat.h"
+#include "miscadmin.h"
 
 #include "host/settings.h"
 #include "store/extents.h"
@@ -41,11 +42,11 @@ export_keys(KeyList *list, StringInfo message)
 }
 
 void
-key_list_export(KeyList *list, StringInfo message, MemoryContext query_context)
+key_list_export(KeyList *list, StringInfo message, MemoryContext holder)
 {
 	Header header = {.count = key_list_count(list)};
 
-	if (header.count > Min(EXTENT_KEYS, selection_bytes() / sizeof(Key)))
+	if (holder != NULL && header.count > Min(EXTENT_KEYS, selection_bytes() / sizeof(Key)))
 	{
 		store_spill(list->body);
 		for (Chain *chain = list->body->chains; chain != NULL; chain = chain->next)
@@ -61,13 +62,14 @@ key_list_export(KeyList *list, StringInfo message, MemoryContext query_context)
 	{
 		ChainReference reference = {chain->file->id, chain->last};
 
-		spill_file_hand_over(chain->file, query_context);
+		spill_file_hand_over(chain->file, holder);
 		appendBinaryStringInfo(message, (const char *) &reference, sizeof(reference));
 	}
 }
 
 void
-key_list_import(KeyList *list, MemoryContext context, StringInfo message, bool records)
+key_list_import(KeyList *list, MemoryContext context, StringInfo message, bool records,
+				MemoryContext holder)
 {
 	Header header;
 
@@ -91,6 +93,8 @@ key_list_import(KeyList *list, MemoryContext context, StringInfo message, bool r
 		ChainReference reference;
 
 		pq_copymsgbytes(message, (char *) &reference, sizeof(reference));
+		if (reference.file.creator_pid != MyProcPid)
+			spill_file_open(reference.file, holder);
 		add_chain(list->body, spill_file_open(reference.file, context))->last = reference.last;
 	}
 	list->body->spilled += header.count;

@@ -9,10 +9,14 @@
 
 #include "store/key_list.h"
 
-/* The message is small whatever the list, and is good until query_context is reset. */
-extern void key_list_export(KeyList *list, StringInfo message, MemoryContext query_context);
+/*
+ * A large list goes by file, which `holder` keeps, so that the message is small.
+ * If that is NULL, the message has the whole list.
+ */
+extern void key_list_export(KeyList *list, StringInfo message, MemoryContext holder);
 
-/* Adds what a message holds to a list. */
-extern void key_list_import(KeyList *list, MemoryContext context, StringInfo message, bool records);
+/* Adds what a message holds to a list.  `holder` keeps a worker's file for further messages. */
+extern void key_list_import(KeyList *list, MemoryContext context, StringInfo message, bool records,
+							MemoryContext holder);
 
 #endif

@@ -2,14 +2,14 @@
  * spill_file.c
  *	  Temporary files, which a parallel worker can leave to its leader.
  *
- * An aggregate hears of its end only through its memory context, so contexts
- * hold the files.  The resource owner is the top transaction's: one query may
- * spill the values of an outer one, whose files must outlive it.
+ * Leases hold the files.  Their resource owner is the top transaction's: one query
+ * may spill the values of an outer one, whose files must outlive it.
  *
- * A worker's files have names, in a directory that is its leader's.  The leader
- * removes that directory after a parallel query and after an abort, so nothing
- * is left even if it never heard of the files.  A parallel query runs to its
- * end at once, so outside parallel mode none can still need them.
+ * A file that a worker makes for its leader has a name, in a directory that is the
+ * leader's.  Whoever reads it removes it.  The leader also removes that directory
+ * after a parallel query and after an abort, so nothing is left even if it never
+ * heard of the files.  A parallel query runs to its end at once, so outside
+ * parallel mode none can still need them.
  */
 #include "postgres.h"
 
@@ -24,9 +24,9 @@
 #include "storage/fileset.h"
 #include "storage/proc.h"
 #include "utils/memutils.h"
-#include "utils/resowner.h"
 #include "utils/wait_event.h"
 
+#include "host/lease.h"
 #include "store/spill_file.h"
 
 /* PostgreSQL numbers its own file sets below INT_MAX. */
@@ -54,64 +54,56 @@ file_name(SpillFileId id, char *name)
 }
 
 static void
-close_file(SpillFile *file)
-{
-	if (file->file < 0)
-		return;
-	FileClose(file->file);
-	file->file = -1;
-	dlist_delete(&file->link);
-	if (IsParallelWorker() && !file->handed_over)
-	{
-		FileSet set = leader_file_set(file->id.tablespace);
-		char name[FILE_NAME_BYTES];
-
-		FileSetDelete(&set, file_name(file->id, name), false);
-	}
-}
-
-static void
 drop_holder(void *argument)
 {
 	SpillFile *file = argument;
+	FileSet set = leader_file_set(file->id.tablespace);
+	char name[FILE_NAME_BYTES];
 
+	file->last_holder = NULL;
 	if (--file->holders > 0)
 		return;
-	close_file(file);
+	if (file->file >= 0)
+	{
+		FileClose(file->file);
+		dlist_delete(&file->link);
+		if (file->has_name && !file->awaits_leader)
+			FileSetDelete(&set, file_name(file->id, name), false);
+	}
 	pfree(file);
 }
 
 static SpillFile *
-add_holder(SpillFile *file, MemoryContext holder)
+add_holder(SpillFile *file, MemoryContext holder, ResourceOwner owner)
 {
-	MemoryContextCallback *callback = MemoryContextAlloc(holder, sizeof(MemoryContextCallback));
-
-	*callback = (MemoryContextCallback){.func = drop_holder, .arg = file};
-	MemoryContextRegisterResetCallback(holder, callback);
+	if (file->last_holder == holder)
+		return file;
+	lease_start(MemoryContextAlloc(holder, sizeof(Lease)), holder, owner, drop_holder, file);
 	file->holders++;
+	file->last_holder = holder;
 	return file;
 }
 
 static SpillFile *
-open_file(SpillFileId id, bool create, MemoryContext holder)
+open_file(SpillFileId id, bool has_name, MemoryContext holder, ResourceOwner owner)
 {
 	SpillFile *file = MemoryContextAlloc(TopMemoryContext, sizeof(SpillFile));
-	ResourceOwner owner = CurrentResourceOwner;
+	ResourceOwner current_owner = CurrentResourceOwner;
 	FileSet set = leader_file_set(id.tablespace);
 	char name[FILE_NAME_BYTES];
 
-	*file = (SpillFile){.id = id, .file = -1, .handed_over = !create};
-	add_holder(file, holder);
+	*file = (SpillFile){.id = id, .file = -1, .has_name = has_name};
+	add_holder(file, holder, owner);
 
 	/* After an error, the abort sets the current owner anew. */
 	CurrentResourceOwner = TopTransactionResourceOwner;
-	if (!create)
-		file->file = FileSetOpen(&set, file_name(id, name), O_RDONLY);
-	else if (IsParallelWorker())
+	if (!has_name)
+		file->file = OpenTemporaryFile(false);
+	else if (id.creator_pid == MyProcPid)
 		file->file = FileSetCreate(&set, file_name(id, name));
 	else
-		file->file = OpenTemporaryFile(false);
-	CurrentResourceOwner = owner;
+		file->file = FileSetOpen(&set, file_name(id, name), O_RDONLY);
+	CurrentResourceOwner = current_owner;
 
 	if (file->file < 0)
 		ereport(ERROR, (errcode_for_file_access(),
@@ -121,16 +113,16 @@ open_file(SpillFileId id, bool create, MemoryContext holder)
 }
 
 SpillFile *
-spill_file_create(MemoryContext holder)
+spill_file_create(MemoryContext holder, ResourceOwner owner, bool for_leader)
 {
 	static uint32 files_created;
 	Oid tablespace;
 
 	PrepareTempTablespaces();
-	tablespace = IsParallelWorker() ? GetNextTempTableSpace() : InvalidOid;
+	tablespace = for_leader ? GetNextTempTableSpace() : InvalidOid;
 	return open_file((SpillFileId){MyProcPid, ++files_created,
 								   OidIsValid(tablespace) ? tablespace : MyDatabaseTableSpace},
-					 true, holder);
+					 for_leader, holder, owner);
 }
 
 SpillFile *
@@ -143,18 +135,22 @@ spill_file_open(SpillFileId id, MemoryContext holder)
 		SpillFile *file = dlist_container(SpillFile, link, iterator.cur);
 
 		if (file->id.creator_pid == id.creator_pid && file->id.number == id.number)
-			return add_holder(file, holder);
+		{
+			/* One node reads all the messages of a file, and it is in this process. */
+			file->awaits_leader = false;
+			return add_holder(file, holder, CurrentResourceOwner);
+		}
 	}
-	return open_file(id, false, holder);
+	if (id.creator_pid == MyProcPid)
+		elog(ERROR, "a partial state has outlived its file");
+	return open_file(id, true, holder, CurrentResourceOwner);
 }
 
 void
-spill_file_hand_over(SpillFile *file, MemoryContext query_context)
+spill_file_hand_over(SpillFile *file, MemoryContext holder)
 {
-	/* A file with no name lasts only while it is open. */
-	if (!file->handed_over && !IsParallelWorker())
-		add_holder(file, query_context);
-	file->handed_over = true;
+	add_holder(file, holder, CurrentResourceOwner);
+	file->awaits_leader = file->has_name;
 }
 
 void
@@ -220,15 +216,11 @@ clean_after_query(QueryDesc *query)
 		remove_worker_files();
 }
 
-/* This runs before the resource owner would close the files behind our back. */
 static void
 clean_after_abort(XactEvent event, void *argument)
 {
-	if (event != XACT_EVENT_ABORT && event != XACT_EVENT_PARALLEL_ABORT)
-		return;
-	while (!dlist_is_empty(&open_files))
-		close_file(dlist_head_element(SpillFile, link, &open_files));
-	remove_worker_files();
+	if (event == XACT_EVENT_ABORT)
+		remove_worker_files();
 }
 
 static void

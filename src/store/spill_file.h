@@ -7,6 +7,7 @@
 
 #include "lib/ilist.h"
 #include "storage/fd.h"
+#include "utils/resowner.h"
 
 /* Names a file to any process of the query. */
 typedef struct SpillFileId
@@ -20,20 +21,22 @@ typedef struct SpillFile
 {
 	dlist_node link;
 	SpillFileId id;
-	File file; /* -1 once an abort has closed it */
+	File file;
 	int holders;
-	bool handed_over;
+	MemoryContext last_holder;
+	bool has_name;
+	bool awaits_leader; /* then closing it here does not remove it */
 	off_t size;
 } SpillFile;
 
 extern void install_spill_cleanup(void);
 
-/* Each of these keeps the file until the context is reset. */
-extern SpillFile *spill_file_create(MemoryContext holder);
+/* Each of these keeps the file until the context is reset, or its query is dead. */
+extern SpillFile *spill_file_create(MemoryContext holder, ResourceOwner owner, bool for_leader);
 extern SpillFile *spill_file_open(SpillFileId id, MemoryContext holder);
 
-/* Keeps the file for whoever opens it by its id, until the query ends. */
-extern void spill_file_hand_over(SpillFile *file, MemoryContext query_context);
+/* Likewise, for whoever opens it by its id.  A leader may do so even later. */
+extern void spill_file_hand_over(SpillFile *file, MemoryContext holder);
 
 extern void spill_file_append(SpillFile *file, const void *data, Size bytes);
 extern void spill_file_read(SpillFile *file, off_t offset, void *data, Size bytes);

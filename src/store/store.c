@@ -74,9 +74,9 @@ store_of(MemoryContext context)
 			return store;
 	}
 	store = MemoryContextAlloc(context, sizeof(Store));
-	*store = (Store){.context = context, .on_reset = {.func = forget_store, .arg = store}};
+	*store = (Store){.context = context};
 	dlist_init(&store->bodies);
-	MemoryContextRegisterResetCallback(context, &store->on_reset);
+	lease_start(&store->lease, context, CurrentResourceOwner, forget_store, store);
 	dlist_push_tail(&stores, &store->link);
 	return store;
 }
@@ -145,9 +145,12 @@ key_lists_reserve(MemoryContext context, Size bytes)
 }
 
 void
-key_lists_expect_export(MemoryContext context)
+key_lists_expect_export(MemoryContext context, bool to_leader)
 {
-	store_of(context)->for_export = true;
+	Store *store = store_of(context);
+
+	store->for_export = true;
+	store->for_leader = to_leader;
 }
 
 /* A large list keeps what it has and passes the rest through its open chunk. */

@@ -22,7 +22,8 @@ extern void key_lists_reserve(MemoryContext context, Size bytes);
 /*
  * Says that the lists of a context will be exported, until it is reset.  A large
  * one then goes to its file as it grows, from the cache, and takes little memory.
+ * Only if to_leader can another process open that file.
  */
-extern void key_lists_expect_export(MemoryContext context);
+extern void key_lists_expect_export(MemoryContext context, bool to_leader);
 
 #endif

@@ -155,26 +155,34 @@ value_type_create(Oid type_oid, Oid collation, Oid sort_operator, bool *descendi
 	return type->codec == CODEC_BOXED ? type->boxed : type;
 }
 
-const ValueType *
-cached_value_type(FmgrInfo *call_site, Oid type, Oid collation)
+ValueType *
+default_value_type(Oid type, Oid collation, MemoryContext context)
 {
-	if (call_site->fn_extra == NULL)
-	{
-		MemoryContext caller = MemoryContextSwitchTo(call_site->fn_mcxt);
-		bool descending;
+	MemoryContext caller = MemoryContextSwitchTo(context);
+	bool descending;
+	ValueType *created = value_type_create(type, collation, InvalidOid, &descending);
 
-		call_site->fn_extra = value_type_create(type, collation, InvalidOid, &descending);
-		MemoryContextSwitchTo(caller);
-	}
-	return call_site->fn_extra;
+	MemoryContextSwitchTo(caller);
+	return created;
 }
 
 Datum
 keep_value(Datum value, int length, MemoryContext context)
 {
 	Datum flat = length == -1 ? PointerGetDatum(PG_DETOAST_DATUM(value)) : value;
-	Size bytes = datumGetSize(flat, false, length);
+	Datum kept = keep_stored_form(flat, length, context);
 
-	return PointerGetDatum(
-		memcpy(MemoryContextAlloc(context, bytes), DatumGetPointer(flat), bytes));
+	if (flat != value)
+		pfree(DatumGetPointer(flat));
+	return kept;
+}
+
+Datum
+keep_stored_form(Datum value, int length, MemoryContext context)
+{
+	MemoryContext caller = MemoryContextSwitchTo(context);
+	Datum kept = datumCopy(value, false, length);
+
+	MemoryContextSwitchTo(caller);
+	return kept;
 }

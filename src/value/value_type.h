@@ -48,11 +48,13 @@ typedef struct ValueType
  */
 extern ValueType *value_type_create(Oid type, Oid collation, Oid sort_operator, bool *descending);
 
-/* In the default order, made once for a call site. */
-extern const ValueType *cached_value_type(FmgrInfo *call_site, Oid type, Oid collation);
+extern ValueType *default_value_type(Oid type, Oid collation, MemoryContext context);
 
 /* Copies a value that is passed by reference, detoasted. */
 extern Datum keep_value(Datum value, int length, MemoryContext context);
+
+/* Likewise, but a toasted value stays so.  An expanded one is flattened. */
+extern Datum keep_stored_form(Datum value, int length, MemoryContext context);
 
 extern Codec codec_of(Oid base_type);
 
