@@ -5,7 +5,8 @@
 #ifndef CPSELECT_CUTS_H
 #define CPSELECT_CUTS_H
 
-#include "select/selector.h"
+#include "select/env.h"
+#include "select/source.h"
 
 /* So many brackets can be narrowed in one pass without running out of cuts. */
 #define MAX_NARROWED_BRACKETS 128

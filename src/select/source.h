@@ -9,6 +9,9 @@
 
 #define PASS_MAX_CUTS 4096
 
+/* Up to this many ranks, a bracket around each leaves few survivors even in a small input. */
+#define FEW_RANKS 6
+
 /* What a pass does with the keys of an interval, besides counting them. */
 #define INTERVAL_KEEP 1
 #define INTERVAL_SUM 2
@@ -37,6 +40,15 @@ typedef struct Pass
 #define INTERVAL_SLOT(interval) (2 * (interval))
 #define CUT_SLOT(cut) (2 * (cut) + 1)
 #define PASS_SLOTS(ncuts) (2 * (ncuts) + 1)
+
+typedef struct SelectStats
+{
+	uint64_t passes;
+	uint64_t sampled_passes; /* those whose cuts came from a sample */
+	uint64_t cutting_steps;	 /* those that cut a bracket at its mean */
+	uint64_t guard_steps;	 /* those that cut one in key space */
+	uint64_t survivors;
+} SelectStats;
 
 typedef struct Source Source;
 
