@@ -33,6 +33,9 @@ finish(FunctionCallInfo fcinfo, QuestionKind kind, bool is_array, const Nullable
 	Ranked ranked = {0};
 	NullableDatum answer;
 
+	if (kind == ASK_ROUND && AggGetAggref(fcinfo) != NULL &&
+		asks_for_description(AggGetAggref(fcinfo)))
+		return answer_description(AggGetAggref(fcinfo));
 	if (!PG_ARGISNULL(0)) // NOLINT(clang-analyzer-core.NullDereference): fcinfo is never NULL
 	{
 		Accumulator *group = (Accumulator *) PG_GETARG_POINTER(0);

@@ -8,6 +8,8 @@
 #include "postgres.h"
 
 #include "fmgr.h"
+#include "nodes/nodeFuncs.h"
+#include "utils/lsyscache.h"
 
 #include "aggregate/last_run.h"
 #include "aggregate/shard_round.h"
@@ -87,7 +89,8 @@ answer_round(Values *values, NullableDatum bytes)
 						errmsg("invalid request to a cpselect shard"),
 						errdetail("This server reads version %d of the messages.", WIRE_VERSION)));
 	if (values_are_boxed(values) || request.codec != values->type->codec)
-		return (NullableDatum){bytea_from_message(write_no_keys(backend_env())), false};
+		return (NullableDatum){bytea_from_message(write_bare(backend_env(), MESSAGE_NO_KEYS)),
+							   false};
 
 	reader = list_reader_open(&list_reader, &values->list, values->type->format);
 	reply = request.kind == MESSAGE_SURVEY ? survey(reader, request.max_sample)
@@ -96,4 +99,29 @@ answer_round(Values *values, NullableDatum bytes)
 	record_run((Run){RAN_ON_CPU, "shard round", reader->count, 1, request.pass.survivors,
 					 key_list_spilled(&values->list) * sizeof(Key)});
 	return (NullableDatum){bytea_from_message(reply), false};
+}
+
+Description
+describe_type(const Node *expression)
+{
+	Description description = {.modifier = exprTypmod(expression)};
+
+	description.type = getBaseTypeAndTypmod(exprType(expression), &description.modifier);
+	return description;
+}
+
+bool
+asks_for_description(const Aggref *round)
+{
+	const Const *request = (const Const *) lsecond_node(TargetEntry, round->args)->expr;
+
+	return IsA(request, Const) && !request->constisnull &&
+		   is_bare(message_from_bytea(request->constvalue), MESSAGE_DESCRIBE);
+}
+
+Datum
+answer_description(const Aggref *round)
+{
+	return bytea_from_message(write_description(
+		backend_env(), describe_type((Node *) linitial_node(TargetEntry, round->args)->expr)));
 }

@@ -12,6 +12,7 @@
 
 #include "aggregate/shard_round.h"
 #include "host/compat.h"
+#include "host/trees.h"
 #include "exec/collector.h"
 #include "select/vectorized.h"
 
@@ -80,13 +81,15 @@ collectors_add_call(List *collectors, const Aggref *aggref, int input, int outpu
 }
 
 void
-collector_evaluate_arguments(Collector *collector, ExprContext *context)
+collector_evaluate_arguments(Collector *collector, ExprContext *context, bool any_rows)
 {
 	for (int call = 0; call < collector->ncalls; call++)
 	{
-		NullableDatum *argument = &collector->questions[call].argument;
+		Question *question = &collector->questions[call];
 
-		argument->value = ExecEvalExpr(collector->arguments[call], context, &argument->isnull);
+		question->argument = any_rows || question->is_ordered_set
+								 ? evaluate_to_keep(collector->arguments[call], context)
+								 : (NullableDatum){.isnull = true};
 	}
 }
 

@@ -31,7 +31,7 @@ extern List *collectors_add_call(List *collectors, const Aggref *aggref, int inp
 								 PlanState *node);
 
 /* Once for each scan, in the current context, before any result. */
-extern void collector_evaluate_arguments(Collector *collector, ExprContext *context);
+extern void collector_evaluate_arguments(Collector *collector, ExprContext *context, bool any_rows);
 
 static inline Values *
 collector_values(const Collector *collector, char *group)

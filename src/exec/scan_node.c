@@ -310,7 +310,7 @@ evaluate_arguments(ScanNode *node)
 	ListCell *cell;
 
 	foreach (cell, node->collectors)
-		collector_evaluate_arguments(lfirst(cell), node->row_context);
+		collector_evaluate_arguments(lfirst(cell), node->row_context, true);
 	MemoryContextSwitchTo(caller);
 }
 

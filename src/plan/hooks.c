@@ -8,10 +8,12 @@
 #include "catalog/pg_aggregate.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/clauses.h"
+#include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/planner.h"
 #include "optimizer/tlist.h"
 
+#include "aggregate/shard_round.h"
 #include "host/settings.h"
 #include "host/trees.h"
 #include "plan/hooks.h"
@@ -21,6 +23,7 @@
 #include "aggregate/forms.h"
 #include "exec/scan_node.h"
 #include "shard/shard_node.h"
+#include "shard/shard_query.h"
 
 static create_upper_paths_hook_type previous_upper_paths;
 static planner_hook_type previous_planner;
@@ -56,6 +59,8 @@ take_aggref(Aggregation *aggregation, Aggref *aggref)
 		return false;
 	if (!recognize_percentile(aggref, &percentile))
 		return is_companion(aggref);
+	if (percentile.kind == ASK_ROUND && asks_for_description(aggref))
+		return false;
 	aggregation->npercentiles++;
 	aggregation->any_ordered_set |= AGGKIND_IS_ORDERED_SET(aggref->aggkind);
 	aggregation->any_builtin |= builtin;
@@ -79,11 +84,33 @@ is_beyond_us(Node *node, Aggregation *aggregation)
 	return IsA(node, GroupingFunc) || expression_tree_walker(node, is_beyond_us, aggregation);
 }
 
+/* As the planner does for its own nodes, which is what lets one clause guard a dearer one. */
+static List *
+order_by_cost(PlannerInfo *root, List *clauses)
+{
+	List *ordered = NIL;
+	Cost *costs = palloc(list_length(clauses) * sizeof(Cost));
+	ListCell *cell;
+
+	foreach (cell, clauses)
+	{
+		int position = list_length(ordered);
+		QualCost cost;
+
+		cost_qual_eval_node(&cost, lfirst(cell), root);
+		for (; position > 0 && costs[position - 1] > cost.per_tuple; position--)
+			costs[position] = costs[position - 1];
+		costs[position] = cost.per_tuple;
+		ordered = list_insert_nth(ordered, position, lfirst(cell));
+	}
+	return ordered;
+}
+
 static void
 consider_aggregation(PlannerInfo *root, RelOptInfo *input, RelOptInfo *output, List *having)
 {
 	Query *query = root->parse;
-	Aggregation aggregation = {root, input, output, having, .group_clauses = query->groupClause};
+	Aggregation aggregation = {root, input, output, .group_clauses = query->groupClause};
 	bool found = false;
 
 	find_candidate((Node *) output->reltarget->exprs, &found);
@@ -92,6 +119,7 @@ consider_aggregation(PlannerInfo *root, RelOptInfo *input, RelOptInfo *output, L
 		IS_OTHER_REL(output) || !grouping_is_hashable(query->groupClause))
 		return;
 
+	aggregation.having = order_by_cost(root, having);
 	aggregation.columns = get_sortgrouplist_exprs(query->groupClause, root->processed_tlist);
 	if (contain_subplans((Node *) aggregation.columns) ||
 		is_beyond_us((Node *) output->reltarget->exprs, &aggregation) ||
@@ -107,7 +135,11 @@ add_upper_paths(PlannerInfo *root, UpperRelationKind stage, RelOptInfo *input, R
 {
 	if (previous_upper_paths != NULL)
 		previous_upper_paths(root, stage, input, output, extra);
-	if (stage == UPPERREL_GROUP_AGG && root->parse->hasAggs)
+	if (stage != UPPERREL_GROUP_AGG || !root->parse->hasAggs)
+		return;
+	if (is_planning_round() && output->fdwroutine != NULL)
+		insist_on_shipping(root, input, output, extra);
+	else
 		consider_aggregation(root, input, output,
 							 (List *) ((GroupPathExtraData *) extra)->havingQual);
 }

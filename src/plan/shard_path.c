@@ -4,14 +4,18 @@
  */
 #include "postgres.h"
 
+#include "access/transam.h"
 #include "catalog/pg_class_d.h"
+#include "catalog/pg_type_d.h"
 #include "foreign/foreign.h"
+#include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/clauses.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
 #include "parser/parsetree.h"
 
+#include "aggregate/shard_round.h"
 #include "host/compat.h"
 #include "plan/shard_path.h"
 #include "aggregate/forms.h"
@@ -128,38 +132,79 @@ make_shard_plan(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *targ
 static const CustomPathMethods shard_path_methods = {.CustomName = "cpselect shards",
 													 .PlanCustomPath = make_shard_plan};
 
+static bool
+add_statement(const Shards *shards, List **statements, PlannedStmt *statement)
+{
+	if (statement == NULL)
+		return false;
+	*statements = lappend(*statements, statement);
+	shards->root->glob->invalItems =
+		list_concat(shards->root->glob->invalItems, statement->invalItems);
+	return true;
+}
+
+/* Only built-in types have the same identity on every server. */
+static bool
+plan_descriptions(const Shards *shards, List *inputs, List **statements, List **types)
+{
+	ListCell *cell;
+
+	foreach (cell, list_concat_unique(NIL, pull_var_clause((Node *) inputs, 0)))
+	{
+		Var *column = lfirst(cell);
+		Description type = describe_type((Node *) column);
+
+		if (column->varattno <= 0 || type.type >= FirstGenbkiObjectId ||
+			!add_statement(shards, statements, plan_description(shards, column)))
+			return false;
+		*types = lappend(*types, list_make2_int((int) type.type, type.modifier));
+	}
+	return true;
+}
+
 /* All of the plan but what the planner supplies, or NULL if something cannot be shipped. */
 static CustomScan *
-draft_plan(const Aggregation *aggregation, List *leaves)
+draft_plan(const Aggregation *aggregation, const Shards *shards)
 {
 	CustomScan *scan = makeNode(CustomScan);
+	ShardParameters parameters = {aggregation->root};
 	List *inputs = NIL;
 	List *aggref_inputs = NIL;
 	List *statements = NIL;
-	List *parameters = NIL;
+	List *descriptions = NIL;
+	List *types = NIL;
+	List *row_count = NIL;
+	int in_conditions;
 	ListCell *cell;
 
+	foreach (cell, shards->leaves)
+		parameterize_conditions(&parameters, ((RelOptInfo *) lfirst(cell))->baserestrictinfo);
+	in_conditions = list_length(parameters.expressions);
 	foreach (cell, aggregation->aggrefs)
 		aggref_inputs =
 			lappend_int(aggref_inputs, position_in(&inputs, aggregate_input(lfirst(cell))));
 	foreach (cell, inputs)
-	{
-		PlannedStmt *statement =
-			plan_round(aggregation->root, aggregation->input, leaves, lfirst(cell), &parameters);
-
-		if (statement == NULL)
+		if (!add_statement(shards, &statements, plan_round(shards, lfirst(cell), &parameters)))
 			return NULL;
-		statements = lappend(statements, statement);
-		aggregation->root->glob->invalItems =
-			list_concat(aggregation->root->glob->invalItems, statement->invalItems);
-	}
+	if (parameters.any_guarded || !plan_descriptions(shards, inputs, &descriptions, &types))
+		return NULL;
+	if (parameters.any_in_input_may_fail &&
+		!add_statement(
+			shards, &row_count,
+			plan_round(shards,
+					   (Expr *) makeConst(INT4OID, -1, InvalidOid, sizeof(int32), 0, false, true),
+					   &parameters)))
+		return NULL;
+
 	fix_opfuncids((Node *) aggregation->aggrefs);
 	scan->scan.plan.qual = aggregation->having;
 	scan->custom_scan_tlist = target_list_of(aggregation->aggrefs);
-	scan->custom_exprs = list_concat_copy(parameters, params_in((Node *) aggregation->aggrefs));
-	scan->custom_private =
-		list_make5(makeInteger(list_length(leaves)), aggregation->aggrefs, aggref_inputs,
-				   statements, makeInteger(list_length(parameters)));
+	scan->custom_exprs =
+		list_concat_copy(parameters.expressions, params_in((Node *) aggregation->aggrefs));
+	scan->custom_private = list_concat(
+		list_make5(makeInteger(list_length(shards->leaves)), aggregation->aggrefs, aggref_inputs,
+				   statements, makeInteger(list_length(parameters.expressions))),
+		list_make4(makeInteger(in_conditions), row_count, descriptions, types));
 	scan->methods = &shard_plan_methods;
 	return scan;
 }
@@ -171,6 +216,7 @@ add_shard_path(const Aggregation *aggregation)
 	List *leaves = IS_SIMPLE_REL(aggregation->input)
 					   ? find_leaves(aggregation->root, aggregation->input)
 					   : NIL;
+	Shards shards = {aggregation->root, aggregation->input, leaves};
 	CustomPath *custom;
 	CustomScan *scan;
 
@@ -180,7 +226,11 @@ add_shard_path(const Aggregation *aggregation)
 	/* postgres_fdw ships our aggregates whole to a single table's server, which is one round. */
 	if (IsA(ordinary, ForeignPath) && !aggregation->any_builtin)
 		return true;
-	scan = draft_plan(aggregation, leaves);
+	shards.round_function =
+		extension_function("cpselect_shard_round", 2, (Oid[]){ANYELEMENTOID, BYTEAOID});
+	if (!OidIsValid(shards.round_function) || !may_execute(shards.round_function))
+		return false;
+	scan = draft_plan(aggregation, &shards);
 	if (scan == NULL)
 		return false;
 

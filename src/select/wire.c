@@ -220,16 +220,37 @@ read_pass_results(Message message, Pass *pass, Key *survivors)
 }
 
 Message
-write_no_keys(const SelectEnv *env)
+write_bare(const SelectEnv *env, MessageKind kind)
 {
-	return start_message(env, MESSAGE_NO_KEYS, 0);
+	return start_message(env, kind, 0);
 }
 
 bool
-says_no_keys(Message message)
+is_bare(Message message, MessageKind kind)
 {
 	Reader reader = open_message(message);
 
-	take(&reader, MESSAGE_NO_KEYS, MESSAGE_NO_KEYS);
+	take(&reader, kind, kind);
+	return ends_well(&reader);
+}
+
+Message
+write_description(const SelectEnv *env, Description description)
+{
+	Message message = start_message(env, MESSAGE_DESCRIBED, 0);
+
+	put(&message, description.type);
+	put(&message, (uint32_t) description.modifier);
+	return message;
+}
+
+bool
+read_description(Message message, Description *description)
+{
+	Reader reader = open_message(message);
+
+	take(&reader, MESSAGE_DESCRIBED, MESSAGE_DESCRIBED);
+	description->type = (uint32_t) take(&reader, 0, UINT32_MAX);
+	description->modifier = (int32_t) take(&reader, 0, UINT32_MAX);
 	return ends_well(&reader);
 }

@@ -21,7 +21,9 @@ typedef enum MessageKind
 	MESSAGE_PASS,
 	MESSAGE_SURVEYED,
 	MESSAGE_PASSED,
-	MESSAGE_NO_KEYS /* the shard's values are not keys of the kind asked for */
+	MESSAGE_NO_KEYS,  /* the shard's values are not keys of the kind asked for */
+	MESSAGE_DESCRIBE, /* of which type is the argument? */
+	MESSAGE_DESCRIBED
 } MessageKind;
 
 /* A writer allocates the bytes. */
@@ -46,6 +48,12 @@ typedef struct Survey
 	Key *sample; /* ascending */
 } Survey;
 
+typedef struct Description
+{
+	uint32_t type;
+	int32_t modifier;
+} Description;
+
 extern Message write_request(const SelectEnv *env, const Request *request);
 extern bool read_request(Message message, Request *request);
 
@@ -53,8 +61,12 @@ extern bool read_request(Message message, Request *request);
 extern Message write_survey(const SelectEnv *env, Survey survey);
 extern Message write_pass_results(const SelectEnv *env, const Pass *pass, Key *survivors);
 
-extern Message write_no_keys(const SelectEnv *env);
-extern bool says_no_keys(Message message);
+/* For the kinds that have no fields. */
+extern Message write_bare(const SelectEnv *env, MessageKind kind);
+extern bool is_bare(Message message, MessageKind kind);
+
+extern Message write_description(const SelectEnv *env, Description description);
+extern bool read_description(Message message, Description *description);
 
 /* The sample has room for max_sample keys. */
 extern bool read_survey(Message message, uint64_t max_sample, Survey *survey);

@@ -25,6 +25,8 @@ typedef struct ShardNode
 	List *parameters;
 	int flags;
 	bool done;
+	int columns_checked;
+	const char *fallback;
 	ShardTraffic traffic;
 } ShardNode;
 
@@ -54,53 +56,103 @@ begin_shards(CustomScanState *state, EState *estate, int flags)
 }
 
 static ParamListInfo
-evaluate_parameters(ShardNode *node)
+create_parameters(const ShardNode *node)
 {
 	ParamListInfo values = makeParamList(1 + list_length(node->parameters));
 	ListCell *cell;
 
 	values->params[0] = (ParamExternData){.ptype = BYTEAOID};
 	foreach (cell, node->parameters)
-	{
-		ExprState *expression = lfirst(cell);
-		ParamExternData *value = &values->params[1 + foreach_current_index(cell)];
-
-		*value = (ParamExternData){.ptype = exprType((Node *) expression->expr)};
-		value->value = ExecEvalExpr(expression, node->base.ss.ps.ps_ExprContext, &value->isnull);
-	}
+		values->params[1 + foreach_current_index(cell)] = (ParamExternData){
+			.isnull = true, .ptype = exprType((Node *) ((ExprState *) lfirst(cell))->expr)};
 	return values;
 }
 
-/* Fills the scan tuple, or returns false if a shard has no keys. */
+static void
+evaluate_parameters(const ShardNode *node, ParamListInfo values, int first, int end)
+{
+	for (int i = first; i < end; i++)
+	{
+		NullableDatum value =
+			evaluate_to_keep(list_nth(node->parameters, i), node->base.ss.ps.ps_ExprContext);
+
+		values->params[1 + i].value = value.value;
+		values->params[1 + i].isnull = value.isnull;
+	}
+}
+
+static ShardSource
+shard_source(ShardNode *node, const ValueType *type, PlannedStmt *statement, ParamListInfo values)
+{
+	return (ShardSource){
+		.type = type,
+		.statement = statement,
+		.parameters = values,
+		.estate = node->base.ss.ps.state,
+		.traffic = &node->traffic,
+		.nshards = intVal(list_nth(node->private, SHARD_COUNT)),
+	};
+}
+
 static bool
+types_agree(ShardNode *node)
+{
+	List *statements = list_nth(node->private, SHARD_DESCRIPTIONS);
+
+	for (; node->columns_checked < list_length(statements); node->columns_checked++)
+	{
+		List *type = list_nth(list_nth(node->private, SHARD_TYPES), node->columns_checked);
+
+		if (!shards_have_type(list_nth(statements, node->columns_checked), node->base.ss.ps.state,
+							  (Description){linitial_int(type), lsecond_int(type)}))
+			return false;
+	}
+	return true;
+}
+
+static bool
+any_rows(ShardNode *node, PlannedStmt *statement, ParamListInfo values)
+{
+	ShardSource shards = shard_source(
+		node, default_value_type(INT4OID, InvalidOid, CurrentMemoryContext), statement, values);
+
+	return survey_shards(&shards) && shards.source.count > 0;
+}
+
+/* Fills the scan tuple, or returns why the ordinary plan has to. */
+static const char *
 select_over_shards(ShardNode *node)
 {
-	ParamListInfo parameters = evaluate_parameters(node);
+	int in_conditions = intVal(list_nth(node->private, SHARD_CONDITION_PARAMETERS));
+	List *row_count = list_nth(node->private, SHARD_ROW_COUNT);
+	ParamListInfo values = create_parameters(node);
 	ListCell *cell;
+
+	if (!types_agree(node))
+		return "a shard has a column of another type, or cannot tell";
+	evaluate_parameters(node, values, 0, in_conditions);
+	if (row_count != NIL && !any_rows(node, linitial(row_count), values))
+		return "there are no rows";
+	evaluate_parameters(node, values, in_conditions, list_length(node->parameters));
 
 	ExecClearTuple(node->base.ss.ss_ScanTupleSlot);
 	foreach (cell, node->collectors)
 	{
 		Collector *collector = lfirst(cell);
-		ShardSource shards = {
-			.type = collector->type,
-			.statement = list_nth(list_nth(node->private, SHARD_STATEMENTS), collector->input),
-			.parameters = parameters,
-			.estate = node->base.ss.ps.state,
-			.traffic = &node->traffic,
-			.nshards = intVal(list_nth(node->private, SHARD_COUNT)),
-		};
+		ShardSource shards = shard_source(
+			node, collector->type,
+			list_nth(list_nth(node->private, SHARD_STATEMENTS), collector->input), values);
 		Ranked ranked;
 
 		if (!survey_shards(&shards))
-			return false;
+			return "the values of a shard have no keys";
 		ranked = ranked_shards(&shards);
-		collector_evaluate_arguments(collector, node->base.ss.ps.ps_ExprContext);
+		collector_evaluate_arguments(collector, node->base.ss.ps.ps_ExprContext, ranked.count > 0);
 		collector_answer(collector, &ranked, node->base.ss.ss_ScanTupleSlot);
 		if (shards.survivors != NULL)
 			pfree(shards.survivors);
 	}
-	return true;
+	return NULL;
 }
 
 static TupleTableSlot *
@@ -125,16 +177,19 @@ next_row(CustomScanState *state)
 {
 	ShardNode *node = (ShardNode *) state;
 	MemoryContext caller;
-	bool selected;
+	const char *fallback;
 
 	if (node->done)
 		return NULL;
 	node->done = true;
 	ResetExprContext(state->ss.ps.ps_ExprContext);
 	caller = MemoryContextSwitchTo(state->ss.ps.ps_ExprContext->ecxt_per_tuple_memory);
-	selected = select_over_shards(node);
+	fallback = select_over_shards(node);
 	MemoryContextSwitchTo(caller);
-	return selected ? project_scan_tuple(&state->ss) : run_ordinary_plan(state, node->flags);
+	if (fallback == NULL)
+		return project_scan_tuple(&state->ss);
+	node->fallback = fallback;
+	return run_ordinary_plan(state, node->flags);
 }
 
 static void
@@ -162,8 +217,8 @@ explain_shards(CustomScanState *state, List *ancestors, ExplainState *explain)
 		return;
 	ExplainPropertyUInteger("Rounds", NULL, node->traffic.rounds, explain);
 	ExplainPropertyUInteger("Bytes Received", NULL, node->traffic.bytes_received, explain);
-	if (state->custom_ps != NIL)
-		ExplainPropertyText("Fallback", "the values of a shard have no keys", explain);
+	if (node->fallback != NULL)
+		ExplainPropertyText("Fallback", node->fallback, explain);
 }
 
 static const CustomExecMethods shard_exec_methods = {

@@ -21,7 +21,11 @@ enum
 	SHARD_AGGREFS,
 	SHARD_AGGREF_INPUTS, /* for each aggregate, the position of its statement */
 	SHARD_STATEMENTS,
-	SHARD_PARAMETERS /* how many of custom_exprs those are */
+	SHARD_PARAMETERS,			/* how many of custom_exprs those are */
+	SHARD_CONDITION_PARAMETERS, /* how many of them, from the first, the conditions use */
+	SHARD_ROW_COUNT,	/* a list of one statement, if the others need a row to be evaluated */
+	SHARD_DESCRIPTIONS, /* a statement for each column of the inputs */
+	SHARD_TYPES			/* for each of those, the type and the modifier that it has here */
 };
 
 extern const CustomScanMethods shard_plan_methods;

@@ -8,7 +8,9 @@
 #include "postgres.h"
 
 #include "catalog/pg_aggregate.h"
+#include "catalog/pg_operator_d.h"
 #include "catalog/pg_type_d.h"
+#include "foreign/fdwapi.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
@@ -16,55 +18,22 @@
 #include "rewrite/rewriteManip.h"
 
 #include "host/compat.h"
-#include "aggregate/forms.h"
+#include "aggregate/shard_round.h"
+#include "host/backend_env.h"
 #include "shard/shard_query.h"
 #include "host/trees.h"
 
-static Expr *
-external_param(int number, Oid type, int32 typmod, Oid collation)
-{
-	Param *param = makeNode(Param);
-
-	param->paramkind = PARAM_EXTERN;
-	param->paramid = number;
-	param->paramtype = type;
-	param->paramtypmod = typmod;
-	param->paramcollid = collation;
-	param->location = -1;
-	return (Expr *) param;
-}
-
-/* A placeholder such as that of CASE x WHEN means nothing outside its expression. */
-static bool
-has_placeholder(Node *node, void *context)
-{
-	return node != NULL &&
-		   (IsA(node, CaseTestExpr) || expression_tree_walker(node, has_placeholder, context));
-}
-
-/*
- * What is constant for the scan is evaluated once, here.  So every round and
- * every shard agrees on it, and now() - interval '1 day' can be shipped.
- */
-static Node *
-extract_parameters(Node *node, List **parameters)
-{
-	if (node == NULL || IsA(node, List) || IsA(node, CaseWhen) || IsA(node, Const) ||
-		!is_scan_constant(node) || has_placeholder(node, NULL))
-		return expression_tree_mutator(node, extract_parameters, parameters);
-	return (Node *) external_param(position_in(parameters, node) + 2, exprType(node),
-								   exprTypmod(node), exprCollation(node));
-}
+static bool planning_round;
 
 static Aggref *
-round_aggregate(Oid function, Expr *input)
+round_aggregate(Oid function, Expr *input, Expr *request)
 {
 	Aggref *aggref = makeNode(Aggref);
 
 	aggref->aggfnoid = function;
 	aggref->aggtype = BYTEAOID;
 	aggref->aggargtypes = list_make2_oid(exprType((Node *) input), BYTEAOID);
-	aggref->args = target_list_of(list_make2(input, external_param(1, BYTEAOID, -1, InvalidOid)));
+	aggref->args = target_list_of(list_make2(input, request));
 	aggref->aggkind = AGGKIND_NORMAL;
 	aggref->aggsplit = AGGSPLIT_SIMPLE;
 	aggref->aggno = aggref->aggtransno = aggref->location = -1;
@@ -94,20 +63,13 @@ add_table(Query *query, RangeTblEntry *table)
 }
 
 static Query *
-leaf_query(PlannerInfo *root, RelOptInfo *leaf, Oid function, Node *input, List **parameters)
+leaf_query(PlannerInfo *root, RelOptInfo *leaf, Aggref *round, List *conditions)
 {
 	const RangeTblEntry *original = planner_rt_fetch(leaf->relid, root);
 	RangeTblEntry *table = makeNode(RangeTblEntry);
-	List *expressions = list_make1(input);
-	Query *query;
-	ListCell *cell;
+	Query *query = select_query((Expr *) round);
 
-	foreach (cell, leaf->baserestrictinfo)
-		expressions = lappend(expressions, lfirst_node(RestrictInfo, cell)->clause);
-	expressions = (List *) extract_parameters((Node *) copyObject(expressions), parameters);
-	ChangeVarNodes((Node *) expressions, (int) leaf->relid, 1, 0);
-
-	query = select_query((Expr *) round_aggregate(function, linitial(expressions)));
+	ChangeVarNodes((Node *) list_make2(round, conditions), (int) leaf->relid, 1, 0);
 	query->hasAggs = true;
 	table->rtekind = RTE_RELATION;
 	table->relid = original->relid;
@@ -115,8 +77,8 @@ leaf_query(PlannerInfo *root, RelOptInfo *leaf, Oid function, Node *input, List 
 	table->rellockmode = AccessShareLock;
 	table->eref = copyObject(original->eref);
 	table->inFromCl = true;
-	query->jointree = makeFromExpr(list_make1(add_table(query, table)),
-								   (Node *) make_ands_explicit(list_delete_first(expressions)));
+	query->jointree =
+		makeFromExpr(list_make1(add_table(query, table)), (Node *) make_ands_explicit(conditions));
 	scan_as_user(query, table, leaf->userid);
 	return query;
 }
@@ -159,35 +121,120 @@ pulls_rows(PlannedStmt *statement)
 	return false;
 }
 
-PlannedStmt *
-plan_round(PlannerInfo *root, RelOptInfo *top, List *leaves, Expr *input, List **parameters)
+/* Returns NULL unless every foreign table does its part on its own server. */
+static PlannedStmt *
+plan_arms(List *arms)
 {
-	Oid function = extension_function("cpselect_shard_round", 2, (Oid[]){ANYELEMENTOID, BYTEAOID});
-	List *arms = NIL;
+	Query *query = linitial(arms);
+	bool was_planning = planning_round;
 	PlannedStmt *statement;
-	Query *query;
-	ListCell *cell;
 
-	if (!OidIsValid(function) || !may_execute(function))
-		return NULL;
-	foreach (cell, leaves)
-	{
-		RelOptInfo *leaf = lfirst(cell);
-
-		arms = lappend(arms,
-					   leaf_query(root, leaf, function,
-								  leaf == top ? (Node *) input
-											  : translate_to_leaf(root, (Node *) input, leaf, top),
-								  parameters));
-	}
-	if (list_length(arms) == 1)
-		query = linitial(arms);
-	else
+	if (list_length(arms) > 1)
 	{
 		query = select_query((Expr *) makeVar(1, 1, BYTEAOID, -1, InvalidOid, 0));
 		query->setOperations = union_all(query, arms, 0, list_length(arms));
 	}
-	statement = planner(query, NULL, 0, NULL);
+	planning_round = true;
+	PG_TRY();
+	{
+		statement = planner(query, NULL, 0, NULL);
+	}
+	PG_FINALLY();
+	{
+		planning_round = was_planning;
+	}
+	PG_END_TRY();
 	statement->jitFlags = 0;
 	return pulls_rows(statement) ? NULL : statement;
+}
+
+static Expr *
+in_terms_of(const Shards *shards, RelOptInfo *leaf, Expr *expression)
+{
+	return leaf == shards->top
+			   ? copyObject(expression)
+			   : (Expr *) translate_to_leaf(shards->root, (Node *) expression, leaf, shards->top);
+}
+
+PlannedStmt *
+plan_round(const Shards *shards, Expr *input, ShardParameters *parameters)
+{
+	List *arms = NIL;
+	ListCell *cell;
+
+	foreach (cell, shards->leaves)
+	{
+		RelOptInfo *leaf = lfirst(cell);
+		Aggref *round =
+			round_aggregate(shards->round_function,
+							parameterize_input(parameters, in_terms_of(shards, leaf, input)),
+							external_param(1, BYTEAOID, -1, InvalidOid));
+
+		arms =
+			lappend(arms, leaf_query(shards->root, leaf, round,
+									 parameterize_conditions(parameters, leaf->baserestrictinfo)));
+	}
+	return plan_arms(arms);
+}
+
+/* The shard's planner sees that (column IS NULL) = NULL admits no row, so it reads none. */
+static Expr *
+admits_no_row(Expr *column)
+{
+	NullTest *test = makeNode(NullTest);
+
+	test->arg = copyObject(column);
+	test->nulltesttype = IS_NULL;
+	test->location = -1;
+	return make_opclause(BooleanEqualOperator, BOOLOID, false, (Expr *) test,
+						 external_param(1, BOOLOID, -1, InvalidOid), InvalidOid, InvalidOid);
+}
+
+PlannedStmt *
+plan_description(const Shards *shards, Var *column)
+{
+	Datum request = bytea_from_message(write_bare(backend_env(), MESSAGE_DESCRIBE));
+	List *arms = NIL;
+	ListCell *cell;
+
+	foreach (cell, shards->leaves)
+	{
+		RelOptInfo *leaf = lfirst(cell);
+		Expr *own = in_terms_of(shards, leaf, (Expr *) column);
+		Aggref *round = round_aggregate(
+			shards->round_function, own,
+			(Expr *) makeConst(BYTEAOID, -1, InvalidOid, -1, request, false, false));
+
+		if (OidIsValid(leaf->serverid))
+			arms = lappend(arms,
+						   leaf_query(shards->root, leaf, round, list_make1(admits_no_row(own))));
+	}
+	return plan_arms(arms);
+}
+
+bool
+is_planning_round(void)
+{
+	return planning_round;
+}
+
+/* By cost alone, a table that seems empty would send its rows, and the shard plan be lost. */
+void
+insist_on_shipping(PlannerInfo *root, RelOptInfo *input, RelOptInfo *output, void *extra)
+{
+	List *paths = output->pathlist;
+	ListCell *cell;
+
+	output->pathlist = NIL;
+	foreach (cell, paths)
+		if (IsA(lfirst(cell), ForeignPath))
+			output->pathlist = list_make1(lfirst(cell));
+	if (output->pathlist == NIL && output->fdwroutine->GetForeignUpperPaths != NULL)
+	{
+		/* Its path has been discarded.  This makes postgres_fdw offer it again. */
+		output->fdw_private = NULL;
+		output->fdwroutine->GetForeignUpperPaths(root, UPPERREL_GROUP_AGG, input, output, extra);
+	}
+	if (output->pathlist == NIL)
+		output->pathlist = paths;
 }

@@ -8,12 +8,25 @@
 #include "nodes/pathnodes.h"
 #include "nodes/plannodes.h"
 
-/*
- * The leaves are the tables under `top`, to which `input` refers.  Expressions
- * that the coordinator must evaluate are added to *parameters.  Returns NULL
- * unless every foreign table does its part on its own server.
- */
-extern PlannedStmt *plan_round(PlannerInfo *root, RelOptInfo *top, List *leaves, Expr *input,
-							   List **parameters);
+#include "shard/shard_parameters.h"
+
+typedef struct Shards
+{
+	PlannerInfo *root;
+	RelOptInfo *top; /* to which inputs and columns refer */
+	List *leaves;
+	Oid round_function;
+} Shards;
+
+/* Both return NULL unless every foreign table does its part on its own server. */
+extern PlannedStmt *plan_round(const Shards *shards, Expr *input, ShardParameters *parameters);
+
+/* Asks the foreign leaves for the type of a column.  Its one parameter must be a NULL boolean. */
+extern PlannedStmt *plan_description(const Shards *shards, Var *column);
+
+/* For the planner's hook, while one of those is planned. */
+extern bool is_planning_round(void);
+extern void insist_on_shipping(PlannerInfo *root, RelOptInfo *input, RelOptInfo *output,
+							   void *extra);
 
 #endif

@@ -7,6 +7,7 @@
  */
 #include "postgres.h"
 
+#include "catalog/pg_type_d.h"
 #include "tcop/dest.h"
 #include "utils/snapmgr.h"
 
@@ -42,6 +43,7 @@ receive_reply(TupleTableSlot *slot, DestReceiver *base)
 	bool isnull;
 	Datum bytes = slot_getattr(slot, 1, &isnull);
 
+	receiver->shards->any_null_reply |= isnull;
 	if (!isnull)
 	{
 		Message reply = message_from_bytea(bytes);
@@ -59,16 +61,13 @@ receive_reply(TupleTableSlot *slot, DestReceiver *base)
 }
 
 static void
-run_round(ShardSource *shards, Request request, bool (*take)(ShardSource *, Message))
+run_statement(ShardSource *shards, bool (*take)(ShardSource *, Message))
 {
 	Receiver receiver = {*None_Receiver, shards, take};
 	QueryDesc *query;
 
 	receiver.base.receiveSlot = receive_reply;
-	request.codec = shards->type->codec;
-	shards->parameters->params[0].value =
-		bytea_from_message(write_request(backend_env(), &request));
-	shards->traffic->rounds++;
+	shards->context = CurrentMemoryContext;
 
 	/* Local partitions see the snapshot of the main statement. */
 	PushActiveSnapshot(shards->estate->es_snapshot);
@@ -82,12 +81,53 @@ run_round(ShardSource *shards, Request request, bool (*take)(ShardSource *, Mess
 	PopActiveSnapshot();
 }
 
+static void
+run_round(ShardSource *shards, Request request, bool (*take)(ShardSource *, Message))
+{
+	request.codec = shards->type->codec;
+	shards->parameters->params[0].value =
+		bytea_from_message(write_request(backend_env(), &request));
+	shards->traffic->rounds++;
+	run_statement(shards, take);
+}
+
+/* A column without a modifier takes any value of its type as it is. */
+static bool
+take_description(ShardSource *shards, Message reply)
+{
+	Description remote;
+
+	if (!read_description(reply, &remote))
+		return false;
+	shards->keyless |=
+		remote.type != shards->declared.type ||
+		(shards->declared.modifier >= 0 && remote.modifier != shards->declared.modifier);
+	return true;
+}
+
+bool
+shards_have_type(PlannedStmt *statement, EState *estate, Description declared)
+{
+	ShardTraffic traffic = {0};
+	ShardSource shards = {.statement = statement,
+						  .parameters = makeParamList(1),
+						  .estate = estate,
+						  .traffic = &traffic,
+						  .declared = declared};
+
+	shards.parameters->params[0] = (ParamExternData){.isnull = true, .ptype = BOOLOID};
+	run_statement(&shards, take_description);
+
+	/* Release 1.0.0 replies NULL. */
+	return !shards.keyless && !shards.any_null_reply;
+}
+
 static bool
 take_survey(ShardSource *shards, Message reply)
 {
 	Survey *survey = palloc(sizeof(Survey));
 
-	if (says_no_keys(reply))
+	if (is_bare(reply, MESSAGE_NO_KEYS))
 		return shards->keyless = true;
 
 	/* A key takes at least a byte. */
@@ -173,7 +213,6 @@ survey_shards(ShardSource *shards)
 
 	*source = (Source){
 		0, 0, shards->type->format, shards_sample, shards_pass, shards_fetch, shards_finish};
-	shards->context = CurrentMemoryContext;
 	shards->max_sample = Max(Min(most, DEFAULT_MAX_SAMPLE) / shards->nshards, 16);
 	run_round(shards, (Request){.kind = MESSAGE_SURVEY, .max_sample = shards->max_sample},
 			  take_survey);

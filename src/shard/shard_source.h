@@ -25,12 +25,14 @@ typedef struct ShardSource
 	EState *estate;
 	ShardTraffic *traffic;
 	int nshards;
+	Description declared; /* for shards_have_type */
 
 	/* Filled by the survey and by the passes, in the context that is current then */
 	MemoryContext context;
 	uint64 max_sample;
 	List *surveys;
 	bool keyless;
+	bool any_null_reply;
 	Pass *pass;
 	Key *survivors;
 } ShardSource;
@@ -38,6 +40,9 @@ typedef struct ShardSource
 /* The first round, for a source whose first block of fields is set.  False if a shard has no keys.
  */
 extern bool survey_shards(ShardSource *shards);
+
+/* Whether postgres_fdw would take a column from every shard without converting it. */
+extern bool shards_have_type(PlannedStmt *statement, EState *estate, Description declared);
 
 extern Ranked ranked_shards(ShardSource *shards);
 

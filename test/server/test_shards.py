@@ -152,6 +152,54 @@ def test_a_column_of_another_type_falls_back(db, t, shards):
     assert "Fallback" in db.plan(QUERY, "ANALYZE")
 
 
+@pytest.mark.parametrize(
+    ("local", "remote", "value"),
+    [
+        ("timestamptz", "timestamp", "timestamp '2024-01-01' + id * interval '1s'"),
+        ("numeric(12,1)", "numeric(12,4)", "id / 7.0"),
+        ("timestamp(0)", "timestamp", "timestamp '2024-01-01' + id * interval '0.77s'"),
+        ("int", "json", "to_json(id)"),
+    ],
+)
+def test_values_get_the_local_types_conversion(db, shards, local, remote, value):
+    create_sharded(db, shards, "t", "NULL", EVEN, local)
+    for shard in shards:
+        shard.connect().run(f"ALTER TABLE t ALTER x TYPE {remote} USING {value}")
+    db.run("SET timezone = 'America/New_York'")
+    for column in ("x", "x - x", "CASE WHEN x = x THEN id END"):
+        as_core(db, "SELECT {} FROM t", NODE, column)
+    assert "another type" in db.plan(QUERY, "ANALYZE")
+    assert "Fallback" not in db.plan("SELECT gpu_median(id) FROM t", "ANALYZE")
+
+
+def test_what_the_executor_would_not_evaluate_raises_no_error(db, t):
+    db.run("SET plan_cache_mode = force_generic_plan")
+    for query, plan in (
+        ("SELECT {} FROM t", "Foreign Scan"),
+        ("SELECT {} FROM t WHERE $1 = 0 OR x > 100 / $1", "Foreign Scan"),
+    ):
+        call = "gpu_median(CASE WHEN $1 <> 0 THEN id * (100 / $1) ELSE id END)"
+        db.run(f"DEALLOCATE ALL; PREPARE q (int) AS {query.format(call)}")
+        assert plan in db.plan("EXECUTE q(0)") and db.value("EXECUTE q(0)") == 44999
+    for call in ("gpu_median(id * (100 / $1))", "gpu_quantile_disc(id, 1.0 / $1)"):
+        db.run(f"DEALLOCATE ALL; PREPARE q (int, float8) AS SELECT {call} FROM t WHERE x <> $2")
+        assert db.value("EXECUTE q(0, NULL)") is None
+        with raises("22012"):
+            db.run("EXECUTE q(0, 0.5)")
+        assert db.value("EXECUTE q(1, 0.5)") > 0 and db.last_run()["device"] == "shards"
+
+
+@pytest.mark.parametrize("kind", ["int", "numeric", "real"])
+def test_an_empty_shard_and_casts_keep_the_plan(db, shards, kind):
+    create_sharded(db, shards, "t", "id", EVEN, kind)
+    shards[1].connect().run("TRUNCATE t")
+    db.run("ANALYZE t")
+    query = "SELECT gpu_quantile_cont(x, 0.5) FROM t"
+    assert db.value(query) == 44999.5
+    plan = db.plan(query, "ANALYZE")
+    assert NODE in plan and "Fallback" not in plan
+
+
 def blocked_in_second_round(db, shard):
     """Starts QUERY and holds it at the shard's second round. Returns it and the lock's holder."""
     holder = shard.connect()
@@ -280,7 +328,8 @@ def test_a_forged_reply(db, t, shards):
     remote.run(
         """DROP EXTENSION cpselect;
         CREATE FUNCTION lie(bytea, float8, bytea) RETURNS bytea RETURN '\\x0103ff'::bytea;
-        CREATE AGGREGATE cpselect_shard_round(float8, bytea) (SFUNC = lie, STYPE = bytea)"""
+        CREATE AGGREGATE cpselect_shard_round(float8, bytea)
+            (SFUNC = lie, STYPE = bytea, INITCOND = '\\x0107bd05ffffffff0f')"""
     )
     with raises("22P03", "invalid reply"):
         db.run(QUERY)

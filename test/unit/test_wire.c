@@ -150,7 +150,7 @@ test_survey(Key *keys)
 		{
 			Message again = write_survey(&env, survey);
 
-			CHECK(same_bytes(again, forged) && !says_no_keys(forged),
+			CHECK(same_bytes(again, forged) && !is_bare(forged, MESSAGE_NO_KEYS),
 				  "a survey does not read back");
 			env.release(again.bytes);
 		}
@@ -167,6 +167,8 @@ test_format_is_fixed(void)
 {
 	uint8_t survey[] = {1, 1, 4, 0x80, 0x01};
 	uint8_t pass[] = {1, 2, 4, 1, 9, 2, 5, 0xAC, 0x02, 0, 1, 2};
+	uint8_t described[] = {1, 7, 0xA4, 0x0D, 0xFF, 0xFF, 0xFF, 0xFF, 0x0F};
+	Description description;
 	Request request = {.pass = pass_create(&env)};
 
 	CHECK(read_request((Message){survey, sizeof(survey)}, &request) && request.max_sample == 128,
@@ -174,6 +176,10 @@ test_format_is_fixed(void)
 	CHECK(read_request((Message){pass, sizeof(pass)}, &request) && request.pass.limit == 9 &&
 			  request.pass.cuts[1] == KEY_MIN + 305 && request.pass.actions[2] == INTERVAL_SUM,
 		  "pass");
+	CHECK(is_bare((Message){(uint8_t[]){1, 6}, 2}, MESSAGE_DESCRIBE), "describe");
+	CHECK(read_description((Message){described, sizeof(described)}, &description) &&
+			  description.type == 1700 && description.modifier == -1,
+		  "described");
 	pass[0]++;
 	CHECK(!read_request((Message){pass, sizeof(pass)}, &request), "another version");
 	pass_release(&env, &request.pass);

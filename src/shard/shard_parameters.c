@@ -1,0 +1,149 @@
+/*
+ * shard_parameters.c
+ *	  What the coordinator evaluates for the shards.
+ *
+ * What is constant for the scan is evaluated once, before the rounds.  So every round
+ * and every shard agrees on it, and now() - interval '1 day' can be shipped.  But the
+ * executor evaluates an expression only when a row gets to it, which matters if it
+ * can fail.
+ */
+#include "postgres.h"
+
+#include "access/transam.h"
+#include "nodes/nodeFuncs.h"
+#include "utils/lsyscache.h"
+
+#include "host/trees.h"
+#include "shard/shard_parameters.h"
+
+typedef struct Walk
+{
+	ShardParameters *parameters;
+	bool guarded;
+	bool any_may_fail;
+} Walk;
+
+Expr *
+external_param(int number, Oid type, int32 typmod, Oid collation)
+{
+	Param *param = makeNode(Param);
+
+	param->paramkind = PARAM_EXTERN;
+	param->paramid = number;
+	param->paramtype = type;
+	param->paramtypmod = typmod;
+	param->paramcollid = collation;
+	param->location = -1;
+	return (Expr *) param;
+}
+
+/* A placeholder such as that of CASE x WHEN means nothing outside its expression. */
+static bool
+has_placeholder(Node *node, void *context)
+{
+	return node != NULL &&
+		   (IsA(node, CaseTestExpr) || expression_tree_walker(node, has_placeholder, context));
+}
+
+static bool
+is_subquery_result(const PlannerInfo *root, const Param *param)
+{
+	ListCell *cell;
+
+	for (; root != NULL && param->paramkind == PARAM_EXEC; root = root->parent_root)
+		foreach (cell, root->init_plans)
+			if (list_member_int(lfirst_node(SubPlan, cell)->setParam, param->paramid))
+				return true;
+	return false;
+}
+
+static bool
+function_may_fail(Oid function, void *context)
+{
+	return !get_func_leakproof(function) &&
+		   (function >= FirstGenbkiObjectId || get_func_nargs(function) > 0);
+}
+
+static bool
+may_fail(Node *node, PlannerInfo *root)
+{
+	if (node == NULL)
+		return false;
+	switch (nodeTag(node))
+	{
+		case T_Param:
+			return is_subquery_result(root, (Param *) node);
+		case T_Const:
+		case T_List:
+		case T_SQLValueFunction:
+		case T_RelabelType:
+		case T_BoolExpr:
+		case T_NullTest:
+		case T_CoalesceExpr:
+		case T_FuncExpr:
+		case T_OpExpr:
+			return check_functions_in_node(node, function_may_fail, NULL) ||
+				   expression_tree_walker(node, may_fail, root);
+		default:
+			return true;
+	}
+}
+
+static Node *
+parameterize(Node *node, Walk *walk)
+{
+	bool guarded = walk->guarded;
+
+	if (node == NULL || IsA(node, Const))
+		return copyObject(node);
+	if (!IsA(node, List) && !IsA(node, CaseWhen) && is_scan_constant(node) &&
+		!has_placeholder(node, NULL))
+	{
+		bool fallible = may_fail(node, walk->parameters->root);
+
+		walk->any_may_fail |= fallible;
+		walk->parameters->any_guarded |= fallible && guarded;
+		return (Node *) external_param(
+			position_in(&walk->parameters->expressions, copyObject(node)) + 2, exprType(node),
+			exprTypmod(node), exprCollation(node));
+	}
+	walk->guarded |= IsA(node, CaseExpr) || IsA(node, CoalesceExpr) || IsA(node, BoolExpr) ||
+					 IsA(node, RowCompareExpr);
+	node = expression_tree_mutator(node, parameterize, walk);
+	walk->guarded = guarded;
+
+	/* postgres_fdw leaves an implicit cast to the shard, which has no reason to apply it. */
+	if (IsA(node, FuncExpr) && ((FuncExpr *) node)->funcformat == COERCE_IMPLICIT_CAST)
+		((FuncExpr *) node)->funcformat = COERCE_EXPLICIT_CAST;
+	return node;
+}
+
+Expr *
+parameterize_input(ShardParameters *parameters, Expr *input)
+{
+	Walk walk = {parameters};
+	Node *result = parameterize((Node *) input, &walk);
+
+	parameters->any_in_input_may_fail |= walk.any_may_fail;
+	return (Expr *) result;
+}
+
+/* An operand of a condition is evaluated ahead, as for an index scan, but after what gates it. */
+List *
+parameterize_conditions(ShardParameters *parameters, List *restrictions)
+{
+	List *conditions = NIL;
+	int gates = 0;
+	ListCell *cell;
+
+	foreach (cell, restrictions)
+		gates += lfirst_node(RestrictInfo, cell)->pseudoconstant;
+	foreach (cell, restrictions)
+	{
+		const RestrictInfo *restriction = lfirst(cell);
+		Walk walk = {parameters, .guarded = gates > restriction->pseudoconstant};
+
+		conditions = lappend(conditions, parameterize((Node *) restriction->clause, &walk));
+	}
+	return conditions;
+}
