@@ -7,6 +7,7 @@
 #include "check.h"
 #include "select/cpu_source.h"
 #include "select/selector.h"
+#include "select/dispatch.h"
 
 #ifdef __x86_64__
 #define WIDEST_VECTORS __attribute__((target_clones("arch=skylake-avx512", "avx2", "default")))

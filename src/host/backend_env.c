@@ -7,6 +7,7 @@
 #include "miscadmin.h"
 
 #include "host/backend_env.h"
+#include "select/dispatch.h"
 
 static void *
 allocate(size_t bytes)

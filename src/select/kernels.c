@@ -38,18 +38,3 @@ find_cells_portable(const Zone *zones, const Key *keys, size_t count, uint32_t *
 
 const CpuKernels portable_kernels = {"portable", always_supported, filter_portable,
 									 find_cells_portable};
-
-const CpuKernels *const all_cpu_kernels[] = {
-#ifdef __x86_64__
-	&avx512_kernels, &avx2_kernels,
-#endif
-	&portable_kernels, NULL};
-
-const CpuKernels *
-best_cpu_kernels(void)
-{
-	for (const CpuKernels *const *kernels = all_cpu_kernels; *kernels != NULL; kernels++)
-		if ((*kernels)->supported())
-			return *kernels;
-	return &portable_kernels;
-}

@@ -29,9 +29,4 @@ extern const CpuKernels portable_kernels;
 extern const CpuKernels avx2_kernels;
 extern const CpuKernels avx512_kernels;
 
-/* Those built for this architecture, widest first, then NULL. */
-extern const CpuKernels *const all_cpu_kernels[];
-
-extern const CpuKernels *best_cpu_kernels(void);
-
 #endif

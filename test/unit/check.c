@@ -3,6 +3,7 @@
  *	  Assertions and a malloc environment, for programs that run without PostgreSQL.
  */
 #include "check.h"
+#include "select/dispatch.h"
 
 #include <malloc.h>
 #include <stdlib.h>

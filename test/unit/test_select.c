@@ -9,6 +9,7 @@
 #include "properties.h"
 #include "select/cpu_source.h"
 #include "select/quickselect.h"
+#include "select/dispatch.h"
 
 /* 16 guard steps, a step before each, and a sampled pass after every step. */
 #define PASS_BOUND(count) (2 * (32 + (uint64_t) log2((double) (count)) + 2))

@@ -1,5 +1,5 @@
 /*
- * module.cu
+ * entry.cu
  *	  Devices, memory, streams and faults, and the table that the module exports.
  */
 #include <cstdio>
