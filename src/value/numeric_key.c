@@ -5,90 +5,17 @@
  * A key is a decimal float: a sign, one of 32 exponents, 16 digits, and lowest,
  * the display scale.  It needs no common scale, so the keys of different groups,
  * workers and shards compare, and a value comes back just as it was written.
- *
- * PostgreSQL exports no cheap way to the digits, so this reads the stored form,
- * which pg_upgrade keeps the same from version to version.
  */
 #include "postgres.h"
 
 #include "fmgr.h"
 
 #include "host/compat.h"
+#include "value/numeric_form.h"
 #include "value/numeric_key.h"
 
-/* The first 16 bits of the stored form */
-#define FORM_MASK 0xC000
-#define FORM_NEGATIVE 0x4000
-#define FORM_SHORT 0x8000
-#define FORM_SPECIAL 0xC000
-#define SPECIAL_NAN 0xC000
-#define SPECIAL_INFINITY 0xD000
-#define SPECIAL_MINUS_INFINITY 0xF000
-#define SHORT_NEGATIVE 0x2000
-#define SHORT_SCALE_SHIFT 7
-#define SHORT_SCALE_MASK 0x3F
-#define SHORT_WEIGHT_MASK 0x7F
-#define LONG_SCALE_MASK 0x3FFF
-
-/* Stored digits are in base 10000.  Sixteen decimal digits touch five of them at most. */
-#define BASE 10000
+/* Sixteen decimal digits touch five stored ones at most. */
 #define MAX_STORED_DIGITS 5
-
-#define PRECISION 16
-#define SCALES 32
-#define MIN_EXPONENT (-13) /* a value is below 10^exponent, and at least a tenth of that */
-#define MAX_EXPONENT 18
-#define LEAST_MANTISSA UINT64CONST(1000000000000000)
-#define MANTISSAS (9 * LEAST_MANTISSA)
-
-typedef struct Stored
-{
-	bool negative;
-	int scale;
-	int weight; /* the power of BASE of the first digit */
-	int ndigits;
-	const char *digits; /* perhaps unaligned */
-} Stored;
-
-static const uint64 powers_of_ten[PRECISION] = {1,
-												10,
-												100,
-												1000,
-												10000,
-												100000,
-												1000000,
-												10000000,
-												100000000,
-												1000000000,
-												10000000000,
-												100000000000,
-												1000000000000,
-												10000000000000,
-												100000000000000,
-												1000000000000000};
-
-static inline uint16
-read_uint16(const char *data, Size index)
-{
-	uint16 word;
-
-	memcpy(&word, data + index * sizeof(word), sizeof(word));
-	return word;
-}
-
-static inline Stored
-read_stored(const char *data, Size bytes)
-{
-	uint16 header = read_uint16(data, 0);
-	int words = (int) (bytes / sizeof(uint16));
-
-	if ((header & FORM_MASK) == FORM_SHORT)
-		return (Stored){(header & SHORT_NEGATIVE) != 0,
-						header >> SHORT_SCALE_SHIFT & SHORT_SCALE_MASK,
-						(int8) ((header & SHORT_WEIGHT_MASK) << 1) >> 1, words - 1, data + 2};
-	return (Stored){(header & FORM_MASK) == FORM_NEGATIVE, header & LONG_SCALE_MASK,
-					(int16) read_uint16(data, 1), words - 2, data + 4};
-}
 
 /* The position of a nonzero value among all the magnitudes that have keys, from 1, or else 0. */
 static inline uint64
@@ -97,19 +24,20 @@ magnitude_of(const Stored *stored)
 	uint64 mantissa = read_uint16(stored->digits, 0);
 	int leading = 1 + (mantissa >= 10) + (mantissa >= 100) + (mantissa >= 1000);
 	int exponent = 4 * stored->weight + leading;
-	int excess = 4 * (stored->ndigits - 1) + leading - PRECISION;
+	int excess = 4 * (stored->ndigits - 1) + leading - KEY_PRECISION;
 
-	if (excess > 3 || exponent < MIN_EXPONENT || exponent > MAX_EXPONENT)
+	if (excess > 3 || exponent < KEY_MIN_EXPONENT || exponent > KEY_MAX_EXPONENT)
 		return 0;
 	for (int i = 1; i < stored->ndigits; i++)
 		mantissa = mantissa * BASE + read_uint16(stored->digits, i);
 	if (excess <= 0)
-		mantissa *= powers_of_ten[-excess];
-	else if (mantissa % powers_of_ten[excess] == 0)
-		mantissa /= powers_of_ten[excess];
+		mantissa *= small_power_of_ten(-excess);
+	else if (mantissa % small_power_of_ten(excess) == 0)
+		mantissa /= small_power_of_ten(excess);
 	else
 		return 0;
-	return (uint64) (exponent - MIN_EXPONENT) * MANTISSAS + mantissa - LEAST_MANTISSA + 1;
+	return (uint64) (exponent - KEY_MIN_EXPONENT) * KEY_MANTISSAS + mantissa - KEY_LEAST_MANTISSA +
+		   1;
 }
 
 bool
@@ -131,17 +59,18 @@ numeric_to_key(Datum value, Key *key)
 	}
 	stored = read_stored(VARDATA_ANY(packed), VARSIZE_ANY_EXHDR(packed));
 	magnitude = stored.ndigits > 0 ? (Key) magnitude_of(&stored) : 0;
-	*key = (stored.negative ? -magnitude : magnitude) * SCALES + stored.scale;
-	return stored.scale < SCALES && (magnitude != 0 || stored.ndigits == 0);
+	*key = (stored.negative ? -magnitude : magnitude) * KEY_SCALES + stored.scale;
+	return stored.scale < KEY_SCALES && (magnitude != 0 || stored.ndigits == 0);
 }
 
 /* Writes the digits of a magnitude, without zeros at either end.  Returns how many. */
 static int
 write_digits(uint64 magnitude, uint16 *digits, int *weight)
 {
-	int exponent = (int) ((magnitude - 1) / MANTISSAS) + MIN_EXPONENT;
+	int exponent = (int) ((magnitude - 1) / KEY_MANTISSAS) + KEY_MIN_EXPONENT;
 	int padding = exponent & 3; /* zeros that put the decimal point between two stored digits */
-	uint64 mantissa = ((magnitude - 1) % MANTISSAS + LEAST_MANTISSA) * powers_of_ten[padding];
+	uint64 mantissa =
+		((magnitude - 1) % KEY_MANTISSAS + KEY_LEAST_MANTISSA) * small_power_of_ten(padding);
 	int ndigits = MAX_STORED_DIGITS - (padding == 0);
 
 	*weight = (exponent - 1) >> 2;
@@ -157,7 +86,7 @@ numeric_from_key(Key key)
 {
 	struct varlena *result = palloc(VARHDRSZ + (1 + MAX_STORED_DIGITS) * sizeof(uint16));
 	uint16 *words = (uint16 *) VARDATA(result);
-	int scale = (int) (key & (SCALES - 1));
+	int scale = (int) (key & (KEY_SCALES - 1));
 	int ndigits = 0;
 	int weight = 0;
 
@@ -168,7 +97,7 @@ numeric_from_key(Key key)
 	else
 	{
 		if (key != scale)
-			ndigits = write_digits((uint64) llabs((key - scale) / SCALES), words + 1, &weight);
+			ndigits = write_digits((uint64) llabs((key - scale) / KEY_SCALES), words + 1, &weight);
 		words[0] = (uint16) (FORM_SHORT | (key < 0 ? SHORT_NEGATIVE : 0) |
 							 scale << SHORT_SCALE_SHIFT | (weight & SHORT_WEIGHT_MASK));
 	}

@@ -6,8 +6,37 @@
 #define CPSELECT_NUMERIC_KEY_H
 
 #include "select/key.h"
+#include "value/decimal.h"
+
+#define KEY_PRECISION 16
+#define KEY_SCALES 32
+#define KEY_MIN_EXPONENT (-13) /* a value is below 10^exponent, and at least a tenth of that */
+#define KEY_MAX_EXPONENT 18
+#define KEY_LEAST_MANTISSA UINT64CONST(1000000000000000)
+#define KEY_MANTISSAS (9 * KEY_LEAST_MANTISSA)
 
 extern bool numeric_to_key(Datum value, Key *key);
 extern Datum numeric_from_key(Key key);
+
+/* The key that numeric_to_key gives, but false may also mean that it would take longer. */
+static inline bool
+decimal_to_key(Decimal value, Key *key)
+{
+	uint64 units = (uint64) decimal_magnitude(value.units);
+	int digits = count_digits(units);
+	int exponent = digits - value.scale;
+	Key magnitude;
+
+	if (decimal_magnitude(value.units) > PG_INT64_MAX || value.scale >= KEY_SCALES ||
+		exponent > KEY_MAX_EXPONENT || (exponent < KEY_MIN_EXPONENT && units != 0))
+		return false;
+	for (; unlikely(digits > KEY_PRECISION); digits--, units /= 10)
+		if (units % 10 != 0)
+			return false;
+	magnitude = (Key) ((uint64) (exponent - KEY_MIN_EXPONENT) * KEY_MANTISSAS +
+					   units * small_power_of_ten(KEY_PRECISION - digits) - KEY_LEAST_MANTISSA + 1);
+	*key = (value.units < 0 ? -magnitude : units != 0 ? magnitude : 0) * KEY_SCALES + value.scale;
+	return true;
+}
 
 #endif
