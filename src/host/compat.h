@@ -1,6 +1,7 @@
 /*
  * compat.h
- *	  All that differs between the supported versions of PostgreSQL.
+ *	  What differs between the supported versions of PostgreSQL.  The compat_* headers have the
+ *rest.
  */
 #ifndef CPSELECT_COMPAT_H
 #define CPSELECT_COMPAT_H
@@ -15,10 +16,9 @@
 #include "executor/executor.h"
 #include "lib/stringinfo.h"
 #include "miscadmin.h"
-#include "optimizer/appendinfo.h"
-#include "parser/parse_relation.h"
 #include "pgstat.h"
 #include "utils/acl.h"
+#include "utils/datetime.h"
 #include "utils/rel.h"
 #include "utils/tuplesort.h"
 #if PG_VERSION_NUM >= 160000
@@ -31,13 +31,19 @@
 #endif
 
 static inline bool
-may_execute(Oid function)
+role_may_execute(Oid role, Oid function)
 {
 #if PG_VERSION_NUM >= 160000
-	return object_aclcheck(ProcedureRelationId, function, GetUserId(), ACL_EXECUTE) == ACLCHECK_OK;
+	return object_aclcheck(ProcedureRelationId, function, role, ACL_EXECUTE) == ACLCHECK_OK;
 #else
-	return pg_proc_aclcheck(function, GetUserId(), ACL_EXECUTE) == ACLCHECK_OK;
+	return pg_proc_aclcheck(function, role, ACL_EXECUTE) == ACLCHECK_OK;
 #endif
+}
+
+static inline bool
+may_execute(Oid function)
+{
+	return role_may_execute(GetUserId(), function);
 }
 
 /* get_rel_relam came in 17. */
@@ -61,36 +67,6 @@ count_tuples_returned(Relation relation, int count)
 	relation->pgstat_info->counts.tuples_returned += count;
 #else
 	relation->pgstat_info->t_counts.t_tuples_returned += count;
-#endif
-}
-
-/* Before 18, what enable_* forbids is part of the cost. */
-static inline void
-inherit_disabled_nodes(Path *path, const Path *child)
-{
-#if PG_VERSION_NUM >= 180000
-	path->disabled_nodes = child->disabled_nodes;
-#endif
-}
-
-static inline Node *
-translate_to_leaf(PlannerInfo *root, Node *expression, RelOptInfo *leaf, RelOptInfo *top)
-{
-#if PG_VERSION_NUM >= 160000
-	return adjust_appendrel_attrs_multilevel(root, expression, leaf, top);
-#else
-	return adjust_appendrel_attrs_multilevel(root, expression, leaf->relids, top->relids);
-#endif
-}
-
-/* Makes a query's one table need no privilege, and belong to a user, whose mapping then applies. */
-static inline void
-scan_as_user(Query *query, RangeTblEntry *table, Oid user)
-{
-#if PG_VERSION_NUM >= 160000
-	addRTEPermissionInfo(&query->rteperminfos, table)->checkAsUser = user;
-#else
-	table->checkAsUser = user;
 #endif
 }
 
@@ -123,6 +99,21 @@ message_of(const bytea *bytes)
 {
 	return (StringInfoData){.data = (char *) VARDATA_ANY(bytes),
 							.len = (int) VARSIZE_ANY_EXHDR(bytes)};
+}
+
+/* Returns TZ, DTZ or DYNTZ, or UNKNOWN_FIELD if it is no abbreviation. */
+static inline int
+decode_zone_abbreviation(char *lowered, int *seconds)
+{
+	pg_tz *zone;
+#if PG_VERSION_NUM >= 160000
+	DateTimeErrorExtra extra;
+	int kind;
+
+	return DecodeTimezoneAbbrev(0, lowered, &kind, seconds, &zone, &extra) == 0 ? kind : DYNTZ;
+#else
+	return DecodeTimezoneAbbrev(0, lowered, seconds, &zone);
+#endif
 }
 
 #endif

@@ -23,7 +23,7 @@ plan_children(Plan *plan)
 		case T_MergeAppend:
 			return ((MergeAppend *) plan)->mergeplans;
 		case T_CustomScan:
-			return ((CustomScan *) plan)->custom_plans;
+			return lcons(plan->lefttree, list_copy(((CustomScan *) plan)->custom_plans));
 		case T_SubqueryScan:
 			return list_make1(((SubqueryScan *) plan)->subplan);
 		default:
@@ -139,4 +139,11 @@ evaluate_to_keep(ExprState *expression, ExprContext *context)
 	else
 		result.value = datumCopy(result.value, by_value, length);
 	return result;
+}
+
+bool
+has_placeholder(Node *node, void *context)
+{
+	return node != NULL &&
+		   (IsA(node, CaseTestExpr) || expression_tree_walker(node, has_placeholder, context));
 }

@@ -31,4 +31,7 @@ extern bool is_scan_constant(Node *expression);
  */
 extern NullableDatum evaluate_to_keep(ExprState *expression, ExprContext *context);
 
+/* One such as that of CASE x WHEN, which means nothing outside its expression.  A walker. */
+extern bool has_placeholder(Node *node, void *context);
+
 #endif

@@ -186,3 +186,9 @@ keep_stored_form(Datum value, int length, MemoryContext context)
 	MemoryContextSwitchTo(caller);
 	return kept;
 }
+
+bool
+is_bytewise_collation(Oid collation)
+{
+	return OidIsValid(collation) && get_collation_isdeterministic(collation);
+}

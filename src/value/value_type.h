@@ -105,4 +105,7 @@ compare_values(const ValueType *boxed, Datum a, Datum b)
 	return ApplySortComparator(a, false, b, false, boxed->comparison);
 }
 
+/* Whether texts are equal under it just when their bytes are. */
+extern bool is_bytewise_collation(Oid collation);
+
 #endif

@@ -1,0 +1,190 @@
+/*
+ * call.c
+ *	  Applying a function to vectors: by a kernel, or by calling it for each row.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+
+#include "expr/call.h"
+#include "expr/kernel_table.h"
+#include "expr/memo.h"
+
+struct Call
+{
+	Work work;
+	CallSpec spec;
+	Workspace *workspace;
+	const Kernel *kernel;
+	FunctionCallInfo info;
+	int memo_arg; /* the one argument that varies, if that is a string; else -1 */
+
+	/* What rests on the constant arguments */
+	MemoryContext state_context;
+	void *state;
+	Memo *memo;
+};
+
+static void *
+get_state(Work *work, Size bytes, bool *is_new)
+{
+	Call *call = (Call *) work;
+
+	*is_new = call->state == NULL;
+	if (*is_new)
+		call->state = MemoryContextAllocZero(call->state_context, bytes);
+	return work->operands.state = call->state;
+}
+
+static void
+call_for_row(Work *work, Size row)
+{
+	Call *call = (Call *) work;
+	FunctionCallInfo info = call->info;
+	Datum value;
+
+	CHECK_FOR_INTERRUPTS();
+	for (int i = 0; i < call->spec.nargs; i++)
+	{
+		const Vector *arg = call->spec.args[i];
+
+		info->args[i] =
+			(NullableDatum){arg->nulls[row] ? (Datum) 0 : vector_datum(arg, row), arg->nulls[row]};
+	}
+	info->isnull = false;
+	value = FunctionCallInvoke(info);
+	if (call->memo != NULL && !info->args[call->memo_arg].isnull)
+		memo_add(call->memo, info->args[call->memo_arg].value,
+				 (NullableDatum){value, info->isnull});
+	workspace_keep(call->workspace, call->spec.result, row, value, info->isnull);
+}
+
+static int
+find_memo_arg(const CallSpec *spec)
+{
+	for (int i = 0; i < spec->nargs && bms_num_members(spec->constant_args) == spec->nargs - 1; i++)
+		if (!bms_is_member(i, spec->constant_args) && spec->args[i]->length == -1 &&
+			spec->args[i]->scales == NULL)
+			return i;
+	return -1;
+}
+
+Call *
+call_create(const CallSpec *spec, Workspace *workspace)
+{
+	Call *call = palloc(sizeof(Call));
+
+	*call = (Call){
+		.work = {.nargs = spec->nargs, .get_state = get_state, .ask = call_for_row},
+		.spec = *spec,
+		.workspace = workspace,
+		.kernel = find_kernel(spec->kernel_key, spec->collation),
+		.info = palloc0(SizeForFunctionCallInfo(spec->nargs)),
+		.memo_arg = find_memo_arg(spec),
+		.state_context =
+			AllocSetContextCreate(CurrentMemoryContext, "cpselect call", ALLOCSET_SMALL_SIZES),
+	};
+	InitFunctionCallInfoData(*call->info, spec->function, spec->nargs, spec->collation, NULL, NULL);
+	for (int i = 0; call->kernel != NULL && i < spec->nargs; i++)
+		if ((call->kernel->constant_args >> i & 1) && !bms_is_member(i, spec->constant_args))
+			call->kernel = NULL;
+	return call;
+}
+
+bool
+call_has_kernel(const Call *call)
+{
+	return call->kernel != NULL;
+}
+
+void
+call_forget(Call *call)
+{
+	MemoryContextReset(call->state_context);
+	call->state = NULL;
+	call->memo = NULL;
+}
+
+static Rows
+apply_strictness(Call *call, Rows rows, uint16 *buffer)
+{
+	Vector *result = call->spec.result;
+
+	for (int i = 0; i < call->spec.nargs; i++)
+	{
+		const bool *nulls = call->spec.args[i]->nulls;
+		bool *result_nulls = result->nulls;
+		int kept = 0;
+
+		if (!call->spec.args[i]->any_null)
+			continue;
+		foreach_row (row, rows)
+		{
+			result_nulls[row] = nulls[row];
+			buffer[kept] = row;
+			kept += !nulls[row];
+		}
+		result->any_null |= kept < rows.count;
+		rows = (Rows){buffer, kept};
+	}
+	return rows;
+}
+
+/* Returns the rows that the kernel is not sure of. */
+static Rows
+run_kernel(Call *call, Rows rows, uint16 *unsure)
+{
+	Work *work = &call->work;
+
+	for (int i = 0; i < call->spec.nargs; i++)
+		work->operands.args[i] = *call->spec.args[i];
+	work->operands.result = *call->spec.result;
+	work->operands.variant = call->kernel->variant;
+	work->operands.arena = &call->workspace->arena;
+	work->operands.work = work;
+	work->rows = rows;
+	work->unsure = unsure;
+	work->nunsure = 0;
+	work->any_null = false;
+	call->kernel->run(work);
+	call->spec.result->any_null |= work->any_null;
+	return (Rows){unsure, work->nunsure};
+}
+
+static void
+call_for_rows(Call *call, Rows rows)
+{
+	Vector *result = call->spec.result;
+	const Vector *text = call->memo_arg >= 0 ? call->spec.args[call->memo_arg] : NULL;
+
+	if (text != NULL && call->memo == NULL && rows.count > 1)
+		call->memo = memo_create(call->state_context, result->length, result->by_value);
+	foreach_row (row, rows)
+	{
+		const NullableDatum *known = text != NULL && call->memo != NULL && !text->nulls[row]
+										 ? memo_find(call->memo, text->values[row])
+										 : NULL;
+
+		if (known != NULL)
+			vector_set(result, row, known->value, known->isnull, NULL);
+		else
+			call_for_row(&call->work, row);
+		if (call->workspace->exhausted)
+			return;
+	}
+}
+
+void
+call_apply(Call *call, Rows rows)
+{
+	uint16 present[BATCH_ROWS];
+	uint16 unsure[BATCH_ROWS];
+
+	if (call->workspace->exhausted)
+		return;
+	if (call->spec.function->fn_strict)
+		rows = apply_strictness(call, rows, present);
+	if (call->kernel != NULL && call->kernel->run != NULL && rows.count > 0)
+		rows = run_kernel(call, rows, unsure);
+	call_for_rows(call, rows);
+}

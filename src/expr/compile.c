@@ -1,0 +1,350 @@
+/*
+ * compile.c
+ *	  From expressions to terms.
+ */
+#include "postgres.h"
+
+#include "catalog/pg_type_d.h"
+#include "executor/executor.h"
+#include "miscadmin.h"
+#include "nodes/makefuncs.h"
+#include "nodes/nodeFuncs.h"
+#include "optimizer/optimizer.h"
+#include "pgstat.h"
+#include "utils/builtins.h"
+#include "utils/fmgroids.h"
+#include "utils/lsyscache.h"
+#include "utils/typcache.h"
+
+#include "expr/array_term.h"
+#include "expr/compile.h"
+#include "expr/kernel_table.h"
+#include "expr/logic.h"
+#include "host/trees.h"
+
+static void
+compile_args(Evaluation *evaluation, Term *term, List *args)
+{
+	ListCell *cell;
+
+	term->nargs = list_length(args);
+	term->args = palloc(term->nargs * sizeof(Term *));
+	foreach (cell, args)
+		term->args[foreach_current_index(cell)] = compile_term(evaluation, lfirst(cell));
+}
+
+static bool
+use(Evaluation *evaluation, Term *term, void (*compute)(Term *, Evaluation *, Rows), List *args)
+{
+	compile_args(evaluation, term, args);
+	term->compute = compute;
+	return true;
+}
+
+/* NULL for one whose calls are counted, which the executor does. */
+static FmgrInfo *
+look_up_function(Oid oid, Expr *expression)
+{
+	FmgrInfo *function = palloc(sizeof(FmgrInfo));
+
+	fmgr_info(oid, function);
+	fmgr_info_set_expr((Node *) expression, function);
+	return pgstat_track_functions > function->fn_stats ? NULL : function;
+}
+
+static FmgrInfo *
+wrap_function(PGFunction address, void *extra)
+{
+	FmgrInfo *function = palloc(sizeof(FmgrInfo));
+
+	*function = (FmgrInfo){
+		.fn_addr = address, .fn_strict = true, .fn_extra = extra, .fn_mcxt = CurrentMemoryContext};
+	return function;
+}
+
+/* Gives a term whose arguments are compiled a call on them. */
+static void
+attach_call(Evaluation *evaluation, Term *term, CallSpec spec)
+{
+	spec.nargs = term->nargs;
+	spec.args = palloc(term->nargs * sizeof(Vector *));
+	for (int i = 0; i < term->nargs; i++)
+	{
+		spec.args[i] = term->args[i]->vector;
+		if (term->args[i]->is_constant)
+			spec.constant_args = bms_add_member(spec.constant_args, i);
+	}
+	term->call = call_create(&spec, &evaluation->workspace);
+}
+
+static bool
+use_call(Evaluation *evaluation, Term *term, FmgrInfo *function, Oid kernel_key, List *args)
+{
+	if (function == NULL)
+		return false;
+	use(evaluation, term, compute_call, args);
+	attach_call(evaluation, term,
+				(CallSpec){function, kernel_key, exprInputCollation((Node *) term->expression),
+						   .result = term->vector});
+	return true;
+}
+
+static Datum
+floor_of_quotient(PG_FUNCTION_ARGS)
+{
+	return DirectFunctionCall1(
+		numeric_floor, DirectFunctionCall2(numeric_div, PG_GETARG_DATUM(0), PG_GETARG_DATUM(1)));
+}
+
+static bool
+use_function(Evaluation *evaluation, Term *term, Oid oid, List *args)
+{
+	OpExpr *quotient = oid == F_FLOOR_NUMERIC ? linitial(args) : NULL;
+
+	if (quotient != NULL && IsA(quotient, OpExpr) && quotient->opfuncid == F_NUMERIC_DIV)
+		return use_call(evaluation, term, wrap_function(floor_of_quotient, NULL), F_FLOOR_QUOTIENT,
+						quotient->args);
+
+	/* The kernel for an input function takes text, which one that is called by name does not. */
+	if (args != NIL && exprType(linitial(args)) == CSTRINGOID)
+		return false;
+	return use_call(evaluation, term, look_up_function(oid, term->expression), oid, args);
+}
+
+static Datum
+input_from_text(PG_FUNCTION_ARGS)
+{
+	return InputFunctionCall(fcinfo->flinfo->fn_extra, TextDatumGetCString(PG_GETARG_DATUM(0)),
+							 InvalidOid, -1);
+}
+
+static bool
+use_text_input(Evaluation *evaluation, Term *term, CoerceViaIO *cast)
+{
+	Oid source = exprType((Node *) cast->arg);
+	Oid input;
+	Oid parameter;
+
+	getTypeInputInfo(cast->resulttype, &input, &parameter);
+	return (source == TEXTOID || source == VARCHAROID) && find_kernel(input, InvalidOid) != NULL &&
+		   use_call(evaluation, term, wrap_function(input_from_text, look_up_function(input, NULL)),
+					input, list_make1(cast->arg));
+}
+
+static bool
+use_equality(Evaluation *evaluation, Term *term, OpExpr *operation)
+{
+	FmgrInfo *function = look_up_function(operation->opfuncid, term->expression);
+
+	if (function == NULL)
+		return false;
+	use(evaluation, term, IsA(operation, NullIfExpr) ? compute_nullif : compute_distinct,
+		operation->args);
+	term->detail = vector_create(BOOLOID);
+	attach_call(
+		evaluation, term,
+		(CallSpec){function, operation->opfuncid, operation->inputcollid, .result = term->detail});
+	return true;
+}
+
+static bool
+use_extreme(Evaluation *evaluation, Term *term, MinMaxExpr *choice)
+{
+	TypeCacheEntry *type =
+		lookup_type_cache(choice->minmaxtype, TYPECACHE_LT_OPR | TYPECACHE_GT_OPR);
+	Oid beats = get_opcode(choice->op == IS_LEAST ? type->lt_opr : type->gt_opr);
+	Contest *contest = palloc(sizeof(Contest));
+	Vector **args = palloc(2 * sizeof(Vector *));
+
+	if (!OidIsValid(beats) || find_kernel(beats, choice->inputcollid) == NULL)
+		return false;
+	*contest = (Contest){vector_create(choice->minmaxtype), vector_create(BOOLOID)};
+	args[0] = contest->challenger;
+	args[1] = term->vector;
+	term->detail = contest;
+	term->call = call_create(&(CallSpec){look_up_function(beats, NULL), beats, choice->inputcollid,
+										 2, args, NULL, contest->wins},
+							 &evaluation->workspace);
+	return use(evaluation, term, compute_extreme, choice->args);
+}
+
+/* The nodes that may have a placeholder of their own. */
+static bool
+binds_placeholder(Node *node, void *context)
+{
+	if (node == NULL || IsA(node, Var) || IsA(node, Const) || IsA(node, Param) ||
+		IsA(node, CaseTestExpr))
+		return false;
+	return !(IsA(node, List) || IsA(node, OpExpr) || IsA(node, FuncExpr) ||
+			 IsA(node, RelabelType)) ||
+		   expression_tree_walker(node, binds_placeholder, context);
+}
+
+static Node *
+fill_placeholder(Node *node, Expr *value)
+{
+	return node != NULL && IsA(node, CaseTestExpr)
+			   ? (Node *) value
+			   : expression_tree_mutator(node, fill_placeholder, value);
+}
+
+/* The x of CASE x WHEN goes into each condition, and as any term is computed once. */
+static bool
+use_case(Evaluation *evaluation, Term *term, CaseExpr *choice)
+{
+	List *args = NIL;
+	ListCell *cell;
+
+	foreach (cell, choice->args)
+	{
+		CaseWhen *when = lfirst(cell);
+		Node *condition = (Node *) when->expr;
+
+		if (choice->arg != NULL &&
+			(binds_placeholder(condition, NULL) || !has_placeholder(condition, NULL)))
+			return false;
+		args = lappend(lappend(args, choice->arg != NULL ? fill_placeholder(condition, choice->arg)
+														 : condition),
+					   when->result);
+	}
+	return use(evaluation, term, compute_case, lappend(args, choice->defresult));
+}
+
+static bool
+use_array(Evaluation *evaluation, Term *term, ScalarArrayOpExpr *operation)
+{
+	FmgrInfo *function = look_up_function(operation->opfuncid, term->expression);
+
+	if (function == NULL || contain_var_clause(lsecond(operation->args)))
+		return false;
+	compile_args(evaluation, term, operation->args);
+	return prepare_array_term(term, evaluation, function);
+}
+
+/* Returns false if the expression is for the executor. */
+static bool
+compile_operation(Evaluation *evaluation, Term *term)
+{
+	void *node = term->expression;
+
+	switch (nodeTag(node))
+	{
+		case T_FuncExpr:
+			return use_function(evaluation, term, ((FuncExpr *) node)->funcid,
+								((FuncExpr *) node)->args);
+		case T_OpExpr:
+			return use_function(evaluation, term, ((OpExpr *) node)->opfuncid,
+								((OpExpr *) node)->args);
+		case T_CoerceViaIO:
+			return use_text_input(evaluation, term, node);
+		case T_NullIfExpr:
+		case T_DistinctExpr:
+			return use_equality(evaluation, term, node);
+		case T_ScalarArrayOpExpr:
+			return use_array(evaluation, term, node);
+		case T_BoolExpr:
+			return use(evaluation, term,
+					   ((BoolExpr *) node)->boolop == NOT_EXPR ? compute_not : compute_and_or,
+					   ((BoolExpr *) node)->args);
+		case T_NullTest:
+			return !((NullTest *) node)->argisrow &&
+				   use(evaluation, term, compute_null_test, list_make1(((NullTest *) node)->arg));
+		case T_BooleanTest:
+			return use(evaluation, term, compute_boolean_test,
+					   list_make1(((BooleanTest *) node)->arg));
+		case T_CoalesceExpr:
+			return use(evaluation, term, compute_coalesce, ((CoalesceExpr *) node)->args);
+		case T_MinMaxExpr:
+			return use_extreme(evaluation, term, node);
+		case T_CaseExpr:
+			return use_case(evaluation, term, node);
+		default:
+			return false;
+	}
+}
+
+static Node *
+refer_to_slot(Node *node, List **columns)
+{
+	if (node == NULL || !IsA(node, Var))
+		return expression_tree_mutator(node, refer_to_slot, columns);
+	return (Node *) makeVar(OUTER_VAR, (AttrNumber) (position_in(columns, node) + 1),
+							exprType(node), exprTypmod(node), exprCollation(node), 0);
+}
+
+static void
+use_executor(Evaluation *evaluation, Term *term)
+{
+	Subtree *subtree = palloc(sizeof(Subtree));
+	List *columns = NIL;
+
+	subtree->state =
+		ExecInitExpr((Expr *) refer_to_slot((Node *) term->expression, &columns), NULL);
+	subtree->slot = MakeSingleTupleTableSlot(ExecTypeFromExprList(columns), &TTSOpsVirtual);
+	term->detail = subtree;
+	use(evaluation, term, compute_by_executor, columns);
+}
+
+static void
+use_constant(Term *term)
+{
+	Constant *constant = palloc(sizeof(Constant));
+
+	constant->state = ExecInitExpr(term->expression, NULL);
+	constant->context =
+		AllocSetContextCreate(CurrentMemoryContext, "cpselect constant", ALLOCSET_SMALL_SIZES);
+	term->detail = constant;
+	term->is_constant = true;
+	term->compute = compute_constant;
+}
+
+/* Where a relabeling hides that a value is a numeric, it needs another vector. */
+static Expr *
+strip_relabeling(Expr *expression)
+{
+	while (IsA(expression, RelabelType) &&
+		   (getBaseType(exprType((Node *) expression)) == NUMERICOID) ==
+			   (getBaseType(exprType((Node *) ((RelabelType *) expression)->arg)) == NUMERICOID))
+		expression = ((RelabelType *) expression)->arg;
+	return expression;
+}
+
+Term *
+compile_term(Evaluation *evaluation, Expr *expression)
+{
+	Oid type;
+	Term *term;
+	ListCell *cell;
+
+	check_stack_depth();
+	expression = strip_relabeling(expression);
+	type = exprType((Node *) expression);
+	foreach (cell, evaluation->terms)
+	{
+		term = lfirst(cell);
+		if (!equal(term->expression, expression))
+			continue;
+		if (term->done == NULL && term->nargs > 0)
+			term->done = palloc(BATCH_ROWS);
+		return term;
+	}
+
+	term = palloc0(sizeof(Term));
+	term->expression = expression;
+	term->uses_params = params_in((Node *) expression) != NIL;
+	term->vector =
+		IsA(expression, Var)
+			? evaluation->feed->want(evaluation->feed, ((Var *) expression)->varattno, type)
+			: vector_create(type);
+	if (IsA(expression, Var))
+		term->compute = compute_column;
+	else if (!contain_var_clause((Node *) expression))
+		use_constant(term);
+	else if (!compile_operation(evaluation, term))
+		use_executor(evaluation, term);
+	if (term->compute == compute_by_executor ||
+		(term->call != NULL && !call_has_kernel(term->call)))
+		evaluation->row_by_row = lappend(evaluation->row_by_row, expression);
+	evaluation->terms = lappend(evaluation->terms, term);
+	return term;
+}

@@ -1,0 +1,16 @@
+/*
+ * compile.h
+ *	  From expressions to terms.
+ */
+#ifndef CPSELECT_COMPILE_H
+#define CPSELECT_COMPILE_H
+
+#include "expr/term.h"
+
+/*
+ * The expression's Vars are the feed's columns.  It must have no volatile function and no
+ * subplan, and the privilege to call its functions must have been checked.
+ */
+extern Term *compile_term(Evaluation *evaluation, Expr *expression);
+
+#endif

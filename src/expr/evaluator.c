@@ -1,0 +1,170 @@
+/*
+ * evaluator.c
+ *	  From a feed's batches to the values that the node takes from the rows that pass.
+ *
+ * No one can tell beforehand how large a function's results are.  If they outgrow the
+ * budget, the work is dropped and done again on half as many rows.  That is sound
+ * because nothing here is volatile, and no row is handed on before all is computed.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+
+#include "expr/array_term.h"
+#include "expr/compile.h"
+#include "expr/evaluator.h"
+#include "host/settings.h"
+
+#define MIN_BUDGET ((Size) 128 * 1024)
+#define MAX_BUDGET ((Size) 1 << 20)
+
+struct Evaluator
+{
+	Evaluation evaluation;
+	List *conditions;
+	List *inputs;
+	List *guards;
+	Batch batch;
+	uint16 live[BATCH_ROWS];
+
+	/* The feed's batch is taken in slices. */
+	int fed;
+	int taken;
+	int slice;
+};
+
+Size
+batch_budget(void)
+{
+	return Min(Max(selection_bytes(), MIN_BUDGET), MAX_BUDGET);
+}
+
+static List *
+compile_terms(Evaluation *evaluation, List *expressions)
+{
+	List *terms = NIL;
+	ListCell *cell;
+
+	foreach (cell, expressions)
+		terms = lappend(terms, compile_term(evaluation, lfirst(cell)));
+	return terms;
+}
+
+Evaluator *
+evaluator_create(Feed *feed, List *conditions, Inputs inputs, ExprContext *context)
+{
+	Evaluator *evaluator = palloc0(sizeof(Evaluator));
+	Evaluation *evaluation = &evaluator->evaluation;
+	ListCell *cell;
+
+	evaluation->feed = feed;
+	evaluation->context = context;
+	evaluation->workspace.scratch = context->ecxt_per_tuple_memory;
+	arena_init(&evaluation->workspace.arena);
+	evaluator->conditions = compile_terms(evaluation, conditions);
+	evaluator->inputs = compile_terms(evaluation, inputs.expressions);
+	evaluator->guards = inputs.guards;
+	evaluator->slice = BATCH_ROWS;
+	evaluator->batch.inputs = palloc(list_length(evaluator->inputs) * sizeof(Vector *));
+	foreach (cell, evaluator->inputs)
+		evaluator->batch.inputs[foreach_current_index(cell)] = ((Term *) lfirst(cell))->vector;
+	return evaluator;
+}
+
+static void
+evaluate_slice(Evaluator *evaluator, Rows rows)
+{
+	Evaluation *evaluation = &evaluator->evaluation;
+	uint16 buffer[BATCH_ROWS];
+	ListCell *term;
+	ListCell *guard;
+
+	evaluation->epoch++;
+	evaluation->live = rows;
+	evaluation->workspace.exhausted = false;
+	evaluation->workspace.budget = rows.count > 1 ? batch_budget() : SIZE_MAX;
+	arena_reset(&evaluation->workspace.arena);
+	if (evaluation->feed->start != NULL)
+		evaluation->feed->start(evaluation->feed, rows);
+
+	foreach (term, evaluator->conditions)
+		evaluation->live = rows_true(evaluate(lfirst(term), evaluation, evaluation->live),
+									 evaluation->live, evaluator->live);
+	forboth (term, evaluator->inputs, guard, evaluator->guards)
+		evaluate(
+			lfirst(term), evaluation,
+			lfirst_int(guard) == NO_GUARD
+				? evaluation->live
+				: rows_true(evaluator->batch.inputs[lfirst_int(guard)], evaluation->live, buffer));
+}
+
+const Batch *
+evaluator_next(Evaluator *evaluator, uint64 *rejected)
+{
+	Evaluation *evaluation = &evaluator->evaluation;
+	MemoryContext caller;
+	Rows rows;
+
+	if (evaluator->taken == evaluator->fed)
+	{
+		evaluator->fed = evaluation->feed->next(evaluation->feed);
+		evaluator->taken = 0;
+		if (evaluator->fed == 0)
+			return NULL;
+	}
+	caller = MemoryContextSwitchTo(evaluation->workspace.scratch);
+	do
+	{
+		CHECK_FOR_INTERRUPTS();
+		rows =
+			row_range(evaluator->taken, Min(evaluator->taken + evaluator->slice, evaluator->fed));
+		evaluate_slice(evaluator, rows);
+		if (evaluation->workspace.exhausted)
+			evaluator->slice = rows.count / 2;
+	} while (evaluation->workspace.exhausted);
+	MemoryContextSwitchTo(caller);
+	MemoryContextReset(evaluation->workspace.scratch);
+
+	if (evaluation->workspace.arena.used < batch_budget() / 4)
+		evaluator->slice = Min(2 * evaluator->slice, BATCH_ROWS);
+	evaluator->taken += rows.count;
+	*rejected += rows.count - evaluation->live.count;
+	evaluator->batch.rows = evaluation->live;
+	return &evaluator->batch;
+}
+
+void
+evaluator_rescan(Evaluator *evaluator)
+{
+	ListCell *cell;
+
+	evaluator->fed = evaluator->taken = 0;
+	foreach (cell, evaluator->evaluation.terms)
+	{
+		Term *term = lfirst(cell);
+
+		if (!term->uses_params)
+			continue;
+		term->is_known = false;
+		forget_array(term);
+		for (int i = 0; i < term->nargs && term->call != NULL; i++)
+			if (term->args[i]->is_constant && term->args[i]->uses_params)
+				call_forget(term->call);
+	}
+}
+
+static Vector *
+want_any(Feed *feed, AttrNumber column, Oid type)
+{
+	return vector_create(type);
+}
+
+List *
+parts_without_kernel(List *expressions)
+{
+	Feed feed = {.want = want_any};
+	Evaluation evaluation = {.feed = &feed};
+
+	compile_terms(&evaluation, expressions);
+	return evaluation.row_by_row;
+}

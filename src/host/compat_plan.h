@@ -1,0 +1,66 @@
+/*
+ * compat_plan.h
+ *	  What differs between the supported versions of PostgreSQL within the planner.
+ */
+#ifndef CPSELECT_COMPAT_PLAN_H
+#define CPSELECT_COMPAT_PLAN_H
+
+#include "optimizer/appendinfo.h"
+#include "parser/parse_relation.h"
+#include "rewrite/rewriteManip.h"
+
+#include "host/compat.h"
+
+/* Before 18, what enable_* forbids is part of the cost. */
+static inline void
+inherit_disabled_nodes(Path *path, const Path *child)
+{
+#if PG_VERSION_NUM >= 180000
+	path->disabled_nodes = child->disabled_nodes;
+#endif
+}
+
+static inline Node *
+translate_to_leaf(PlannerInfo *root, Node *expression, RelOptInfo *leaf, RelOptInfo *top)
+{
+#if PG_VERSION_NUM >= 160000
+	return adjust_appendrel_attrs_multilevel(root, expression, leaf, top);
+#else
+	return adjust_appendrel_attrs_multilevel(root, expression, leaf->relids, top->relids);
+#endif
+}
+
+/* Makes a query's one table need no privilege, and belong to a user, whose mapping then applies. */
+static inline void
+scan_as_user(Query *query, RangeTblEntry *table, Oid user)
+{
+#if PG_VERSION_NUM >= 160000
+	addRTEPermissionInfo(&query->rteperminfos, table)->checkAsUser = user;
+#else
+	table->checkAsUser = user;
+#endif
+}
+
+static inline bool
+is_cheaper(const Path *path, Cost cost, const Path *other, Cost other_cost)
+{
+#if PG_VERSION_NUM >= 180000
+	if (path->disabled_nodes != other->disabled_nodes)
+		return path->disabled_nodes < other->disabled_nodes;
+#endif
+	return cost < other_cost;
+}
+
+/* From 18, a key that a grouping set can make NULL is marked so above the grouping step. */
+static inline List *
+before_grouping(PlannerInfo *root, List *expressions)
+{
+#if PG_VERSION_NUM >= 180000
+	if (root->parse->hasGroupRTE && root->parse->groupingSets != NIL)
+		return (List *) remove_nulling_relids((Node *) expressions,
+											  bms_make_singleton(root->group_rtindex), NULL);
+#endif
+	return expressions;
+}
+
+#endif

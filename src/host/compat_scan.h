@@ -1,0 +1,77 @@
+/*
+ * compat_scan.h
+ *	  What differs between the supported versions of PostgreSQL within heap scans.
+ */
+#ifndef CPSELECT_COMPAT_SCAN_H
+#define CPSELECT_COMPAT_SCAN_H
+
+#include "access/heapam.h"
+#include "access/relscan.h"
+#include "access/syncscan.h"
+#include "nodes/execnodes.h"
+#include "storage/bufmgr.h"
+
+#include "host/compat.h"
+
+/* old_snapshot_threshold went in 17. */
+static inline void
+check_snapshot_age(Snapshot snapshot, Relation relation, Page page)
+{
+#if PG_VERSION_NUM < 170000
+	TestForOldSnapshot(snapshot, relation, page);
+#endif
+}
+
+#if PG_VERSION_NUM < 170000
+static inline BlockNumber
+next_block_of_scan(HeapScanDesc scan)
+{
+	Relation relation = scan->rs_base.rs_rd;
+	ParallelBlockTableScanDesc shared = (ParallelBlockTableScanDesc) scan->rs_base.rs_parallel;
+	BlockNumber block = scan->rs_cblock + 1 < scan->rs_nblocks ? scan->rs_cblock + 1 : 0;
+	bool is_first = !scan->rs_inited;
+
+	scan->rs_inited = true;
+	if (scan->rs_nblocks == 0)
+		return InvalidBlockNumber;
+	if (shared != NULL)
+	{
+		if (is_first)
+			table_block_parallelscan_startblock_init(relation, scan->rs_parallelworkerdata, shared);
+		return table_block_parallelscan_nextpage(relation, scan->rs_parallelworkerdata, shared);
+	}
+	if (is_first)
+		return scan->rs_startblock;
+	if (scan->rs_base.rs_flags & SO_ALLOW_SYNC)
+		ss_report_location(relation, block);
+	return block != scan->rs_startblock ? block : InvalidBlockNumber;
+}
+#endif
+
+/* Pins the page that a forward scan reads next.  After InvalidBuffer it needs a rescan. */
+static inline Buffer
+next_buffer_of_scan(HeapScanDesc scan)
+{
+#if PG_VERSION_NUM >= 170000
+	return read_stream_next_buffer(scan->rs_read_stream, NULL);
+#else
+	scan->rs_cblock = next_block_of_scan(scan);
+	return scan->rs_cblock == InvalidBlockNumber
+			   ? InvalidBuffer
+			   : ReadBufferExtended(scan->rs_base.rs_rd, MAIN_FORKNUM, scan->rs_cblock, RBM_NORMAL,
+									scan->rs_strategy);
+#endif
+}
+
+/* Whether the tuples of the page that the scan is on must be tested again. */
+static inline bool
+bitmap_page_needs_recheck(const BitmapHeapScanState *scan)
+{
+#if PG_VERSION_NUM >= 180000
+	return scan->recheck;
+#else
+	return scan->tbmres == NULL || scan->tbmres->recheck;
+#endif
+}
+
+#endif
