@@ -122,24 +122,6 @@ recognize_percentile(const Aggref *aggref, Percentile *percentile)
 	return true;
 }
 
-bool
-is_companion(const Aggref *aggref)
-{
-	static const char *const names[] = {
-		"count",	  "sum",	  "avg",	  "min",	 "max",		 "stddev", "stddev_samp",
-		"stddev_pop", "variance", "var_samp", "var_pop", "bool_and", "bool_or"};
-	const char *name;
-
-	if (aggref->aggfnoid >= FirstGenbkiObjectId || aggref->aggorder != NIL ||
-		aggref->aggdistinct != NIL)
-		return false;
-	name = get_func_name(aggref->aggfnoid);
-	for (Size i = 0; i < lengthof(names); i++)
-		if (strcmp(name, names[i]) == 0)
-			return true;
-	return false;
-}
-
 /* CASE, like FILTER, does not evaluate the value of a row that it rejects. */
 Expr *
 aggregate_input(const Aggref *aggref)

@@ -23,9 +23,6 @@ typedef struct Percentile
 extern bool is_builtin_percentile(Oid aggregate);
 extern bool recognize_percentile(const Aggref *aggref, Percentile *percentile);
 
-/* Core's count, sum, min and the like: those that skip NULLs and need little of the executor. */
-extern bool is_companion(const Aggref *aggref);
-
 /* What the aggregate takes from a row: NULL where FILTER rejects it. */
 extern Expr *aggregate_input(const Aggref *aggref);
 

@@ -13,6 +13,11 @@ static Run totals;
 static void
 add_run(Run *total, const Run *run)
 {
+	if (run->method != NULL && (total->method == NULL || run->most_rows > total->most_rows))
+	{
+		total->method = run->method;
+		total->most_rows = run->most_rows;
+	}
 	total->devices |= run->devices;
 	total->rows += run->rows;
 	total->passes += run->passes;
@@ -28,6 +33,7 @@ record_run(Run run)
 	static char reason[REASON_BYTES];
 
 	latest = run;
+	latest.most_rows = run.rows;
 	if (run.fallback_reason != NULL)
 	{
 		strlcpy(reason, run.fallback_reason, sizeof(reason));

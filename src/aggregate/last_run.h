@@ -23,6 +23,7 @@ typedef struct Run
 	uint64 survivors;
 	uint64 spilled_bytes;
 	const char *fallback_reason;
+	uint64 most_rows; /* a total has the method of its largest run */
 } Run;
 
 extern void record_run(Run run);

@@ -1,184 +1,196 @@
 /*
  * collector.c
- *	  The percentile calls of a plan node that share one input and ordering.
- *
- * They share their values, as they may in core, and also their passes.
+ *	  The aggregator of percentiles, which keeps the values of each group.
  */
 #include "postgres.h"
 
-#include "catalog/objectaccess.h"
-#include "catalog/pg_aggregate.h"
-#include "utils/lsyscache.h"
-
-#include "aggregate/shard_round.h"
-#include "host/compat.h"
-#include "host/trees.h"
+#include "aggregate/ranking.h"
 #include "exec/collector.h"
+#include "exec/questionnaire.h"
+#include "exec/quotient.h"
 #include "select/vectorized.h"
 
-void
-check_aggregate_privilege(const Aggref *aggref)
+typedef struct Collector
 {
-	if (!may_execute(aggref->aggfnoid))
-		aclcheck_error(ACLCHECK_NO_PRIV, OBJECT_AGGREGATE, get_func_name(aggref->aggfnoid));
-	InvokeFunctionExecuteHook(aggref->aggfnoid);
+	Aggregator base;
+	Questionnaire questionnaire;
+	Quotient *quotient;	   /* if the values are its dividends */
+	const ValueType *type; /* of the values */
+} Collector;
+
+static void
+start_values(Aggregator *aggregator, void *state)
+{
+	values_init(state, ((Collector *) aggregator)->type);
 }
 
-static bool
-can_share(const Collector *collector, int input, const ValueType *type, QuestionKind kind)
+/* The words of a vector are sign-extended, so an integer is its own key. */
+static pg_attribute_always_inline Key
+key_of_word(Codec codec, Datum value)
 {
-	return collector->input == input && collector->type->less_than == type->less_than &&
-		   collector->type->collation == type->collation && kind != ASK_ROUND &&
-		   collector->questions[0].kind != ASK_ROUND;
-}
+	Key key = (Key) value;
 
-static Collector *
-collector_create(int input, const ValueType *type, int max_calls)
-{
-	Collector *collector = palloc(sizeof(Collector));
-
-	*collector = (Collector){
-		.input = input,
-		.type = type,
-		.outputs = palloc(max_calls * sizeof(int)),
-		.questions = palloc(max_calls * sizeof(Question)),
-		.arguments = palloc(max_calls * sizeof(ExprState *)),
-		.answers = palloc(max_calls * sizeof(NullableDatum)),
-	};
-	return collector;
-}
-
-List *
-collectors_add_call(List *collectors, const Aggref *aggref, int input, int output, PlanState *node)
-{
-	Collector *collector = NULL;
-	Percentile percentile;
-	const ValueType *type;
-	bool descending;
-	ListCell *cell;
-	int call;
-
-	if (!recognize_percentile(aggref, &percentile))
-		elog(ERROR, "aggregate %u is not a percentile", aggref->aggfnoid);
-	type = value_type_create(percentile.type, percentile.collation, percentile.sort_operator,
-							 &descending);
-	foreach (cell, collectors)
-		if (can_share(lfirst(cell), input, type, percentile.kind))
-			collector = lfirst(cell);
-	if (collector == NULL)
-	{
-		collector = collector_create(input, type,
-									 list_length(((CustomScan *) node->plan)->custom_scan_tlist));
-		collectors = lappend(collectors, collector);
-	}
-
-	call = collector->ncalls++;
-	collector->outputs[call] = output;
-	collector->questions[call] = (Question){percentile.kind, percentile.is_array, descending,
-											AGGKIND_IS_ORDERED_SET(aggref->aggkind)};
-	collector->arguments[call] = ExecInitExpr(percentile.argument, node);
-	return collectors;
-}
-
-void
-collector_evaluate_arguments(Collector *collector, ExprContext *context, bool any_rows)
-{
-	for (int call = 0; call < collector->ncalls; call++)
-	{
-		Question *question = &collector->questions[call];
-
-		question->argument = any_rows || question->is_ordered_set
-								 ? evaluate_to_keep(collector->arguments[call], context)
-								 : (NullableDatum){.isnull = true};
-	}
+	if (codec != CODEC_INT64)
+		value_to_key(codec, value, &key);
+	return key;
 }
 
 static pg_attribute_always_inline void
-add_all_as(Codec codec, Values *values, const Column *column, int count, MemoryContext context)
+add_words_as(Codec codec, const Collector *collector, const Intake *intake,
+			 const Datum *restrict values, Rows rows)
 {
-	KeyList *list = &values->list;
+	MemoryContext context = collector->base.shared->list_context;
+	Size offset = collector->base.offset;
+	char *const *groups = intake->groups;
 	Key spare[BATCH_ROWS];
-	bool fits = list->capacity - list->used >= (uint32) count;
-	Key *restrict keys = fits ? list->keys + list->used : spare;
-	int kept = 0;
+	KeyList *list;
+	Key *restrict keys;
 
-	if (column->any_null)
-		for (int row = 0; row < count; row++)
-			kept += value_to_key(codec, column->values[row], &keys[kept]) & !column->nulls[row];
-	else
-		for (; kept < count; kept++)
-			value_to_key(codec, column->values[kept], &keys[kept]);
-
-	if (fits)
-		list->used += kept;
-	else
-		key_list_extend(list, context, spare, kept);
-}
-
-VECTORIZED void
-collector_add_all(Collector *collector, const Column *column, int count, char *group,
-				  MemoryContext context)
-{
-	Values *values = collector_values(collector, group);
-	Codec codec = collector->type->codec;
-
-	if (codec == CODEC_FLOAT64)
-		add_all_as(CODEC_FLOAT64, values, column, count, context);
-	else if (codec == CODEC_INT64)
-		add_all_as(CODEC_INT64, values, column, count, context);
-	else if (codec == CODEC_INT32)
-		add_all_as(CODEC_INT32, values, column, count, context);
-	else
-		for (int row = 0; row < count; row++)
-			if (!column->nulls[row])
-				values_add(values, context, column->values[row]);
-}
-
-static pg_attribute_always_inline void
-add_each_as(Codec codec, Size offset, const Column *column, int count, char *const *groups,
-			MemoryContext context)
-{
-	for (int row = 0; row < count; row++)
-		if (groups[row] != NULL && !column->nulls[row])
+	if (intake->only_group == NULL)
+	{
+		foreach_row (row, rows)
 		{
-			KeyList *list = &((Values *) (groups[row] + offset))->list;
-			Key key = 0;
-
-			value_to_key(codec, column->values[row], &key);
-			key_list_append(list, context, key);
+			list = &((Values *) (groups[row] + offset))->list;
+			key_list_append(list, context, key_of_word(codec, values[row]));
 			key_list_prefetch(list);
 		}
-}
-
-void
-collector_add_each(Collector *collector, const Column *column, int count, char *const *groups,
-				   MemoryContext context)
-{
-	Codec codec = collector->type->codec;
-
-	if (codec == CODEC_FLOAT64)
-		add_each_as(CODEC_FLOAT64, collector->offset, column, count, groups, context);
-	else if (codec == CODEC_INT64)
-		add_each_as(CODEC_INT64, collector->offset, column, count, groups, context);
-	else if (codec == CODEC_INT32)
-		add_each_as(CODEC_INT32, collector->offset, column, count, groups, context);
-	else
-		for (int row = 0; row < count; row++)
-			if (groups[row] != NULL && !column->nulls[row])
-				values_add(collector_values(collector, groups[row]), context, column->values[row]);
-}
-
-void
-collector_answer(Collector *collector, const Ranked *ranked, TupleTableSlot *slot)
-{
-	if (collector->questions[0].kind == ASK_ROUND)
-		collector->answers[0] = answer_round(ranked->count > 0 ? ranked->holder : NULL,
-											 collector->questions[0].argument);
-	else
-		answer_questions(ranked, collector->questions, collector->ncalls, collector->answers);
-	for (int call = 0; call < collector->ncalls; call++)
-	{
-		slot->tts_values[collector->outputs[call]] = collector->answers[call].value;
-		slot->tts_isnull[collector->outputs[call]] = collector->answers[call].isnull;
+		return;
 	}
+	list = &((Values *) (intake->only_group + offset))->list;
+	keys = list->capacity - list->used >= (uint32) rows.count ? list->keys + list->used : spare;
+	if (rows_are_dense(rows))
+		for (int row = 0; row < rows.count; row++)
+			keys[row] = key_of_word(codec, values[row]);
+	else
+		for (int i = 0; i < rows.count; i++)
+			keys[i] = key_of_word(codec, values[rows.index[i]]);
+	if (keys != spare)
+		list->used += rows.count;
+	else
+		key_list_extend(list, context, spare, rows.count);
+}
+
+static VECTORIZED void
+add_words(const Collector *collector, const Intake *intake, const Datum *values, Rows rows)
+{
+	if (collector->type->codec == CODEC_FLOAT64)
+		add_words_as(CODEC_FLOAT64, collector, intake, values, rows);
+	else if (collector->type->codec == CODEC_FLOAT32)
+		add_words_as(CODEC_FLOAT32, collector, intake, values, rows);
+	else
+		add_words_as(CODEC_INT64, collector, intake, values, rows);
+}
+
+static void
+add_others(const Collector *collector, const Intake *intake, const Vector *vector, Rows rows)
+{
+	const Aggregators *shared = collector->base.shared;
+
+	foreach_row (row, rows)
+	{
+		Values *values = state_in(&collector->base, intake->groups[row]);
+		Key key;
+
+		if (values->type->codec == CODEC_NUMERIC && !is_wide(vector, row) &&
+			decimal_to_key(vector_decimal(vector, row), &key))
+			key_list_append(&values->list, shared->list_context, key);
+		else
+			values_add(values, shared->list_context, vector_datum(vector, row));
+		key_list_prefetch(&values->list);
+	}
+}
+
+static void
+add_values(Aggregator *aggregator, const Intake *intake)
+{
+	Collector *collector = (Collector *) aggregator;
+	const Vector *vector = first_input(aggregator, intake);
+	uint16 buffer[BATCH_ROWS];
+	Rows rows = rows_not_null(vector, intake->rows, buffer);
+
+	questionnaire_evaluate(&collector->questionnaire, aggregator->shared->scratch,
+						   aggregator->shared->scan_context, true, false);
+	if (codec_is_total(collector->type->codec))
+		add_words(collector, intake, vector->values, rows);
+	else
+		add_others(collector, intake, vector, rows);
+}
+
+static void
+export_values(Aggregator *aggregator, void *state, StringInfo message)
+{
+	values_export(state, message, aggregator->shared->scan_context);
+}
+
+static void
+import_values(Aggregator *aggregator, void *state, StringInfo message)
+{
+	values_import(state, aggregator->shared->list_context, message,
+				  aggregator->shared->scan_context);
+}
+
+static void
+finish_values(Aggregator *aggregator, void *state, TupleTableSlot *slot)
+{
+	Collector *collector = (Collector *) aggregator;
+	Questionnaire *questionnaire = &collector->questionnaire;
+	Ranked ranked = collector->quotient != NULL
+						? ranked_quotients(collector->quotient, state, questionnaire->type)
+						: ranked_values(state);
+
+	questionnaire_evaluate(questionnaire, aggregator->shared->scratch,
+						   aggregator->shared->scan_context, ranked.count > 0, true);
+	questionnaire_answer(questionnaire, &ranked, slot);
+}
+
+static void
+forget_arguments(Aggregator *aggregator)
+{
+	questionnaire_forget(&((Collector *) aggregator)->questionnaire);
+}
+
+static const AggregatorMethods collector_methods = {start_values,  add_values,	  export_values,
+													import_values, finish_values, forget_arguments};
+
+static Expr *
+function_of(const Quotient *quotient)
+{
+	return quotient != NULL ? quotient->function : NULL;
+}
+
+bool
+take_percentile(Aggregators *shared, const Aggref *aggref, int output)
+{
+	Questionnaire questionnaire = {0};
+	Quotient *quotient = NULL;
+	Collector *collector;
+	Percentile percentile;
+	Aggregator draft;
+	Expr *value;
+	ListCell *cell;
+
+	if (!recognize_percentile(aggref, &percentile))
+		return false;
+	value = linitial(arguments_of(aggref));
+	questionnaire_add(&questionnaire, aggref, output);
+
+	/* A shard's keys must be those of the argument.  An odd ordering has no keys. */
+	if (percentile.kind != ASK_ROUND && questionnaire.type->codec != CODEC_BOXED)
+		quotient = find_quotient(value, shared->scratch);
+	draft = aggregator_draft(shared, &collector_methods, aggref,
+							 list_make1(quotient != NULL ? quotient->dividend : value));
+	foreach (cell, shared->items)
+	{
+		collector = lfirst(cell);
+		if (has_same_rows(&collector->base, &draft) &&
+			equal(function_of(collector->quotient), function_of(quotient)) &&
+			questionnaire_add(&collector->questionnaire, aggref, output))
+			return true;
+	}
+	collector = aggregator_add(&draft, sizeof(Collector), sizeof(Values));
+	collector->questionnaire = questionnaire;
+	collector->quotient = quotient;
+	collector->type = quotient != NULL ? quotient->dividend_type : questionnaire.type;
+	shared->group_overhead += KEY_LIST_OVERHEAD;
+	return true;
 }

@@ -5,40 +5,43 @@
 #ifndef CPSELECT_GROUP_TABLE_H
 #define CPSELECT_GROUP_TABLE_H
 
-#include "expr/batch.h"
+#include "exec/group_keys.h"
 
-typedef struct KeyColumn KeyColumn;
 typedef struct Bucket Bucket;
 
-/* A group is a NullableDatum for each group column, and then the states of the aggregates. */
+/* A group is a StoredKey for each group column, and then the states of the aggregators. */
 typedef struct GroupTable
 {
-	MemoryContext context; /* of the groups; its owner resets it, then clears the table */
 	int nkeys;
 	int ncolumns; /* the keys, and columns that merely come along */
-	KeyColumn *keys;
+	GroupKey *keys;
 	Size group_bytes;
-	Size group_overhead; /* what a group's states may allocate that nothing else counts */
+	Size group_overhead; /* what a group may allocate that nothing else counts */
+	uint32 min_groups;	 /* so many always find room */
+	MemoryContext scratch;
 
+	Arena arena;
 	Bucket *buckets;
 	uint64 nbuckets;
 	char **groups; /* in order of creation */
 	uint32 ngroups;
 	bool any_null_key;
-	char *free_groups;
-	uint32 nfree;
-	Size bytes;
-	Size max_bytes;
+	bool is_full;
+	Size other_bytes; /* of the groups' states; the owner keeps this up to date */
 } GroupTable;
 
-extern GroupTable *group_table_create(List *group_clauses, List *columns, Size group_bytes,
-									  Size group_overhead, MemoryContext context);
+/* For a table whose first block of fields is set, but for the keys. */
+extern void group_table_init(GroupTable *table, List *group_clauses, List *columns);
 extern void group_table_clear(GroupTable *table);
 
+extern Size group_table_bytes(const GroupTable *table);
+extern Size group_table_limit(void);
+
 /*
- * Finds or adds each row's group, whose states start as zeros.  A group is NULL
- * if it is new and there is no room.  Returns whether every row got one.
+ * Finds or adds each row's group, whose states start as zeros.  A group is NULL if
+ * it is new and there is no room.  Returns whether every row got one.
  */
-extern bool group_table_find(GroupTable *table, const Batch *batch, uint64 *hashes, char **groups);
+extern bool group_table_find(GroupTable *table, Vector **columns, Rows rows, uint64 *hashes,
+							 char **groups);
 
 #endif

@@ -2,203 +2,230 @@
  * overflow.c
  *	  Rows whose groups found no room, put aside by hash for later rounds.
  *
- * The rows are records in lists, so they stay in memory while the cap allows and
- * spill as values do.  Each round divides by other bits of the hash, and takes
- * at least one group for good, so the rounds end.
- *
- * Rows without NULLs, of types passed by value, are just their words.  The
- * others are minimal tuples, in a second list.
+ * The rows are records in blocks, which stay in memory while there is room and go to
+ * one file after that.  They keep their order, on which a sum of floats depends.  Each
+ * level divides by other bits of the hash, and each round takes at least one group for
+ * good, so the rounds end.
  */
 #include "postgres.h"
 
-#include "nodes/nodeFuncs.h"
-#include "port/pg_bitutils.h"
+#include "miscadmin.h"
 
-#include "host/settings.h"
 #include "exec/overflow.h"
-#include "store/list_reader.h"
+#include "exec/record.h"
+#include "host/settings.h"
+#include "store/store.h"
 
 #define MAX_PARTITIONS 128
 #define MIN_PARTITIONS 4
-#define BYTES_PER_PARTITION ((Size) 64 * 1024)
+#define MIN_BLOCK_BYTES ((Size) 1024)
+#define MAX_BLOCK_BYTES ((Size) 64 * 1024)
+
+typedef struct Block
+{
+	struct Block *next;
+	Key *words; /* NULL if they are in the file */
+	off_t offset;
+	Size used;
+	Size capacity;
+} Block;
 
 typedef struct Partition
 {
-	KeyList words;
-	KeyList tuples;
+	Block *first;
+	Block *last;
 	uint64 depth;
 } Partition;
 
 struct Overflow
 {
 	MemoryContext context;
-	TupleTableSlot *slot;
-	Batch *batch;
-	bool all_by_value;
-	uint64 depth;
+	ResourceOwner owner;
+	List *guards;
+	SpillFile *file;
+	Size bytes_held;
+	Size block_bytes;
 	uint32 npartitions;
-	Partition *filling[MAX_PARTITIONS];
+	Partition filling[MAX_PARTITIONS];
 	List *waiting;
+
+	/* Of the partition that is being read */
+	uint64 depth;
+	Block *reading;
+	Size position;
+	RecordColumns columns;
+	Batch batch;
 };
 
 Overflow *
-overflow_create(List *inputs, MemoryContext context)
+overflow_create(Inputs inputs, MemoryContext context)
 {
 	MemoryContext caller = MemoryContextSwitchTo(context);
 	Overflow *overflow = palloc0(sizeof(Overflow));
 
 	overflow->context = context;
-	overflow->slot = MakeSingleTupleTableSlot(ExecTypeFromExprList(inputs), &TTSOpsMinimalTuple);
-	overflow->batch = batch_create(inputs);
-	overflow->npartitions = pg_prevpower2_32(
-		Min(Max(work_mem_bytes() / BYTES_PER_PARTITION, MIN_PARTITIONS), MAX_PARTITIONS));
-	overflow->all_by_value = true;
-	for (int i = 0; i < overflow->batch->ncolumns; i++)
-		overflow->all_by_value &= overflow->batch->columns[i]->by_value;
+	overflow->owner = CurrentResourceOwner;
+	overflow->guards = inputs.guards;
+	overflow->columns = record_columns_create(inputs.expressions);
+	overflow->batch.inputs = overflow->columns.vectors;
+	overflow->npartitions = pg_prevpower2_64(
+		Min(Max(work_mem_bytes() / MAX_BLOCK_BYTES, MIN_PARTITIONS), MAX_PARTITIONS));
+	overflow->block_bytes = Min(selection_bytes() / overflow->npartitions, MAX_BLOCK_BYTES);
 	MemoryContextSwitchTo(caller);
 	return overflow;
 }
 
-static Size
-tuple_words(MinimalTuple tuple)
+static void
+give_memory(Overflow *overflow, Block *block, Size words)
 {
-	return (tuple->t_len + sizeof(Key) - 1) / sizeof(Key);
+	block->words = MemoryContextAllocHuge(overflow->context, words * sizeof(Key));
+	block->capacity = words;
+	overflow->bytes_held += words * sizeof(Key);
+	key_lists_reserve(overflow->context, overflow->bytes_held);
 }
 
 static void
-put_tuple(Overflow *overflow, Partition *partition, const Batch *batch, int row)
+take_memory(Overflow *overflow, Block *block)
 {
-	TupleTableSlot *slot = ExecClearTuple(overflow->slot);
-	MinimalTuple tuple;
-	Key *record;
-
-	for (int i = 0; i < batch->ncolumns; i++)
-	{
-		slot->tts_values[i] = batch->columns[i]->values[row];
-		slot->tts_isnull[i] = batch->columns[i]->nulls[row];
-	}
-	tuple = ExecFetchSlotMinimalTuple(ExecStoreVirtualTuple(slot), NULL);
-	record = key_list_add_record(&partition->tuples, overflow->context, tuple_words(tuple));
-	record[tuple_words(tuple) - 1] = 0;
-	memcpy(record, tuple, tuple->t_len);
+	pfree(block->words);
+	block->words = NULL;
+	overflow->bytes_held -= block->capacity * sizeof(Key);
 }
 
-static inline Partition *
-partition_for(Overflow *overflow, uint64 hash)
+static void
+close_block(Overflow *overflow, Block *block)
 {
-	Partition **partition =
-		&overflow->filling[scramble(hash + overflow->depth) & (overflow->npartitions - 1)];
+	if (block == NULL || overflow->bytes_held <= work_mem_bytes() / 2)
+		return;
+	if (overflow->file == NULL)
+		overflow->file = spill_file_create(overflow->context, overflow->owner, false);
+	block->offset = overflow->file->size;
+	spill_file_append(overflow->file, block->words, block->used * sizeof(Key));
+	take_memory(overflow, block);
+}
 
-	if (*partition == NULL)
+static pg_noinline void
+open_block(Overflow *overflow, Partition *partition, Size words)
+{
+	Block *block = MemoryContextAllocZero(overflow->context, sizeof(Block));
+	Size bytes = partition->last != NULL
+					 ? Min(2 * partition->last->capacity * sizeof(Key), overflow->block_bytes)
+					 : MIN_BLOCK_BYTES;
+
+	close_block(overflow, partition->last);
+	give_memory(overflow, block, Max(words, bytes / sizeof(Key)));
+	*(partition->last != NULL ? &partition->last->next : &partition->first) = block;
+	partition->last = block;
+	partition->depth = overflow->depth + 1;
+}
+
+/* An input has no value where its guard is not true, so those rows get a copy with NULLs. */
+static RecordColumns
+mask_guarded(const Overflow *overflow, Vector **inputs, Rows rows)
+{
+	RecordColumns columns = {overflow->columns.count,
+							 palloc(overflow->columns.count * sizeof(Vector *))};
+
+	for (int i = 0; i < columns.count; i++)
 	{
-		*partition = MemoryContextAllocZero(overflow->context, sizeof(Partition));
-		(*partition)->depth = overflow->depth + 1;
+		const Vector *guard = list_nth_int(overflow->guards, i) != NO_GUARD
+								  ? inputs[list_nth_int(overflow->guards, i)]
+								  : NULL;
+
+		columns.vectors[i] = inputs[i];
+		if (guard == NULL)
+			continue;
+		columns.vectors[i] = memcpy(palloc(sizeof(Vector)), inputs[i], sizeof(Vector));
+		columns.vectors[i]->nulls = palloc(BATCH_ROWS);
+		foreach_row (row, rows)
+			columns.vectors[i]->nulls[row] =
+				inputs[i]->nulls[row] | guard->nulls[row] | !guard->values[row];
 	}
-	return *partition;
+	return columns;
 }
 
 void
-overflow_put(Overflow *overflow, const Batch *batch, const uint64 *hashes, char *const *groups)
+overflow_put(Overflow *overflow, Vector **inputs, Rows rows, const uint64 *hashes)
 {
-	int ncolumns = batch->ncolumns;
+	RecordColumns columns = mask_guarded(overflow, inputs, rows);
 
-	for (int row = 0; row < batch->count; row++)
+	foreach_row (row, rows)
 	{
-		bool plain = overflow->all_by_value;
-		Partition *partition;
+		Partition *partition =
+			&overflow
+				 ->filling[scramble(hashes[row] + overflow->depth) & (overflow->npartitions - 1)];
+		Size words = words_for_record(columns, row);
 		Key *record;
 
-		if (groups[row] != NULL)
-			continue;
-		partition = partition_for(overflow, hashes[row]);
-		for (int i = 0; i < ncolumns; i++)
-			plain &= !batch->columns[i]->nulls[row];
-		if (!plain)
-		{
-			put_tuple(overflow, partition, batch, row);
-			continue;
-		}
-		record = key_list_add_record(&partition->words, overflow->context, ncolumns);
-		for (int i = 0; i < ncolumns; i++)
-			record[i] = (Key) batch->columns[i]->values[row];
+		if (partition->last == NULL || partition->last->capacity - partition->last->used < words)
+			open_block(overflow, partition, words);
+		record = partition->last->words + partition->last->used;
+		partition->last->used += words;
+		write_record(columns, row, record, words);
+		__builtin_prefetch(record + words + 8, 1);
 	}
-}
-
-/* Each of these takes a batch from the front of a run. */
-static void
-take_words(Overflow *overflow, KeyRun *run)
-{
-	Batch *batch = overflow->batch;
-	Size ncolumns = batch->ncolumns;
-	Size count = Min(run->count / ncolumns, BATCH_ROWS);
-
-	for (Size i = 0; i < ncolumns; i++)
-		for (Size row = 0; row < count; row++)
-			batch->columns[i]->values[row] = (Datum) run->keys[row * ncolumns + i];
-	batch->count = (int) count;
-	run->keys += count * ncolumns;
-	run->count -= count * ncolumns;
-}
-
-static void
-take_tuples(Overflow *overflow, KeyRun *run)
-{
-	Batch *batch = overflow->batch;
-
-	for (; run->count > 0 && batch->count < BATCH_ROWS; batch->count++)
-	{
-		MinimalTuple tuple = (MinimalTuple) run->keys;
-
-		slot_getallattrs(ExecStoreMinimalTuple(tuple, overflow->slot, false));
-		for (int i = 0; i < batch->ncolumns; i++)
-			column_set(batch->columns[i], batch->count, overflow->slot->tts_values[i],
-					   overflow->slot->tts_isnull[i]);
-		run->keys += tuple_words(tuple);
-		run->count -= tuple_words(tuple);
-	}
-}
-
-static void
-replay_list(Overflow *overflow, KeyList *list, void (*take)(Overflow *, KeyRun *),
-			void (*consume)(Batch *, void *), void *argument)
-{
-	ListReader list_reader;
-	KeyReader *reader;
-	KeyRun run;
-
-	/* A list cannot spill while it is read, and the groups will need room. */
-	key_list_spill_if_over(list, work_mem_bytes() / 4);
-	reader = list_reader_open(&list_reader, list, KEY_INT64);
-	while (reader->next(reader, &run))
-		while (run.count > 0)
-		{
-			batch_reset(overflow->batch);
-			take(overflow, &run);
-			consume(overflow->batch, argument);
-		}
-	list_reader_close(&list_reader);
-	key_list_clear(list);
 }
 
 bool
-overflow_replay(Overflow *overflow, void (*consume)(Batch *, void *), void *argument)
+overflow_next_partition(Overflow *overflow)
 {
 	MemoryContext caller = MemoryContextSwitchTo(overflow->context);
 	Partition *partition;
 
-	for (uint32 i = 0; i < overflow->npartitions; i++)
-		if (overflow->filling[i] != NULL)
-			overflow->waiting = lappend(overflow->waiting, overflow->filling[i]);
-	memset(overflow->filling, 0, sizeof(overflow->filling));
+	for (partition = overflow->filling; partition < overflow->filling + overflow->npartitions;
+		 partition++)
+	{
+		if (partition->first == NULL)
+			continue;
+		close_block(overflow, partition->last);
+		overflow->waiting = lappend(
+			overflow->waiting, memcpy(palloc(sizeof(Partition)), partition, sizeof(Partition)));
+		*partition = (Partition){0};
+	}
 	MemoryContextSwitchTo(caller);
+	overflow->depth = 0;
 	if (overflow->waiting == NIL)
 		return false;
 
 	partition = llast(overflow->waiting);
 	overflow->waiting = list_delete_last(overflow->waiting);
 	overflow->depth = partition->depth;
-	replay_list(overflow, &partition->words, take_words, consume, argument);
-	replay_list(overflow, &partition->tuples, take_tuples, consume, argument);
+	overflow->reading = partition->first;
+	overflow->position = 0;
 	pfree(partition);
 	return true;
+}
+
+const Batch *
+overflow_next_batch(Overflow *overflow)
+{
+	Block *block = overflow->reading;
+	int count = 0;
+
+	CHECK_FOR_INTERRUPTS();
+	if (block != NULL && overflow->position == block->used)
+	{
+		take_memory(overflow, block);
+		key_lists_reserve(overflow->context, overflow->bytes_held);
+		overflow->reading = block->next;
+		overflow->position = 0;
+		pfree(block);
+		block = overflow->reading;
+	}
+	if (block == NULL)
+		return NULL;
+	if (block->words == NULL)
+	{
+		give_memory(overflow, block, block->used);
+		spill_file_read(overflow->file, block->offset, block->words, block->used * sizeof(Key));
+	}
+	for (int i = 0; i < overflow->columns.count; i++)
+		vector_clear_nulls(overflow->columns.vectors[i]);
+	for (; count < BATCH_ROWS && overflow->position < block->used; count++)
+	{
+		read_record(overflow->columns, count, block->words + overflow->position);
+		overflow->position += record_words(block->words + overflow->position);
+	}
+	overflow->batch.rows = row_range(0, count);
+	return &overflow->batch;
 }

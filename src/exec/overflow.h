@@ -5,21 +5,20 @@
 #ifndef CPSELECT_OVERFLOW_H
 #define CPSELECT_OVERFLOW_H
 
-#include "expr/batch.h"
+#include "expr/evaluator.h"
 
 typedef struct Overflow Overflow;
 
 /* Everything, rows included, goes away when the context is reset. */
-extern Overflow *overflow_create(List *inputs, MemoryContext context);
+extern Overflow *overflow_create(Inputs inputs, MemoryContext context);
 
-extern void overflow_put(Overflow *overflow, const Batch *batch, const uint64 *hashes,
-						 char *const *groups);
+extern void overflow_put(Overflow *overflow, Vector **inputs, Rows rows, const uint64 *hashes);
 
-/*
- * Passes all the rows of one partition to `consume`, which may put some aside
- * again.  Returns false if there was none left.
- */
-extern bool overflow_replay(Overflow *overflow, void (*consume)(Batch *batch, void *argument),
-							void *argument);
+/* Turns to a partition that is waiting, and returns false if none is.  It closes the open ones. */
+extern bool overflow_next_partition(Overflow *overflow);
+
+/* The partition's rows in the order in which they came, and then NULL.  Some may be put aside
+ * again. */
+extern const Batch *overflow_next_batch(Overflow *overflow);
 
 #endif

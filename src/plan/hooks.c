@@ -5,19 +5,13 @@
 #include "postgres.h"
 
 #include "access/transam.h"
-#include "catalog/pg_aggregate.h"
 #include "nodes/nodeFuncs.h"
-#include "optimizer/clauses.h"
-#include "optimizer/cost.h"
-#include "optimizer/optimizer.h"
 #include "optimizer/planner.h"
-#include "optimizer/tlist.h"
 
-#include "aggregate/shard_round.h"
 #include "host/settings.h"
-#include "host/trees.h"
 #include "plan/hooks.h"
 #include "plan/scan_path.h"
+#include "plan/scan_planning.h"
 #include "plan/shard_path.h"
 #include "plan/builtins.h"
 #include "aggregate/forms.h"
@@ -30,6 +24,9 @@ static planner_hook_type previous_planner;
 
 /* If planning a statement leaves this unchanged, its plan has none of core's percentiles. */
 static uint64 builtins_seen;
+
+/* Likewise for our nodes. */
+static uint64 nodes_offered;
 
 /* It costs other queries no catalog lookup. */
 static bool
@@ -47,84 +44,45 @@ find_candidate(Node *node, bool *found)
 }
 
 static bool
-take_aggref(Aggregation *aggregation, Aggref *aggref)
+find_percentile(Node *node, void *context)
 {
-	bool builtin = is_builtin_percentile(aggref->aggfnoid);
 	Percentile percentile;
+	const Aggref *aggref = (Aggref *) node;
 
-	if (list_member(aggregation->aggrefs, aggref))
-		return true;
-	aggregation->aggrefs = lappend(aggregation->aggrefs, aggref);
-	if (contain_subplans((Node *) aggref))
-		return false;
-	if (!recognize_percentile(aggref, &percentile))
-		return is_companion(aggref);
-	if (percentile.kind == ASK_ROUND && asks_for_description(aggref))
-		return false;
-	aggregation->npercentiles++;
-	aggregation->any_ordered_set |= AGGKIND_IS_ORDERED_SET(aggref->aggkind);
-	aggregation->any_builtin |= builtin;
-	return is_scan_constant((Node *) percentile.argument) &&
-		   (!builtin || OidIsValid(builtin_replacement(aggref->aggfnoid)));
+	if (node == NULL || !IsA(node, Aggref))
+		return node != NULL && expression_tree_walker(node, find_percentile, context);
+	return is_builtin_percentile(aggref->aggfnoid)
+			   ? OidIsValid(builtin_replacement(aggref->aggfnoid))
+			   : aggref->aggfnoid >= FirstNormalObjectId &&
+					 recognize_percentile(aggref, &percentile);
 }
 
-/* Collects what the outputs are made of.  As walkers do, it returns true to give up. */
 static bool
-is_beyond_us(Node *node, Aggregation *aggregation)
+feeds_a_percentile(const PlannerInfo *root)
 {
-	if (node == NULL || list_member(aggregation->columns, node))
-		return false;
-	if (IsA(node, Aggref))
-		return !take_aggref(aggregation, (Aggref *) node);
-	if (IsA(node, Var) || IsA(node, PlaceHolderVar))
-	{
-		aggregation->columns = lappend(aggregation->columns, node);
-		return false;
-	}
-	return IsA(node, GroupingFunc) || expression_tree_walker(node, is_beyond_us, aggregation);
-}
-
-/* As the planner does for its own nodes, which is what lets one clause guard a dearer one. */
-static List *
-order_by_cost(PlannerInfo *root, List *clauses)
-{
-	List *ordered = NIL;
-	Cost *costs = palloc(list_length(clauses) * sizeof(Cost));
-	ListCell *cell;
-
-	foreach (cell, clauses)
-	{
-		int position = list_length(ordered);
-		QualCost cost;
-
-		cost_qual_eval_node(&cost, lfirst(cell), root);
-		for (; position > 0 && costs[position - 1] > cost.per_tuple; position--)
-			costs[position] = costs[position - 1];
-		costs[position] = cost.per_tuple;
-		ordered = list_insert_nth(ordered, position, lfirst(cell));
-	}
-	return ordered;
+	while ((root = root->parent_root) != NULL)
+		if (root->parse->hasAggs && (find_percentile((Node *) root->parse->targetList, NULL) ||
+									 find_percentile(root->parse->havingQual, NULL)))
+			return true;
+	return false;
 }
 
 static void
 consider_aggregation(PlannerInfo *root, RelOptInfo *input, RelOptInfo *output, List *having)
 {
-	Query *query = root->parse;
-	Aggregation aggregation = {root, input, output, .group_clauses = query->groupClause};
+	Aggregation aggregation = {root, input, output};
 	bool found = false;
+	bool is_below;
 
 	find_candidate((Node *) output->reltarget->exprs, &found);
 	find_candidate((Node *) having, &found);
-	if (!found || !cpselect_settings.direct_scan || query->groupingSets != NIL ||
-		IS_OTHER_REL(output) || !grouping_is_hashable(query->groupClause))
+	if (!cpselect_settings.direct_scan || IS_OTHER_REL(output))
 		return;
-
-	aggregation.having = order_by_cost(root, having);
-	aggregation.columns = get_sortgrouplist_exprs(query->groupClause, root->processed_tlist);
-	if (contain_subplans((Node *) aggregation.columns) ||
-		is_beyond_us((Node *) output->reltarget->exprs, &aggregation) ||
-		is_beyond_us((Node *) having, &aggregation) || aggregation.npercentiles == 0)
+	is_below = feeds_a_percentile(root);
+	if (!(found || is_below) || !describe_aggregation(&aggregation, having) ||
+		(aggregation.npercentiles == 0 && !is_below))
 		return;
+	nodes_offered++;
 	if (!add_shard_path(&aggregation))
 		add_scan_paths(&aggregation);
 }
@@ -148,6 +106,7 @@ static PlannedStmt *
 plan_query(Query *query, const char *text, int options, ParamListInfo params)
 {
 	uint64 seen_before = builtins_seen;
+	uint64 offered_before = nodes_offered;
 	PlannedStmt *statement =
 		(previous_planner ? previous_planner : standard_planner)(query, text, options, params);
 
@@ -157,6 +116,8 @@ plan_query(Query *query, const char *text, int options, ParamListInfo params)
 		statement->dependsOnRole = true;
 		replace_builtins(statement);
 	}
+	if (nodes_offered != offered_before)
+		show_through_outer_plan(statement);
 	return statement;
 }
 

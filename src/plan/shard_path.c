@@ -108,7 +108,8 @@ is_covered(const Aggregation *aggregation)
 {
 	ListCell *cell;
 
-	if (aggregation->columns != NIL || aggregation->input->reloptkind != RELOPT_BASEREL ||
+	if (aggregation->columns != NIL || aggregation->sets != NIL ||
+		aggregation->input->reloptkind != RELOPT_BASEREL ||
 		aggregation->input->rtekind != RTE_RELATION || aggregation->root->qual_security_level > 0 ||
 		has_placeholder_var((Node *) aggregation->aggrefs, NULL))
 		return false;

@@ -1,23 +1,25 @@
 /*
  * deform.h
- *	  Taking some columns out of the tuples of a heap page.
+ *	  Taking some columns out of a batch of heap tuples.
  */
 #ifndef CPSELECT_DEFORM_H
 #define CPSELECT_DEFORM_H
 
-#include "storage/bufpage.h"
-
-#include "expr/batch.h"
+#include "expr/vector.h"
 
 typedef struct Deformer Deformer;
 
-extern Deformer *deformer_create(TupleDesc descriptor);
+/* `tuples` is where each batch will be. */
+extern Deformer *deformer_create(TupleDesc descriptor, const HeapTupleHeader *tuples);
 
-/* The column that will be filled with an attribute. */
-extern Column *deformer_want(Deformer *deformer, AttrNumber attribute);
+/* The vector that the attribute is loaded into. */
+extern Vector *deformer_want(Deformer *deformer, AttrNumber number, Oid type);
 
-/* The upcoming page is only prefetched, so it need not be pinned. */
-extern void deform_page(Deformer *deformer, Page page, const OffsetNumber *offsets, int count,
-						Page upcoming);
+/* As the start and the load of a Feed */
+extern void deformer_start(Deformer *deformer, Rows rows);
+extern void deformer_load(Deformer *deformer, AttrNumber number, Rows rows);
+
+/* About how far into a tuple the wanted attributes reach. */
+extern Size deformer_reach(const Deformer *deformer);
 
 #endif

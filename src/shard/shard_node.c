@@ -12,16 +12,23 @@
 #include "nodes/nodeFuncs.h"
 
 #include "host/compat.h"
-#include "exec/collector.h"
+#include "exec/aggregator.h"
+#include "exec/questionnaire.h"
 #include "shard/shard_node.h"
 #include "shard/shard_source.h"
 #include "host/trees.h"
+
+typedef struct ShardQuestions
+{
+	int statement;
+	Questionnaire questionnaire;
+} ShardQuestions;
 
 typedef struct ShardNode
 {
 	CustomScanState base;
 	List *private;
-	List *collectors;
+	List *questions;
 	List *parameters;
 	int flags;
 	bool done;
@@ -29,6 +36,26 @@ typedef struct ShardNode
 	const char *fallback;
 	ShardTraffic traffic;
 } ShardNode;
+
+static void
+add_call(ShardNode *node, const Aggref *aggref, int statement, int output)
+{
+	ShardQuestions *questions;
+	ListCell *cell;
+
+	check_aggregate_privilege(aggref);
+	foreach (cell, node->questions)
+	{
+		questions = lfirst(cell);
+		if (questions->statement == statement &&
+			questionnaire_add(&questions->questionnaire, aggref, output))
+			return;
+	}
+	questions = palloc0(sizeof(ShardQuestions));
+	questions->statement = statement;
+	questionnaire_add(&questions->questionnaire, aggref, output);
+	node->questions = lappend(node->questions, questions);
+}
 
 static void
 begin_shards(CustomScanState *state, EState *estate, int flags)
@@ -40,15 +67,10 @@ begin_shards(CustomScanState *state, EState *estate, int flags)
 	node->private = plan->custom_private;
 	node->flags = flags;
 	foreach (cell, (List *) list_nth(node->private, SHARD_AGGREFS))
-	{
-		int output = foreach_current_index(cell);
-
-		check_aggregate_privilege(lfirst(cell));
-		node->collectors =
-			collectors_add_call(node->collectors, lfirst(cell),
-								list_nth_int(list_nth(node->private, SHARD_AGGREF_INPUTS), output),
-								output, &state->ss.ps);
-	}
+		add_call(
+			node, lfirst(cell),
+			list_nth_int(list_nth(node->private, SHARD_AGGREF_INPUTS), foreach_current_index(cell)),
+			foreach_current_index(cell));
 	node->parameters =
 		ExecInitExprList(list_truncate(list_copy(plan->custom_exprs),
 									   intVal(list_nth(node->private, SHARD_PARAMETERS))),
@@ -136,19 +158,21 @@ select_over_shards(ShardNode *node)
 	evaluate_parameters(node, values, in_conditions, list_length(node->parameters));
 
 	ExecClearTuple(node->base.ss.ss_ScanTupleSlot);
-	foreach (cell, node->collectors)
+	foreach (cell, node->questions)
 	{
-		Collector *collector = lfirst(cell);
+		ShardQuestions *questions = lfirst(cell);
 		ShardSource shards = shard_source(
-			node, collector->type,
-			list_nth(list_nth(node->private, SHARD_STATEMENTS), collector->input), values);
+			node, questions->questionnaire.type,
+			list_nth(list_nth(node->private, SHARD_STATEMENTS), questions->statement), values);
 		Ranked ranked;
 
 		if (!survey_shards(&shards))
 			return "the values of a shard have no keys";
 		ranked = ranked_shards(&shards);
-		collector_evaluate_arguments(collector, node->base.ss.ps.ps_ExprContext, ranked.count > 0);
-		collector_answer(collector, &ranked, node->base.ss.ss_ScanTupleSlot);
+		questionnaire_forget(&questions->questionnaire);
+		questionnaire_evaluate(&questions->questionnaire, node->base.ss.ps.ps_ExprContext,
+							   CurrentMemoryContext, ranked.count > 0, true);
+		questionnaire_answer(&questions->questionnaire, &ranked, node->base.ss.ss_ScanTupleSlot);
 		if (shards.survivors != NULL)
 			pfree(shards.survivors);
 	}

@@ -37,14 +37,6 @@ external_param(int number, Oid type, int32 typmod, Oid collation)
 	return (Expr *) param;
 }
 
-/* A placeholder such as that of CASE x WHEN means nothing outside its expression. */
-static bool
-has_placeholder(Node *node, void *context)
-{
-	return node != NULL &&
-		   (IsA(node, CaseTestExpr) || expression_tree_walker(node, has_placeholder, context));
-}
-
 static bool
 is_subquery_result(const PlannerInfo *root, const Param *param)
 {

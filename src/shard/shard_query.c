@@ -17,7 +17,7 @@
 #include "parser/parsetree.h"
 #include "rewrite/rewriteManip.h"
 
-#include "host/compat.h"
+#include "host/compat_plan.h"
 #include "aggregate/shard_round.h"
 #include "host/backend_env.h"
 #include "shard/shard_query.h"

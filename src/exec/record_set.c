@@ -1,0 +1,96 @@
+/*
+ * record_set.c
+ *	  The distinct records of a list, by their bytes, and how often each occurs.
+ */
+#include "postgres.h"
+
+#include "exec/record_set.h"
+#include "host/settings.h"
+#include "value/bytes.h"
+
+#define MAX_FIRST_SLOTS 1024
+
+void
+record_set_init(RecordSet *set)
+{
+	arena_init(&set->arena);
+}
+
+static void
+take_slots(RecordSet *set, uint64 nslots)
+{
+	set->nslots = nslots;
+	set->slots = memset(arena_take(&set->arena, nslots * sizeof(RecordEntry)), 0,
+						nslots * sizeof(RecordEntry));
+}
+
+void
+record_set_start(RecordSet *set, uint64 expected)
+{
+	arena_reset(&set->arena);
+	set->count = 0;
+	take_slots(set, pg_nextpower2_64(Min(2 * expected + 2, MAX_FIRST_SLOTS)));
+}
+
+static inline RecordEntry *
+slot_for(const RecordSet *set, uint64 hash, Bytes bytes)
+{
+	for (uint64 index = hash;; index++)
+	{
+		RecordEntry *entry = &set->slots[index & (set->nslots - 1)];
+
+		if (entry->record == NULL ||
+			(entry->hash == hash && bytes_equal((Bytes){(const char *) entry->record,
+														record_words(entry->record) * sizeof(Key)},
+												bytes)))
+			return entry;
+	}
+}
+
+static void
+grow(RecordSet *set)
+{
+	RecordSet old = *set;
+
+	take_slots(set, 4 * old.nslots);
+	for (const RecordEntry *entry = old.slots; entry < old.slots + old.nslots; entry++)
+		if (entry->record != NULL)
+			*slot_for(set, entry->hash, (Bytes){0}) = *entry;
+}
+
+bool
+record_set_add(RecordSet *set, const Key *record)
+{
+	Bytes bytes = {(const char *) record, record_words(record) * sizeof(Key)};
+	uint64 hash = bytes_hash(bytes);
+	RecordEntry *entry = slot_for(set, hash, bytes);
+	bool must_grow = 2 * set->count >= set->nslots;
+
+	if (entry->record == NULL)
+	{
+		if (set->arena.used + bytes.length + must_grow * 4 * set->nslots * sizeof(RecordEntry) >
+			Max(selection_bytes(), 2 * MAX_FIRST_SLOTS * sizeof(RecordEntry)))
+			return false;
+		if (must_grow)
+		{
+			grow(set);
+			entry = slot_for(set, hash, bytes);
+		}
+		*entry = (RecordEntry){hash,
+							   memcpy(arena_take(&set->arena, bytes.length), record, bytes.length)};
+		set->count++;
+	}
+	entry->count++;
+	return true;
+}
+
+RecordEntry *
+record_set_entries(RecordSet *set)
+{
+	uint64 count = 0;
+
+	for (uint64 i = 0; i < set->nslots; i++)
+		if (set->slots[i].record != NULL)
+			set->slots[count++] = set->slots[i];
+	return set->slots;
+}

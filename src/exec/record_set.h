@@ -1,0 +1,36 @@
+/*
+ * record_set.h
+ *	  The distinct records of a list, by their bytes, and how often each occurs.
+ */
+#ifndef CPSELECT_RECORD_SET_H
+#define CPSELECT_RECORD_SET_H
+
+#include "exec/record.h"
+
+typedef struct RecordEntry
+{
+	uint64 hash;
+	const Key *record; /* NULL in a free slot */
+	uint64 count;
+} RecordEntry;
+
+typedef struct RecordSet
+{
+	Arena arena;
+	RecordEntry *slots;
+	uint64 nslots;
+	uint64 count;
+} RecordSet;
+
+extern void record_set_init(RecordSet *set);
+
+/* Empties it, for about so many records with their repeats. */
+extern void record_set_start(RecordSet *set, uint64 expected);
+
+/* Adds a copy, or counts it.  Returns false if it is new, and there is no room. */
+extern bool record_set_add(RecordSet *set, const Key *record);
+
+/* Moves the entries to the front of the slots.  Nothing can be added after that. */
+extern RecordEntry *record_set_entries(RecordSet *set);
+
+#endif

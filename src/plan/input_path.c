@@ -1,0 +1,148 @@
+/*
+ * input_path.c
+ *	  Choosing the scan node's child, at what it costs when it is tapped.
+ *
+ * The planner has kept only the scans that are best for the executor.  Tapping speeds up
+ * a sequential scan far more than an index scan, so each table's choice is made again.
+ */
+#include "postgres.h"
+
+#include "catalog/pg_am_d.h"
+#include "optimizer/clauses.h"
+#include "optimizer/optimizer.h"
+#include "optimizer/pathnode.h"
+#include "optimizer/restrictinfo.h"
+#include "parser/parsetree.h"
+
+#include "host/compat_plan.h"
+#include "plan/input_path.h"
+#include "scan/supply.h"
+
+/*
+ * What is left of a scan's cost when it is tapped, as measured on cached tables.  They
+ * differ by a factor of two at most, and so, by the planner's own reckoning, no scan that
+ * they favor is more than twice as dear as its choice, even if it must be read from disk.
+ */
+#define SEQUENTIAL_SHARE 0.45
+#define BITMAP_SHARE 0.6
+#define INDEX_SHARE 0.9
+
+/* For fewer, setting up a bitmap costs more than it saves. */
+#define MIN_BITMAP_ROWS 100
+
+static bool
+is_heap_scan(PlannerInfo *root, const Path *path)
+{
+	return (path->pathtype == T_SeqScan || path->pathtype == T_BitmapHeapScan ||
+			path->pathtype == T_IndexScan || path->pathtype == T_IndexOnlyScan) &&
+		   path->param_info == NULL &&
+		   relation_access_method(planner_rt_fetch(path->parent->relid, root)->relid) ==
+			   HEAP_TABLE_AM_OID;
+}
+
+static InputPath
+assess_scan(Path *path)
+{
+	double share = path->pathtype == T_SeqScan			? SEQUENTIAL_SHARE
+				   : path->pathtype == T_BitmapHeapScan ? BITMAP_SHARE
+				   : path->pathtype == T_IndexScan && ((IndexPath *) path)->indexorderbys == NIL
+					   ? INDEX_SHARE
+					   : 1;
+
+	return (InputPath){path, share * path->total_cost, share < 1};
+}
+
+static void
+consider(InputPath *best, Path *path)
+{
+	InputPath other = assess_scan(path);
+
+	if (is_cheaper(other.path, other.cost, best->path, best->cost))
+		*best = other;
+}
+
+static InputPath
+choose_scan(PlannerInfo *root, Path *path, PathTarget *target)
+{
+	RelOptInfo *rel = path->parent;
+	PathTarget *rel_target = rel->reltarget;
+	int workers = path->parallel_aware ? path->parallel_workers : 0;
+	InputPath best = assess_scan(path);
+
+	if (!can_tap_expressions(
+			list_make2(target->exprs, extract_actual_clauses(rel->baserestrictinfo, false))))
+		return (InputPath){path, path->total_cost};
+
+	/* By now the table's target may be another than that of its paths. */
+	rel->reltarget = path->pathtarget;
+	if (path->pathtype != T_SeqScan)
+		consider(&best, create_seqscan_path(root, rel, NULL, workers));
+	if (IsA(path, IndexPath) && path->rows >= MIN_BITMAP_ROWS && ((IndexPath *) path)->indexinfo->amhasgetbitmap &&
+		((IndexPath *) path)->indexorderbys == NIL)
+		consider(&best, (Path *) create_bitmap_heap_path(root, rel, path, NULL, 1, workers));
+	rel->reltarget = rel_target;
+	return best;
+}
+
+static InputPath choose_below(PlannerInfo *root, Path *path);
+
+static InputPath
+choose_under_projection(PlannerInfo *root, ProjectionPath *path)
+{
+	InputPath input = {&path->path, path->path.total_cost};
+
+	/* Otherwise a Result node would come between. */
+	if (!is_heap_scan(root, path->subpath))
+		return input;
+	input = choose_scan(root, path->subpath, path->path.pathtarget);
+	input.cost += path->path.total_cost - path->subpath->total_cost;
+	input.path =
+		(Path *) create_projection_path(root, path->path.parent, input.path, path->path.pathtarget);
+	return input;
+}
+
+static InputPath
+choose_under_append(PlannerInfo *root, AppendPath *path)
+{
+	AppendPath *copy = memcpy(palloc(sizeof(AppendPath)), path, sizeof(AppendPath));
+	InputPath input = {&copy->path};
+	Cost before = 0;
+	ListCell *cell;
+
+	copy->subpaths = NIL;
+	foreach (cell, path->subpaths)
+	{
+		InputPath child = choose_below(root, lfirst(cell));
+
+		copy->subpaths = lappend(copy->subpaths, child.path);
+		before += ((Path *) lfirst(cell))->total_cost;
+		input.cost += child.cost;
+		input.any_tapped |= child.any_tapped;
+	}
+
+	/* The cost of a parallel Append is no plain sum. */
+	input.cost = path->path.total_cost * (before > 0 ? input.cost / before : 1);
+	return input;
+}
+
+static InputPath
+choose_below(PlannerInfo *root, Path *path)
+{
+	if (IsA(path, ProjectionPath))
+		return choose_under_projection(root, (ProjectionPath *) path);
+	if (IsA(path, AppendPath) && path->pathkeys == NIL)
+		return choose_under_append(root, (AppendPath *) path);
+	return is_heap_scan(root, path) ? choose_scan(root, path, path->pathtarget)
+									: (InputPath){path, path->total_cost};
+}
+
+InputPath
+choose_input(const Aggregation *aggregation, Path *path)
+{
+	/* The node computes the keys itself, and faster. */
+	if (IsA(path, ProjectionPath) && !contain_volatile_functions((Node *) path->pathtarget->exprs))
+		path = ((ProjectionPath *) path)->subpath;
+	if (contain_volatile_functions((Node *) aggregation->aggrefs))
+		return (InputPath){path, path->total_cost};
+	return choose_below(aggregation->root, path);
+}

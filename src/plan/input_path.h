@@ -1,0 +1,20 @@
+/*
+ * input_path.h
+ *	  Choosing the scan node's child, at what it costs when it is tapped.
+ */
+#ifndef CPSELECT_INPUT_PATH_H
+#define CPSELECT_INPUT_PATH_H
+
+#include "plan/aggregation.h"
+
+typedef struct InputPath
+{
+	Path *path;
+	Cost cost;
+	bool any_tapped;
+} InputPath;
+
+/* The given path for the aggregation's input, or a better one that returns the same rows. */
+extern InputPath choose_input(const Aggregation *aggregation, Path *path);
+
+#endif

@@ -1,0 +1,158 @@
+/*
+ * heap_feeds.c
+ *	  Feeds that take a heap's tuples from under PostgreSQL's scan nodes.
+ */
+#include "postgres.h"
+
+#include "access/tableam.h"
+#include "miscadmin.h"
+
+#include "host/compat_scan.h"
+#include "scan/heap_feeds.h"
+
+typedef struct HeapFeed
+{
+	TupleFeed tuples;
+	ScanState *scan;
+	ExecProcNodeMtd next_tuple;
+	bool at_end;
+	Buffer upcoming; /* pinned ahead, so that its line pointers are on their way to the cache */
+} HeapFeed;
+
+/* A scan that has ended would start over if it were asked again. */
+static bool
+start_batch(HeapFeed *feed)
+{
+	bool at_end = feed->at_end;
+
+	tuple_feed_clear(&feed->tuples);
+	feed->at_end = false;
+	return !at_end;
+}
+
+static int
+end_batch(HeapFeed *feed, bool at_end)
+{
+	feed->at_end = at_end && feed->tuples.count > 0;
+	return feed->tuples.count;
+}
+
+static Buffer
+look_ahead(HeapScanDesc heap)
+{
+	Buffer buffer = next_buffer_of_scan(heap);
+
+	for (int offset = 0; BufferIsValid(buffer) && offset < 256; offset += 64)
+		__builtin_prefetch(BufferGetPage(buffer) + offset);
+	return buffer;
+}
+
+static int
+next_pages(Feed *base)
+{
+	HeapFeed *feed = (HeapFeed *) base;
+	ScanState *scan = feed->scan;
+	HeapScanDesc heap;
+
+	if (!start_batch(feed))
+		return 0;
+
+	/* A parallel scan has been begun by now. */
+	if (scan->ss_currentScanDesc == NULL)
+		scan->ss_currentScanDesc =
+			table_beginscan(scan->ss_currentRelation, scan->ps.state->es_snapshot, 0, NULL);
+	heap = (HeapScanDesc) scan->ss_currentScanDesc;
+	if (!BufferIsValid(feed->upcoming))
+		feed->upcoming = look_ahead(heap);
+	while (BufferIsValid(feed->upcoming) && tuple_feed_has_room_for_page(&feed->tuples))
+	{
+		Buffer buffer = feed->upcoming;
+
+		CHECK_FOR_INTERRUPTS();
+		feed->upcoming = look_ahead(heap);
+		tuple_feed_add_page(&feed->tuples, buffer, heap->rs_base.rs_snapshot);
+	}
+	return end_batch(feed, !BufferIsValid(feed->upcoming));
+}
+
+/* Asked for one tuple, a bitmap scan has listed all the visible ones that it wants of the page. */
+static void
+take_rest_of_page(HeapFeed *feed)
+{
+	HeapScanDesc heap = (HeapScanDesc) feed->scan->ss_currentScanDesc;
+	Page page = BufferGetPage(heap->rs_cbuf);
+
+	for (; heap->rs_cindex < heap->rs_ntuples; heap->rs_cindex++)
+	{
+		tuple_feed_add_tuple(&feed->tuples, heap->rs_cbuf,
+							 (HeapTupleHeader) PageGetItem(
+								 page, PageGetItemId(page, heap->rs_vistuples[heap->rs_cindex])));
+		pgstat_count_heap_fetch(heap->rs_base.rs_rd);
+	}
+}
+
+static int
+next_fetched(Feed *base)
+{
+	HeapFeed *feed = (HeapFeed *) base;
+
+	if (!start_batch(feed))
+		return 0;
+	while (tuple_feed_has_room_for_page(&feed->tuples))
+	{
+		BufferHeapTupleTableSlot *slot =
+			(BufferHeapTupleTableSlot *) feed->next_tuple(&feed->scan->ps);
+
+		if (TupIsNull((TupleTableSlot *) slot))
+			return end_batch(feed, true);
+
+		/* A bitmap scan from which no column is wanted may not fetch the tuple. */
+		if (!BufferIsValid(slot->buffer))
+		{
+			if (feed->tuples.reach > 0)
+				elog(ERROR, "a scan's tuple is not on a page");
+			feed->tuples.count++;
+			continue;
+		}
+		tuple_feed_add_tuple(&feed->tuples, slot->buffer, slot->base.tuple->t_data);
+		if (IsA(feed->scan, BitmapHeapScanState) &&
+			!bitmap_page_needs_recheck((BitmapHeapScanState *) feed->scan))
+			take_rest_of_page(feed);
+	}
+	return end_batch(feed, false);
+}
+
+static TupleFeed *
+heap_feed_create(ScanState *scan, int (*next)(Feed *), ExecProcNodeMtd next_tuple)
+{
+	HeapFeed *feed = palloc0(sizeof(HeapFeed));
+
+	tuple_feed_init(&feed->tuples, scan->ss_currentRelation, next);
+	feed->scan = scan;
+	feed->next_tuple = next_tuple;
+	return &feed->tuples;
+}
+
+TupleFeed *
+sequential_feed_create(ScanState *scan)
+{
+	return heap_feed_create(scan, next_pages, NULL);
+}
+
+TupleFeed *
+fetching_feed_create(ScanState *scan, ExecProcNodeMtd next_tuple)
+{
+	return heap_feed_create(scan, next_fetched, next_tuple);
+}
+
+void
+heap_feed_stop(TupleFeed *tuples)
+{
+	HeapFeed *feed = (HeapFeed *) tuples;
+
+	tuple_feed_clear(tuples);
+	if (BufferIsValid(feed->upcoming))
+		ReleaseBuffer(feed->upcoming);
+	feed->upcoming = InvalidBuffer;
+	feed->at_end = false;
+}

@@ -1,0 +1,313 @@
+/*
+ * supply.c
+ *	  The batches of a plan node's child, by whichever feeds suit it.
+ *
+ * A tapped scan returns a single row, which is only a token: it tells us that the
+ * Append nodes above have come to that scan.  We read it all through its feed, and it
+ * then says that it is at its end.
+ */
+#include "postgres.h"
+
+#include "access/tableam.h"
+#include "executor/executor.h"
+#include "nodes/nodeFuncs.h"
+#include "optimizer/clauses.h"
+#include "optimizer/optimizer.h"
+#include "utils/snapmgr.h"
+
+#include "scan/heap_feeds.h"
+#include "scan/row_feed.h"
+#include "scan/supply.h"
+
+typedef struct Tap
+{
+	ScanState *scan;
+	ExecProcNodeMtd next_tuple; /* the scan's own */
+	List *carriers;				/* the scan and the Append nodes above it */
+} Tap;
+
+struct Supply
+{
+	PlanState *node;
+	PlanState *child;
+	Inputs inputs;
+	ExprContext *context;
+	List *taps;
+	Evaluator *row_evaluator;
+
+	/* Only one tap at a time has its vectors, since there may be thousands of partitions. */
+	MemoryContext tap_context;
+	Tap *prepared;
+	TupleFeed *feed;
+	Evaluator *tap_evaluator;
+
+	Tap *current;	/* whose token has come */
+	bool amid_rows; /* some that came before a token or the end may be left */
+	bool at_end;
+	const TupleTableSlot *plain_slot; /* the latest that was no token */
+};
+
+static TupleTableSlot *
+give_token(PlanState *scan)
+{
+	const IndexScanState *index_scan = (IndexScanState *) scan;
+
+	/* The scan would do this itself, but by then EXPLAIN's loop has begun. */
+	if (IsA(scan, IndexScanState) && index_scan->iss_NumRuntimeKeys != 0 &&
+		!index_scan->iss_RuntimeKeysReady)
+		ExecReScan(scan);
+	return ExecStoreAllNullTuple(((ScanState *) scan)->ss_ScanTupleSlot);
+}
+
+static TupleTableSlot *
+give_end(PlanState *scan)
+{
+	ExecSetExecProcNode(scan, give_token);
+	return NULL;
+}
+
+static bool
+has_special_column(Node *node, void *context)
+{
+	if (node != NULL && IsA(node, Var))
+		return ((Var *) node)->varattno <= 0;
+	return node != NULL && expression_tree_walker(node, has_special_column, context);
+}
+
+bool
+can_tap_expressions(List *expressions)
+{
+	return !contain_volatile_functions((Node *) expressions) &&
+		   !contain_subplans((Node *) expressions) &&
+		   !has_special_column((Node *) expressions, NULL);
+}
+
+/* An index scan that orders by distance returns copies of tuples. */
+static bool
+can_tap_plan(const Plan *plan)
+{
+	return (IsA(plan, SeqScan) || IsA(plan, BitmapHeapScan) ||
+			(IsA(plan, IndexScan) && ((const IndexScan *) plan)->indexorderby == NIL)) &&
+		   can_tap_expressions(list_make2(plan->targetlist, plan->qual));
+}
+
+bool
+is_all_tapped(const Plan *plan)
+{
+	ListCell *cell;
+
+	if (!IsA(plan, Append))
+		return can_tap_plan(plan);
+	foreach (cell, ((const Append *) plan)->appendplans)
+		if (!is_all_tapped(lfirst(cell)))
+			return false;
+	return true;
+}
+
+static void
+attach_taps(Supply *supply, PlanState *child, List *carriers)
+{
+	ScanState *scan = (ScanState *) child;
+	Tap *tap;
+
+	carriers = lcons(child, list_copy(carriers));
+	for (int i = 0; IsA(child, AppendState) && i < ((AppendState *) child)->as_nplans; i++)
+		attach_taps(supply, ((AppendState *) child)->appendplans[i], carriers);
+	if (!can_tap_plan(child->plan) ||
+		scan->ss_currentRelation->rd_tableam != GetHeapamTableAmRoutine())
+		return;
+	tap = palloc(sizeof(Tap));
+	*tap = (Tap){scan, child->ExecProcNodeReal, carriers};
+	supply->taps = lappend(supply->taps, tap);
+
+	/* Setting these up has checked the privilege to call their functions. */
+	child->qual = NULL;
+	child->ps_ProjInfo = NULL;
+	ExecSetExecProcNode(child, give_token);
+}
+
+static bool
+notice_token(Supply *supply, const TupleTableSlot *slot)
+{
+	ListCell *cell;
+
+	foreach (cell, supply->taps)
+		if (((Tap *) lfirst(cell))->scan->ss_ScanTupleSlot == slot)
+		{
+			supply->current = lfirst(cell);
+			return true;
+		}
+	supply->plain_slot = slot;
+	return false;
+}
+
+static TupleTableSlot *
+next_plain_row(void *argument)
+{
+	Supply *supply = argument;
+	TupleTableSlot *slot;
+
+	if (supply->at_end || supply->current != NULL)
+		return NULL;
+	slot = ExecProcNode(supply->child);
+	supply->at_end = TupIsNull(slot);
+	return supply->at_end || (slot != supply->plain_slot && notice_token(supply, slot)) ? NULL
+																						: slot;
+}
+
+static Evaluator *
+create_row_evaluator(Supply *supply)
+{
+	Inputs inputs = supply->inputs;
+	Feed *feed = row_feed_create(next_plain_row, supply, &inputs, supply->context);
+
+	return evaluator_create(feed, NIL, inputs, supply->context);
+}
+
+Supply *
+supply_create(PlanState *node, PlanState *child, Inputs inputs)
+{
+	Supply *supply = palloc(sizeof(Supply));
+	EState *estate = node->state;
+
+	*supply = (Supply){node, child, inputs, CreateExprContext(estate),
+					   .tap_context = AllocSetContextCreate(CurrentMemoryContext, "cpselect feed",
+															ALLOCSET_DEFAULT_SIZES)};
+
+	/* This checks the privilege to call their functions, whether or not a row comes. */
+	ExecInitExprList(inputs.expressions, NULL);
+	if (estate->es_snapshot != NULL && IsMVCCSnapshot(estate->es_snapshot) &&
+		estate->es_epq_active == NULL && !contain_volatile_functions((Node *) inputs.expressions))
+		attach_taps(supply, child, NIL);
+	if (supply->taps == NIL || ((Tap *) linitial(supply->taps))->scan != (ScanState *) child)
+		supply->row_evaluator = create_row_evaluator(supply);
+	return supply;
+}
+
+static Node *
+refer_to_table(Node *node, List *scan_targets)
+{
+	if (node != NULL && IsA(node, Var))
+		return (Node *) list_nth_node(TargetEntry, scan_targets, ((Var *) node)->varattno - 1)
+			->expr;
+	return expression_tree_mutator(node, refer_to_table, scan_targets);
+}
+
+static List *
+inputs_of_tap(const Supply *supply, const Tap *tap)
+{
+	return (List *) refer_to_table((Node *) supply->inputs.expressions,
+								   tap->scan->ps.plan->targetlist);
+}
+
+static void
+prepare_tap(Supply *supply, Tap *tap)
+{
+	MemoryContext caller = MemoryContextSwitchTo(supply->tap_context);
+
+	/* What the last one's functions have registered there must go before their memory does. */
+	ReScanExprContext(supply->context);
+	supply->prepared = NULL;
+	MemoryContextReset(supply->tap_context);
+	supply->feed = IsA(tap->scan, SeqScanState) ? sequential_feed_create(tap->scan)
+												: fetching_feed_create(tap->scan, tap->next_tuple);
+	supply->tap_evaluator = evaluator_create(
+		&supply->feed->feed, tap->scan->ps.plan->qual,
+		(Inputs){inputs_of_tap(supply, tap), supply->inputs.guards}, supply->context);
+	supply->prepared = tap;
+	MemoryContextSwitchTo(caller);
+}
+
+/* EXPLAIN shows the rows, the time and the buffers where PostgreSQL would have had them. */
+static const Batch *
+next_instrumented(Supply *supply, Tap *tap)
+{
+	uint64 pages = supply->feed->pages;
+	uint64 rejected = 0;
+	const Batch *batch;
+	ListCell *cell;
+
+	foreach (cell, tap->carriers)
+		InstrStartNode(((PlanState *) lfirst(cell))->instrument);
+	batch = evaluator_next(supply->tap_evaluator, &rejected);
+	foreach (cell, tap->carriers)
+		InstrStopNode(((PlanState *) lfirst(cell))->instrument,
+					  batch != NULL ? batch->rows.count : -1);
+	InstrCountFiltered1(tap->scan, rejected);
+	InstrCountTuples2(supply->node, supply->feed->pages - pages);
+	return batch;
+}
+
+static const Batch *
+next_of_tap(Supply *supply, Tap *tap)
+{
+	uint64 rejected = 0;
+	const Batch *batch;
+
+	if (supply->prepared != tap)
+		prepare_tap(supply, tap);
+	batch = tap->scan->ps.instrument != NULL ? next_instrumented(supply, tap)
+											 : evaluator_next(supply->tap_evaluator, &rejected);
+	if (batch == NULL)
+	{
+		ExecSetExecProcNode(&tap->scan->ps, give_end);
+		supply->current = NULL;
+	}
+	return batch;
+}
+
+const Batch *
+supply_next(Supply *supply)
+{
+	const Batch *batch = NULL;
+	uint64 rejected = 0;
+
+	while (batch == NULL && (supply->amid_rows || !supply->at_end))
+	{
+		if (supply->current != NULL && !supply->amid_rows)
+			batch = next_of_tap(supply, supply->current);
+		else if (supply->row_evaluator == NULL)
+			next_plain_row(supply);
+		else
+		{
+			batch = evaluator_next(supply->row_evaluator, &rejected);
+			supply->amid_rows = batch != NULL;
+		}
+	}
+	return batch;
+}
+
+void
+supply_stop(Supply *supply)
+{
+	if (supply->prepared != NULL)
+	{
+		heap_feed_stop(supply->feed);
+		evaluator_rescan(supply->tap_evaluator);
+		ExecSetExecProcNode(&supply->prepared->scan->ps, give_token);
+	}
+	if (supply->row_evaluator != NULL)
+		evaluator_rescan(supply->row_evaluator);
+	supply->current = NULL;
+	supply->amid_rows = supply->at_end = false;
+}
+
+List *
+supply_tapped_scans(const Supply *supply)
+{
+	List *scans = NIL;
+	ListCell *cell;
+
+	foreach (cell, supply->taps)
+		scans = lappend(scans, ((Tap *) lfirst(cell))->scan);
+	return scans;
+}
+
+List *
+supply_expressions(const Supply *supply)
+{
+	const Tap *tap = supply->taps != NIL ? linitial(supply->taps) : NULL;
+
+	return tap != NULL ? list_concat_copy(tap->scan->ps.plan->qual, inputs_of_tap(supply, tap))
+					   : supply->inputs.expressions;
+}

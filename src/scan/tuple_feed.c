@@ -1,0 +1,161 @@
+/*
+ * tuple_feed.c
+ *	  Batches of heap tuples that stay on their pinned pages.
+ *
+ * Reading a page keeps the rules of heapgetpage: prune if it pays; decide visibility
+ * under a share lock; trust the page's all-visible flag, but not on a standby; and
+ * note serializable conflicts for each tuple.  The pin then keeps the tuples in place.
+ */
+#include "postgres.h"
+
+#include "access/heapam.h"
+#include "access/xact.h"
+#include "miscadmin.h"
+#include "storage/bufmgr.h"
+
+#include "host/compat_scan.h"
+#include "scan/tuple_feed.h"
+
+#define CACHE_LINE 64
+
+static Vector *
+want_column(Feed *base, AttrNumber column, Oid type)
+{
+	TupleFeed *feed = (TupleFeed *) base;
+	Vector *vector = deformer_want(feed->deformer, column, type);
+
+	feed->reach = deformer_reach(feed->deformer);
+	return vector;
+}
+
+static void
+start_rows(Feed *feed, Rows rows)
+{
+	deformer_start(((TupleFeed *) feed)->deformer, rows);
+}
+
+static void
+load_column(Feed *feed, AttrNumber column, Rows rows)
+{
+	deformer_load(((TupleFeed *) feed)->deformer, column, rows);
+}
+
+void
+tuple_feed_init(TupleFeed *feed, Relation relation, int (*next)(Feed *))
+{
+	feed->feed = (Feed){want_column, next, start_rows, load_column};
+	feed->relation = relation;
+	feed->deformer = deformer_create(RelationGetDescr(relation), feed->tuples);
+	feed->max_pins = Min(Max(NBuffers / MaxBackends / 4, 1), MAX_PINS);
+}
+
+void
+tuple_feed_clear(TupleFeed *feed)
+{
+	while (feed->npins > 0)
+		ReleaseBuffer(feed->pins[--feed->npins]);
+	feed->count = 0;
+}
+
+/* The processor does not foresee tuples, which run from the end of a page backward. */
+static inline void
+prefetch_tuple(const char *tuple, Size reach)
+{
+	__builtin_prefetch(tuple + offsetof(HeapTupleHeaderData, t_infomask2));
+	if (reach > CACHE_LINE)
+	{
+		__builtin_prefetch(tuple + CACHE_LINE);
+		__builtin_prefetch(tuple + Min(reach, 2 * CACHE_LINE + 24));
+	}
+}
+
+static void
+add_all_tuples(TupleFeed *feed, Page page)
+{
+	HeapTupleHeader *next = feed->tuples + feed->count;
+	ItemId end = PageGetItemId(page, FirstOffsetNumber) + PageGetMaxOffsetNumber(page);
+	Size reach = feed->reach;
+
+	for (ItemId item = PageGetItemId(page, FirstOffsetNumber); item < end; item++)
+	{
+		ItemIdData line = *item;
+		char *tuple = (char *) page + ItemIdGetOffset(&line);
+
+		prefetch_tuple(tuple, reach);
+		*next = (HeapTupleHeader) tuple;
+		next += ItemIdIsNormal(&line);
+	}
+	feed->count = (int) (next - feed->tuples);
+}
+
+static void
+add_visible_tuples(TupleFeed *feed, Buffer buffer, Snapshot snapshot, bool all_visible)
+{
+	Page page = BufferGetPage(buffer);
+	OffsetNumber last = PageGetMaxOffsetNumber(page);
+	BlockNumber block = BufferGetBlockNumber(buffer);
+	bool serializable = IsolationIsSerializable();
+	HeapTupleData tuple = {.t_tableOid = RelationGetRelid(feed->relation)};
+
+	for (OffsetNumber offset = FirstOffsetNumber; offset <= last; offset++)
+		prefetch_tuple((char *) page + ItemIdGetOffset(PageGetItemId(page, offset)), feed->reach);
+	for (OffsetNumber offset = FirstOffsetNumber; offset <= last; offset++)
+	{
+		ItemId item = PageGetItemId(page, offset);
+		bool visible;
+
+		if (!ItemIdIsNormal(item))
+			continue;
+		tuple.t_data = (HeapTupleHeader) PageGetItem(page, item);
+		tuple.t_len = ItemIdGetLength(item);
+		ItemPointerSet(&tuple.t_self, block, offset);
+		visible = all_visible || HeapTupleSatisfiesVisibility(&tuple, snapshot, buffer);
+		if (serializable)
+			HeapCheckForSerializableConflictOut(visible, feed->relation, &tuple, buffer, snapshot);
+		feed->tuples[feed->count] = tuple.t_data;
+		feed->count += visible;
+	}
+}
+
+void
+tuple_feed_add_page(TupleFeed *feed, Buffer buffer, Snapshot snapshot)
+{
+	Page page = BufferGetPage(buffer);
+	int before = feed->count;
+	bool all_visible;
+
+	heap_page_prune_opt(feed->relation, buffer);
+	LockBuffer(buffer, BUFFER_LOCK_SHARE);
+	check_snapshot_age(snapshot, feed->relation, page);
+	if (PageGetMaxOffsetNumber(page) > MaxHeapTuplesPerPage)
+		ereport(ERROR,
+				(errcode(ERRCODE_DATA_CORRUPTED),
+				 errmsg("block %u of relation \"%s\" has too many line pointers",
+						BufferGetBlockNumber(buffer), RelationGetRelationName(feed->relation))));
+	all_visible = PageIsAllVisible(page) && !snapshot->takenDuringRecovery;
+	if (all_visible && !IsolationIsSerializable())
+		add_all_tuples(feed, page);
+	else
+		add_visible_tuples(feed, buffer, snapshot, all_visible);
+	LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
+
+	count_tuples_returned(feed->relation, feed->count - before);
+	feed->pages++;
+	if (feed->count > before)
+		feed->pins[feed->npins++] = buffer;
+	else
+		ReleaseBuffer(buffer);
+}
+
+void
+tuple_feed_add_tuple(TupleFeed *feed, Buffer buffer, HeapTupleHeader tuple)
+{
+	if (feed->npins == 0 || feed->pins[feed->npins - 1] != buffer)
+	{
+		IncrBufferRefCount(buffer);
+		feed->pins[feed->npins++] = buffer;
+		feed->pages++;
+	}
+	prefetch_tuple((const char *) tuple, feed->reach);
+	feed->tuples[feed->count++] = tuple;
+}

@@ -1,0 +1,50 @@
+/*
+ * tuple_feed.h
+ *	  Batches of heap tuples that stay on their pinned pages.
+ */
+#ifndef CPSELECT_TUPLE_FEED_H
+#define CPSELECT_TUPLE_FEED_H
+
+#include "storage/buf.h"
+#include "utils/relcache.h"
+#include "utils/snapshot.h"
+
+#include "expr/feed.h"
+#include "scan/deform.h"
+
+/* Half of the ring that a large scan cycles through. */
+#define MAX_PINS 16
+
+/* Whoever embeds it supplies the Feed's `next`. */
+typedef struct TupleFeed
+{
+	Feed feed;
+	Relation relation;
+	Deformer *deformer;
+	Size reach;
+	uint64 pages; /* in all batches */
+	int count;
+	int npins;
+	int max_pins;
+	Buffer pins[MAX_PINS];
+	HeapTupleHeader tuples[BATCH_ROWS];
+} TupleFeed;
+
+extern void tuple_feed_init(TupleFeed *feed, Relation relation, int (*next)(Feed *));
+
+/* Drops the batch and its pins. */
+extern void tuple_feed_clear(TupleFeed *feed);
+
+static inline bool
+tuple_feed_has_room_for_page(const TupleFeed *feed)
+{
+	return feed->npins < feed->max_pins && feed->count + (int) MaxHeapTuplesPerPage <= BATCH_ROWS;
+}
+
+/* Adds the tuples that a sequential scan would return.  The pin becomes the feed's. */
+extern void tuple_feed_add_page(TupleFeed *feed, Buffer buffer, Snapshot snapshot);
+
+/* Adds a tuple on a page that the caller has pinned. */
+extern void tuple_feed_add_tuple(TupleFeed *feed, Buffer buffer, HeapTupleHeader tuple);
+
+#endif
