@@ -1,5 +1,6 @@
 """Timing, and the Markdown tables that the benchmarks print and save."""
 
+import math
 import os
 import platform
 import statistics
@@ -27,12 +28,17 @@ class Contender:
         return self.run()
 
 
-def race(contenders: Mapping[str, Contender], rounds: int = 5) -> dict[str, float]:
-    """Runs the contenders in turn, round after round. Returns their median seconds."""
+def race(
+    contenders: Mapping[str, Contender], rounds: int = 5, patience: float = math.inf
+) -> dict[str, float]:
+    """Runs the contenders in turn, round after round. Returns their median seconds.
+
+    A contender that has used `patience` seconds sits out the remaining rounds.
+    """
     times: dict[str, list[float]] = {name: [] for name in contenders}
     for done in range(rounds):
         for name, contender in contenders.items():
-            if done >= (contender.rounds or rounds):
+            if done >= (contender.rounds or rounds) or sum(times[name]) >= patience:
                 continue
             contender.prepare()
             start = time.perf_counter()
