@@ -15,7 +15,8 @@ EXTRA_CLEAN = build
 PG_CONFIG ?= pg_config
 
 # These goals install PostgreSQL's headers if need be, so they must work without PGXS.
-SELF_CONTAINED = demo demo-shards test test-server test-gpu test-arm64 bench bench-paper lint dist deb
+SELF_CONTAINED = demo demo-shards test test-server test-differential test-assert test-gpu test-arm64 \
+	bench bench-paper lint dist deb
 ifneq ($(filter $(SELF_CONTAINED),$(MAKECMDGOALS)),)
 export PG_CONFIG
 .PHONY: $(SELF_CONTAINED)

@@ -1,0 +1,94 @@
+"""core_regress SOURCE: PostgreSQL's own regression suite, on a server that uses cpselect.
+
+SOURCE is the built source tree of the server that PG_CONFIG names, which must have assertions.
+"""
+
+import re
+import shutil
+import sys
+from pathlib import Path
+
+from scripts.cluster import ROOT, Cluster, cluster, give_to_server, installation
+
+SETTINGS = {
+    "shared_preload_libraries": "cpselect",
+    "cpselect.accelerate_builtins": "on",
+    "max_prepared_transactions": 2,
+}
+DIFFERENCES = ROOT / "build/core-regression.diffs"
+
+# A row of opr_sanity that lists a function of ours, by its OID and name.
+OUR_FUNCTION = re.compile(r" *\d+ \| cpselect_\w+ *")
+
+
+def significant_lines(path: Path) -> list[str]:
+    """Leaves out what more rows change in a table: its padding, its rule and its count."""
+    lines = path.read_text().splitlines()
+    kept = (line for line in lines if not re.fullmatch(r"[-+]+|\(\d+ rows?\)", line))
+    return [" ".join(line.split()) for line in kept]
+
+
+def only_lists_our_functions(expected: Path, result: Path) -> bool:
+    others = [line for line in significant_lines(result) if not OUR_FUNCTION.fullmatch(line)]
+    return others == significant_lines(expected)
+
+
+def run_suite(server: Cluster, suite: Path, output: Path) -> dict[str, bool]:
+    """Returns whether each test passed."""
+    options = [f"--inputdir={suite}", f"--dlpath={suite}", f"--outputdir={output}"]
+    options += [f"--bindir={server.installation.bindir}", "--load-extension=cpselect"]
+    options += [f"--schedule={suite}/parallel_schedule", "--max-connections=8"]
+    try:
+        report = server.tool(str(suite / "pg_regress"), *options)
+    except RuntimeError as error:
+        report = str(error)
+    # The report is TAP from PostgreSQL 16 on.
+    passed = re.findall(r"(\S+) +\.\.\. ok|^ok \d+ +[-+] (\S+)", report, re.MULTILINE)
+    if not passed:
+        sys.exit(report)
+    names = {old or new for old, new in passed}
+    schedule = re.findall(r"^test: (.*)", (suite / "parallel_schedule").read_text(), re.MULTILINE)
+    return {name: name in names for name in " ".join(schedule).split()}
+
+
+def check_server(server: Cluster) -> None:
+    """The suite would pass as well without assertions, and without us."""
+    session = server.connect("regression")
+    if session.value("SHOW debug_assertions") != "on":
+        sys.exit("The server has no assertions.")
+    query = "SELECT percentile_disc(0.5) WITHIN GROUP (ORDER BY unique1 + ten) FROM tenk1"
+    if "cpselect" not in session.plan(query):
+        sys.exit("cpselect does not answer the built-in percentiles of the suite's database.")
+    session.close()
+
+
+def main() -> None:
+    with installation() as installed, cluster(installed, SETTINGS, extensions=()) as server:
+        # The server reads the suite's data and libraries, so they must be within its reach.
+        suite = installed.directory / "regress"
+        shutil.copytree(Path(sys.argv[1]) / "src/test/regress", suite)
+        for path in (suite, *suite.rglob("*")):
+            path.chmod(0o755)
+        output = give_to_server(server.directory / "output")
+        outcomes = run_suite(server, suite, output)
+
+        failed = [name for name, passed in outcomes.items() if not passed]
+        print(f"PostgreSQL's suite: {len(outcomes) - len(failed)} of {len(outcomes)} tests passed.")
+        if "opr_sanity" in failed and only_lists_our_functions(
+            suite / "expected/opr_sanity.out", output / "results/opr_sanity.out"
+        ):
+            print("opr_sanity differs only in listing our polymorphic support functions.")
+            failed.remove("opr_sanity")
+        DIFFERENCES.unlink(missing_ok=True)
+        if (output / "regression.diffs").exists():
+            shutil.copy(output / "regression.diffs", DIFFERENCES)
+        crashes = re.findall(
+            r"TRAP: .*|PANIC: .*|.*terminated by signal.*", server.log.read_text(errors="replace")
+        )
+        if failed or crashes:
+            sys.exit("\n".join([*crashes, f"Failed: {' '.join(failed)}. See {DIFFERENCES}."]))
+        check_server(server)
+
+
+if __name__ == "__main__":
+    main()
