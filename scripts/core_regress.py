@@ -3,6 +3,7 @@
 SOURCE is the built source tree of the server that PG_CONFIG names, which must have assertions.
 """
 
+import difflib
 import re
 import shutil
 import sys
@@ -17,8 +18,11 @@ SETTINGS = {
 }
 DIFFERENCES = ROOT / "build/core-regression.diffs"
 
-# A row of opr_sanity that lists a function of ours, by its OID and name.
-OUR_FUNCTION = re.compile(r" *\d+ \| cpselect_\w+ *")
+# The rows that opr_sanity may list beyond its expected output, without their padding.
+TOLERATED = [
+    # An aggregate whose support function is polymorphic, and so has other argument types.
+    r"\d+ \| gpu_\w+ \| \d+ \| cpselect_\w+",
+]
 
 
 def significant_lines(path: Path) -> list[str]:
@@ -28,9 +32,11 @@ def significant_lines(path: Path) -> list[str]:
     return [" ".join(line.split()) for line in kept]
 
 
-def only_lists_our_functions(expected: Path, result: Path) -> bool:
-    others = [line for line in significant_lines(result) if not OUR_FUNCTION.fullmatch(line)]
-    return others == significant_lines(expected)
+def untolerated(expected: Path, result: Path) -> list[str]:
+    tolerated = re.compile("|".join(TOLERATED))
+    others = [line for line in significant_lines(result) if not tolerated.fullmatch(line)]
+    changes = difflib.ndiff(significant_lines(expected), others)
+    return sorted({line for line in changes if line[0] in "+-"})
 
 
 def run_suite(server: Cluster, suite: Path, output: Path) -> dict[str, bool]:
@@ -74,20 +80,24 @@ def main() -> None:
 
         failed = [name for name, passed in outcomes.items() if not passed]
         print(f"PostgreSQL's suite: {len(outcomes) - len(failed)} of {len(outcomes)} tests passed.")
-        if "opr_sanity" in failed and only_lists_our_functions(
-            suite / "expected/opr_sanity.out", output / "results/opr_sanity.out"
-        ):
-            print("opr_sanity differs only in listing our polymorphic support functions.")
-            failed.remove("opr_sanity")
+        if "opr_sanity" in failed:
+            rows = untolerated(suite / "expected/opr_sanity.out", output / "results/opr_sanity.out")
+            print(
+                f"opr_sanity has {len(rows)} differences that are not tolerated.", *rows, sep="\n"
+            )
+            if not rows:
+                failed.remove("opr_sanity")
         DIFFERENCES.unlink(missing_ok=True)
         if (output / "regression.diffs").exists():
             shutil.copy(output / "regression.diffs", DIFFERENCES)
         crashes = re.findall(
             r"TRAP: .*|PANIC: .*|.*terminated by signal.*", server.log.read_text(errors="replace")
         )
-        if failed or crashes:
-            sys.exit("\n".join([*crashes, f"Failed: {' '.join(failed)}. See {DIFFERENCES}."]))
+        if crashes:
+            sys.exit("\n".join(crashes))
         check_server(server)
+        if failed:
+            sys.exit(f"Failed: {' '.join(failed)}. See {DIFFERENCES}.")
 
 
 if __name__ == "__main__":
