@@ -2,96 +2,94 @@
  * exact_sums.c
  *	  sum, avg, stddev and variance of integers and numerics, as loops over a vector.
  *
- * The sums are exact, and have the greatest scale of their terms, as core's do.  The
- * results follow from them by the formulas of numeric.c.
+ * The sums are exact, and have the greatest scale of their terms, as core's do.  A term that
+ * does not fit goes to a state of core's, and so does the rest for any but the plainest result.
  */
 #include "postgres.h"
 
 #include "catalog/pg_type_d.h"
 #include "libpq/pqformat.h"
 #include "utils/fmgrprotos.h"
-#include "utils/numeric.h"
 
 #include "exec/companions.h"
-#include "value/value_type.h"
+#include "exec/core_sums.h"
 
-typedef struct Total
-{
-	Decimal value;
-	Datum rest; /* 0, or a numeric for the terms that did not fit */
-} Total;
-
-/* The state ends before `squares` if they are not needed. */
+/* The state ends before the squares if they are not needed. */
 typedef struct Sums
 {
-	int64 count;
-	Total sum;
-	Total squares;
+	CoreSums rest;
+	DecimalSums own;
 } Sums;
 
-static pg_noinline void
-add_to_rest(Aggregator *aggregator, Total *total, Datum term)
-{
-	Datum before = total->rest;
+#define BYTES_WITHOUT_SQUARES offsetof(Sums, own.squares)
 
-	total->rest = keep_value(before != 0 ? DirectFunctionCall2(numeric_add, before, term) : term,
-							 -1, aggregator->shared->state_context->ecxt_per_tuple_memory);
-	if (before != 0)
-		pfree(DatumGetPointer(before));
+static void add_squares(Aggregator *aggregator, const Intake *intake);
+
+static CoreSumsKind
+kind_of(const Aggregator *aggregator)
+{
+	return (CoreSumsKind){aggregator->methods->add == add_squares,
+						  aggregator->shared->state_context};
+}
+
+static pg_noinline void
+add_to_rest(Aggregator *aggregator, Sums *sums, Decimal term, Datum wide)
+{
+	CHECK_FOR_INTERRUPTS();
+	core_sums_add(kind_of(aggregator), &sums->rest,
+				  term.scale == WIDE_NUMERIC ? wide : decimal_to_numeric(term));
 	ResetExprContext(aggregator->shared->scratch);
 }
 
-static inline void
-add_to_total(Aggregator *aggregator, Total *total, Decimal term)
+/* Changes nothing if it returns false. */
+static pg_attribute_always_inline bool
+add_decimals(DecimalSums *sums, const DecimalSums *more, bool has_squares)
 {
-	if (unlikely(!decimal_add(total->value, term, &total->value)))
-		add_to_rest(aggregator, total, decimal_to_numeric(term));
+	Decimal sum;
+
+	if (!decimal_add(sums->sum, more->sum, &sum) ||
+		(has_squares && !decimal_add(sums->squares, more->squares, &sums->squares)))
+		return false;
+	sums->sum = sum;
+	sums->count += more->count;
+	return true;
 }
 
-static inline Decimal
-term_at(const Vector *vector, Size row)
+/* It would take 10^18 integers to reach the limit of a Decimal. */
+static inline void
+step_integer(Aggregator *aggregator, void *state, const Vector *vector, Size row)
 {
-	return vector->scales != NULL ? vector_decimal(vector, row)
-								  : (Decimal){(int64) vector->values[row], 0};
+	((Sums *) state)->own.count++;
+	((Sums *) state)->own.sum.units += (int64) vector->values[row];
 }
 
 static inline void
-step_sum(Aggregator *aggregator, void *state, const Vector *vector, Size row)
+step_numeric(Aggregator *aggregator, void *state, const Vector *vector, Size row)
 {
-	Sums *sums = state;
+	DecimalSums term = {1, vector_decimal(vector, row)};
 
-	/* It would take 10^18 integers to reach the limit of a Decimal. */
-	sums->count++;
-	if (vector->scales == NULL)
-		sums->sum.value.units += (int64) vector->values[row];
-	else if (is_wide(vector, row))
-		add_to_rest(aggregator, &sums->sum, vector->values[row]);
-	else
-		add_to_total(aggregator, &sums->sum, vector_decimal(vector, row));
+	if (is_wide(vector, row) || unlikely(!add_decimals(&((Sums *) state)->own, &term, false)))
+		add_to_rest(aggregator, state, term.sum, vector->values[row]);
 }
 
 static inline void
 step_squares(Aggregator *aggregator, void *state, const Vector *vector, Size row)
 {
-	Decimal term = term_at(vector, row);
-	Decimal square;
+	DecimalSums term = {1, vector->scales != NULL ? vector_decimal(vector, row)
+												  : (Decimal){(int64) vector->values[row], 0}};
 
-	step_sum(aggregator, state, vector, row);
-	if (likely(decimal_multiply(term, term, &square)))
-		add_to_total(aggregator, &((Sums *) state)->squares, square);
-	else
-	{
-		Datum numeric = term.scale == WIDE_NUMERIC ? vector->values[row] : decimal_to_numeric(term);
-
-		add_to_rest(aggregator, &((Sums *) state)->squares,
-					DirectFunctionCall2(numeric_mul, numeric, numeric));
-	}
+	if (unlikely(!decimal_multiply(term.sum, term.sum, &term.squares) ||
+				 !add_decimals(&((Sums *) state)->own, &term, true)))
+		add_to_rest(aggregator, state, term.sum, vector->values[row]);
 }
 
 static void
 add_sums(Aggregator *aggregator, const Intake *intake)
 {
-	for_each_value(aggregator, intake, step_sum);
+	if (first_input(aggregator, intake)->scales != NULL)
+		for_each_value(aggregator, intake, step_numeric);
+	else
+		for_each_value(aggregator, intake, step_integer);
 }
 
 static void
@@ -100,24 +98,10 @@ add_squares(Aggregator *aggregator, const Intake *intake)
 	for_each_value(aggregator, intake, step_squares);
 }
 
-static void
-export_total(const Total *total, StringInfo message)
+static int
+bytes_of_own(const Aggregator *aggregator)
 {
-	pq_sendbytes(message, (const char *) &total->value, sizeof(Decimal));
-	send_datum(message, (NullableDatum){total->rest, total->rest == 0}, false, -1);
-}
-
-static void
-import_total(Aggregator *aggregator, Total *total, StringInfo message)
-{
-	Decimal value;
-	NullableDatum rest;
-
-	pq_copymsgbytes(message, (char *) &value, sizeof(value));
-	add_to_total(aggregator, total, value);
-	rest = receive_datum(message);
-	if (!rest.isnull)
-		add_to_rest(aggregator, total, rest.value);
+	return kind_of(aggregator).has_squares ? sizeof(DecimalSums) : offsetof(DecimalSums, squares);
 }
 
 static void
@@ -125,108 +109,65 @@ export_sums(Aggregator *aggregator, void *state, StringInfo message)
 {
 	const Sums *sums = state;
 
-	pq_sendint64(message, sums->count);
-	export_total(&sums->sum, message);
-	if (aggregator->methods->add == add_squares)
-		export_total(&sums->squares, message);
+	pq_sendbytes(message, (const char *) &sums->own, bytes_of_own(aggregator));
+	core_sums_export(kind_of(aggregator), sums->rest, message);
 }
 
 static void
 import_sums(Aggregator *aggregator, void *state, StringInfo message)
 {
 	Sums *sums = state;
+	DecimalSums sent = {0};
 
-	sums->count += pq_getmsgint64(message);
-	import_total(aggregator, &sums->sum, message);
-	if (aggregator->methods->add == add_squares)
-		import_total(aggregator, &sums->squares, message);
+	pq_copymsgbytes(message, (char *) &sent, bytes_of_own(aggregator));
+	if (!add_decimals(&sums->own, &sent, kind_of(aggregator).has_squares))
+		core_sums_add_decimals(kind_of(aggregator), &sums->rest, &sent);
+	core_sums_import(kind_of(aggregator), &sums->rest, message);
 }
 
-static Datum
-numeric_of(const Total *total)
+static bool
+finish_plainly(const DecimalSums *own, const AggregateCall *call, TupleTableSlot *slot)
 {
-	Datum value = decimal_to_numeric(total->value);
+	Decimal result = own->sum;
 
-	return total->rest != 0 ? DirectFunctionCall2(numeric_add, value, total->rest) : value;
-}
-
-static Datum
-whole_numeric(int128 value)
-{
-	return decimal_to_numeric((Decimal){value, 0});
-}
-
-static Datum
-mean(const Sums *sums)
-{
-	Decimal quotient;
-
-	if (sums->sum.rest == 0 &&
-		decimal_divide(sums->sum.value, (Decimal){sums->count, 0}, &quotient))
-		return decimal_to_numeric(quotient);
-	return DirectFunctionCall2(numeric_div, numeric_of(&sums->sum), whole_numeric(sums->count));
-}
-
-/*
- * Core rounds the root to the scale of the variance, where numeric_sqrt would pick its
- * own.  A root is never nearer to a half than the square of its last place, over its own
- * size.  So with this many more digits, rounding twice does no harm.
- */
-static Datum
-root_at_same_scale(Datum variance)
-{
-	const char *numeric = DatumGetPointer(variance);
-	Stored stored = read_stored(VARDATA_ANY(numeric), VARSIZE_ANY_EXHDR(numeric));
-	int fine_scale = 2 * stored.scale + 2 * Max(stored.weight, 0) + 8;
-
-	return DirectFunctionCall2(
-		numeric_round,
-		DirectFunctionCall1(
-			numeric_sqrt, DirectFunctionCall2(numeric_round, variance, Int32GetDatum(fine_scale))),
-		Int32GetDatum(stored.scale));
-}
-
-static Datum
-spread(const Sums *sums, bool of_sample, bool takes_root)
-{
-	Datum sum = numeric_of(&sums->sum);
-	Datum zero = whole_numeric(0);
-	Datum variance = DirectFunctionCall2(
-		numeric_sub,
-		DirectFunctionCall2(numeric_mul, whole_numeric(sums->count), numeric_of(&sums->squares)),
-		DirectFunctionCall2(numeric_mul, sum, sum));
-
-	/* An infinite term has made it NaN too. */
-	if (numeric_is_nan(DatumGetNumeric(variance)))
-		return variance;
-	if (DatumGetBool(DirectFunctionCall2(numeric_le, variance, zero)))
-		return zero;
-	variance = DirectFunctionCall2(numeric_div, variance,
-								   whole_numeric((int128) sums->count * (sums->count - of_sample)));
-	return takes_root ? root_at_same_scale(variance) : variance;
+	if (call->variant > STAT_AVG ||
+		(call->variant == STAT_AVG && !decimal_divide(own->sum, (Decimal){own->count, 0}, &result)))
+		return false;
+	set_result(slot, call,
+			   call->aggref->aggtype == INT8OID ? Int64GetDatum((int64) result.units)
+												: decimal_to_numeric(result),
+			   own->count == 0);
+	return true;
 }
 
 static void
 finish_sums(Aggregator *aggregator, void *state, TupleTableSlot *slot)
 {
+	static const PGFunction finals[] = {[STAT_SUM] = numeric_sum,
+										[STAT_AVG] = numeric_avg,
+										[STAT_VAR_POP] = numeric_var_pop,
+										[STAT_VAR_SAMP] = numeric_var_samp,
+										[STAT_STDDEV_POP] = numeric_stddev_pop,
+										[STAT_STDDEV_SAMP] = numeric_stddev_samp};
+	CoreSumsKind kind = {kind_of(aggregator).has_squares, aggregator->shared->scratch};
 	const Sums *sums = state;
+	CoreSums all = NULL;
 	ListCell *cell;
 
 	foreach (cell, aggregator->calls)
 	{
 		const AggregateCall *call = lfirst(cell);
-		bool of_sample = call->variant == STAT_VAR_SAMP || call->variant == STAT_STDDEV_SAMP;
+		NullableDatum result;
 
-		if (sums->count <= of_sample)
-			set_result(slot, call, (Datum) 0, true);
-		else if (call->aggref->aggtype == INT8OID)
-			set_result(slot, call, Int64GetDatum((int64) sums->sum.value.units), false);
-		else if (call->variant <= STAT_AVG)
-			set_result(slot, call, call->variant == STAT_SUM ? numeric_of(&sums->sum) : mean(sums),
-					   false);
-		else
-			set_result(slot, call, spread(sums, of_sample, call->variant >= STAT_STDDEV_POP),
-					   false);
+		if (sums->rest == NULL && finish_plainly(&sums->own, call, slot))
+			continue;
+		if (all == NULL)
+		{
+			core_sums_add_decimals(kind, &all, &sums->own);
+			core_sums_merge(kind, &all, sums->rest);
+		}
+		result = core_sums_finish(kind, all, finals[call->variant]);
+		set_result(slot, call, result.value, result.isnull);
 	}
 }
 
@@ -242,6 +183,6 @@ take_exact_sums(Aggregators *shared, const Aggref *aggref, int output, Statistic
 		statistic < STAT_SUM)
 		return false;
 	if (statistic <= STAT_AVG)
-		return join_companion(shared, &sums, offsetof(Sums, squares), aggref, output, statistic);
+		return join_companion(shared, &sums, BYTES_WITHOUT_SQUARES, aggref, output, statistic);
 	return join_companion(shared, &squares, sizeof(Sums), aggref, output, statistic);
 }

@@ -138,7 +138,8 @@ extern KernelFunction compare_floats, float_arithmetic, float_sign, round_float,
 
 /* kernels_numeric.c */
 extern KernelFunction compare_numerics, numeric_arithmetic, numeric_sign_of, round_numeric,
-	fit_numeric, floor_quotient, integer_to_numeric, numeric_to_integer, numeric_to_float;
+	fit_numeric, floor_quotient, integer_to_numeric, float_to_numeric, numeric_to_integer,
+	numeric_to_float;
 
 /* kernels_time.c.  A variant has the kinds of the times, two bits each. */
 typedef enum TimeKind

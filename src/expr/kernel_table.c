@@ -4,6 +4,8 @@
  */
 #include "postgres.h"
 
+#include <float.h>
+
 #include "utils/fmgroids.h"
 
 #include "expr/kernel_table.h"
@@ -132,6 +134,8 @@ static const Kernel kernels[] = {
 	{F_INT4_NUMERIC, numeric_to_integer},
 	{F_NUMERIC_INT8, integer_to_numeric},
 	{F_INT8_NUMERIC, numeric_to_integer},
+	{F_NUMERIC_FLOAT4, float_to_numeric, FLT_DIG},
+	{F_NUMERIC_FLOAT8, float_to_numeric, DBL_DIG},
 	{F_FLOAT4_NUMERIC, numeric_to_float},
 	{F_FLOAT8_NUMERIC, numeric_to_float},
 

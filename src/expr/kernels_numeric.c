@@ -106,6 +106,15 @@ ROW_KERNEL(integer_to_numeric)
 	return set_decimal(in, row, (Decimal){integer_arg(in, 0, row), 0});
 }
 
+/* The variant is the number of significant digits. */
+ROW_KERNEL(float_to_numeric)
+{
+	Decimal a;
+
+	return decimal_from_double(vector_float(&in->args[0], row), in->variant, &a) &&
+		   set_decimal(in, row, a);
+}
+
 ROW_KERNEL(numeric_to_integer)
 {
 	Decimal a;

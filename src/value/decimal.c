@@ -214,6 +214,30 @@ long_decimal_to_double(Decimal value, double *result)
 	return true;
 }
 
+/* The value is an integer over a power of two, so all of this is exact.  Ties go to even. */
+bool
+decimal_from_double(double value, int digits, Decimal *result)
+{
+	int exponent;
+	int128 mantissa;
+	int128 units;
+	int shift;
+	int scale;
+
+	*result = (Decimal){0};
+	if (!(fabs(value) >= 1e-7 && fabs(value) < exact_powers_of_ten[digits]))
+		return value == 0;
+	mantissa = (int64) (frexp(fabs(value), &exponent) * 0x1p53);
+	shift = 53 - exponent;
+	scale = digits - count_digits((uint64) fabs(value));
+	while ((mantissa * powers_of_ten[scale]) >> shift < powers_of_ten[digits - 1])
+		scale++;
+	units = mantissa * powers_of_ten[scale];
+	units = (units + ((int128) 1 << (shift - 1)) - 1 + (units >> shift & 1)) >> shift;
+	*result = decimal_trim((Decimal){value < 0 ? -units : units, scale});
+	return true;
+}
+
 int
 decimal_print(Decimal value, char *text)
 {

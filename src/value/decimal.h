@@ -183,6 +183,9 @@ decimal_to_double(Decimal value, double *result)
 	return true;
 }
 
+/* Rounded to so many significant digits, at most 15, as printf's %g does. */
+extern bool decimal_from_double(double value, int digits, Decimal *result);
+
 /* As numeric_out, with no terminator.  Returns the length. */
 extern int decimal_print(Decimal value, char *text);
 

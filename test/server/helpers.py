@@ -6,6 +6,7 @@ import psycopg2
 import pytest
 
 PAGES = "Input: pages"
+ROWS = "Input: rows"
 MEDIAN = "percentile_disc(0.5) WITHIN GROUP (ORDER BY {})"
 SERIAL = {"max_parallel_workers_per_gather": 0}
 EAGERLY_PARALLEL = {

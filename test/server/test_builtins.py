@@ -18,9 +18,9 @@ CORE = MEDIAN.format("x")
             "SELECT percentile_cont(ARRAY[0.1, 0.9]) WITHIN GROUP (ORDER BY i * interval '1s' DESC) FROM t",
             PAGES,
         ),
-        (f"SELECT {CORE} FROM t GROUP BY ROLLUP (g) ORDER BY 1", "gpu_percentile_disc"),
+        (f"SELECT {CORE} FROM t GROUP BY g::money ORDER BY 1", "gpu_percentile_disc"),
         (
-            f"SELECT (SELECT {CORE} + count(DISTINCT i) FROM t WHERE g = k) FROM generate_series(1, 3) k",
+            f"SELECT (SELECT {CORE} + count(DISTINCT i) FROM t WHERE g = k GROUP BY g::money) FROM generate_series(1, 3) k",
             "gpu_percentile_disc",
         ),
     ],
@@ -39,6 +39,8 @@ def test_a_state_shared_with_mode_stays_cores(db):
     query = f"SELECT {MEDIAN.format('g')}, mode() WITHIN GROUP (ORDER BY g), {CORE} FROM t"
     expected = db.rows(query)
     db.run(ON)
+    assert db.rows(query) == expected and PAGES in db.plan(query)
+    db.run("SET cpselect.direct_scan = off")
     assert db.rows(query) == expected and db.plan(query, "VERBOSE").count("gpu_") == 1
 
 
@@ -57,7 +59,7 @@ def test_nothing_stored_depends_on_us(installed):
         make_numbers(db, 1000)
         db.run(f"CREATE VIEW v AS SELECT {CORE} FROM t; CREATE MATERIALIZED VIEW m AS TABLE v")
         db.run(
-            f"PREPARE scan AS TABLE v; PREPARE sets AS SELECT {CORE} FROM t GROUP BY CUBE (g) ORDER BY 1"
+            f"PREPARE scan AS TABLE v; PREPARE sets AS SELECT {CORE} FROM t GROUP BY g::money ORDER BY 1"
         )
         expected = db.rows("EXECUTE scan"), db.rows("EXECUTE sets")
         assert PAGES in db.plan("EXECUTE scan") and "gpu_" in db.plan("EXECUTE sets", "VERBOSE")

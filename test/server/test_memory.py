@@ -65,7 +65,7 @@ def test_spilled_values_take_few_passes(db, server):
 
 
 def test_tiny_groups_cost_what_avg_does(db):
-    db.set({**SERIAL, "work_mem": "1GB", "enable_sort": "off"})
+    db.set({**SERIAL, "work_mem": "1GB", "enable_sort": "off", "cpselect.direct_scan": "off"})
 
     def hash_kb(call, rows, groups):
         query = f"SELECT {call}(i::float8) FROM {STREAM.format(rows)} GROUP BY i % {groups}"
@@ -79,7 +79,7 @@ def test_tiny_groups_cost_what_avg_does(db):
 def test_more_than_a_gigabyte(db, server, parallel):
     db.run("CREATE TABLE bound AS SELECT 135000001 AS n")
     db.set(IN_A_WORKER if parallel else SERIAL)
-    db.set({"cpselect.work_mem": "2GB", "cpselect.device": "cpu"})
+    db.set({"cpselect.work_mem": "2GB", "cpselect.device": "cpu", "cpselect.direct_scan": "off"})
     query = f"SELECT gpu_median(i::float8) FROM {BOUNDED}"
     assert ("Partial Aggregate" in db.plan(query)) == parallel
     assert db.value(query) == 67_500_001
@@ -87,12 +87,12 @@ def test_more_than_a_gigabyte(db, server, parallel):
     assert temporary_files(server) == []
 
 
-@pytest.mark.parametrize("call", ["gpu_median(i)", "gpu_" + MEDIAN.format("i")])
-def test_a_partial_state_goes_to_its_file_as_it_grows(db, call):
+def test_a_partial_state_goes_to_its_file_as_it_grows(db):
     """No worker is to be had, so the partial state is in the process that is measured."""
     db.run("CREATE TABLE bound AS SELECT 3000000 AS n")
     db.set({**IN_A_WORKER, "max_parallel_workers": 0, "cpselect.device": "cpu"})
-    query = f"SELECT {call} FROM {BOUNDED}"
+    db.set({"cpselect.direct_scan": "off"})
+    query = f"SELECT gpu_median(i) FROM {BOUNDED}"
     assert "Partial" in db.plan(query)
     rows, growth = peak_growth_kb(db, query)
     assert rows == [(1_500_000,)] and growth < 12 * MB
@@ -130,7 +130,7 @@ def test_failures_leave_nothing(db, server, plan, direct_scan):
 def test_cancel_while_spilling(connect, server, plan, ending):
     db = connect()
     db.run("CREATE TABLE bound AS SELECT 200000000 AS n")
-    db.set({**plan, "cpselect.work_mem": "1MB", "work_mem": "64MB"})
+    db.set({**plan, "cpselect.work_mem": "1MB", "work_mem": "64MB", "cpselect.direct_scan": "off"})
     query = Background(db, f"SELECT gpu_median(i) FROM {BOUNDED}")
     wait_until(lambda: temporary_files(server), "it spills")
     assert any("fileset" in str(path) for path in temporary_files(server)) == (plan == IN_A_WORKER)

@@ -8,6 +8,7 @@ from helpers import (
     EAGERLY_PARALLEL,
     MEDIAN,
     PAGES,
+    ROWS,
     SERIAL,
     Background,
     as_core,
@@ -67,8 +68,10 @@ def test_the_forms_of_a_tuple(db):
         "INSERT INTO t (i, x, later, empty, tag) SELECT i, i, i, i, 'new' FROM generate_series(1, 2100) i"
     )
     for column in ("a", "b", "note", "c", "x", "later", "empty", "tag", "ctid", "length(t::text)"):
-        as_core(db, "SELECT {} FROM t", column=column)
-        as_core(db, f"SELECT {{}} FROM t WHERE {column} IS NOT NULL GROUP BY {column} ORDER BY 1")
+        feed = ROWS if column in ("ctid", "length(t::text)") else PAGES
+        as_core(db, "SELECT {} FROM t", feed, column)
+        grouped = f"SELECT {{}} FROM t WHERE {column} IS NOT NULL GROUP BY {column} ORDER BY 1"
+        as_core(db, grouped, feed)
     as_core(db, "SELECT {} FROM t WHERE note > 'ab' AND tag = 'old' AND later < 3")
 
 
@@ -214,12 +217,13 @@ def test_what_is_not_covered_keeps_the_ordinary_plan(db):
     make_numbers(db, 1000)
     db.run("CREATE ACCESS METHOD other TYPE TABLE HANDLER heap_tableam_handler")
     db.run("CREATE TABLE o USING other AS TABLE t")
+    as_core(db, "SELECT {} FROM o")
+    as_core(db, "SELECT {} FROM t TABLESAMPLE BERNOULLI (50) REPEATABLE (1)", ROWS)
     for query in (
-        "SELECT {} FROM o",
-        "SELECT {} FROM t TABLESAMPLE BERNOULLI (50) REPEATABLE (1)",
-        "SELECT {}, array_agg(g) FROM t",
-        "SELECT {}, count(DISTINCT g) FROM t",
-        "SELECT {} FROM t GROUP BY CUBE (g) ORDER BY 1",
+        "SELECT {} FROM t GROUP BY g::money ORDER BY 1",
+        "SELECT {}, sum((SELECT max(k) FROM generate_series(1, g) k)) FROM t",
+        "SELECT {}, rank(g) WITHIN GROUP (ORDER BY i) FROM t GROUP BY g ORDER BY 1",
+        "SELECT {}, 'k'::text FROM t GROUP BY ROLLUP (2) ORDER BY 2",
     ):
         assert NODE not in db.plan(query.replace("{}", "gpu_median(x)"))
         as_core(db, query, "Aggregate")
@@ -231,7 +235,7 @@ def test_volatile_functions_run_once_a_row_in_order(db):
     make_numbers(db, 1000)
     db.run("CREATE SEQUENCE s")
     query = "SELECT {}, max(nextval('s')) FROM t WHERE g > 2 AND nextval('s') % 3 <> 0"
-    assert PAGES in db.plan(query.format("gpu_median(x)"))
+    assert "Row by Row: nextval" in db.plan(query.format("gpu_median(x)"))
     ours = db.rows(query.format("gpu_median(x)")), db.value("SELECT currval('s')")
     db.run("ALTER SEQUENCE s RESTART")
     assert ours == (db.rows(query.format(MEDIAN.format("x"))), db.value("SELECT currval('s')"))
@@ -255,6 +259,7 @@ def test_partitions_prepared_statements_and_rescans(db, plan):
     as_core(
         db,
         "SELECT {} FROM t WHERE i IN (1, 2, g + 4) OR x > (SELECT max(k) FROM generate_series(1, g) k)",
+        ROWS,
     )
     db.run("PREPARE q (int, float8) AS SELECT gpu_quantile_disc(x, $2) FROM t WHERE g = $1")
     assert PAGES in db.plan("EXECUTE q(1, 0.5)") and "Subplans Removed: 2" in db.plan(
@@ -294,7 +299,8 @@ def test_more_groups_than_fit(db, key, memory):
     make_numbers(db, 60_000)
     db.set({**SERIAL, "cpselect.work_mem": memory})
     as_core(db, f"SELECT {key}, {{}}, count(*), avg(g) FROM t GROUP BY 1 ORDER BY 1")
-    assert "Rounds of Groups" in db.plan(f"SELECT gpu_median(x) FROM t GROUP BY {key}", "ANALYZE")
+    plan = db.plan(f"SELECT gpu_median(x) FROM t GROUP BY {key}", "ANALYZE")
+    assert ("Rounds of Groups" in plan) == (memory == "64kB")
 
 
 def test_explain_analyze(db):
