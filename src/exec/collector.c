@@ -82,20 +82,23 @@ add_words(const Collector *collector, const Intake *intake, const Datum *values,
 }
 
 static void
-add_others(const Collector *collector, const Intake *intake, const Vector *vector, Rows rows)
+add_others(const Collector *collector, const Intake *intake, const Vector *shared, Rows rows)
 {
-	const Aggregators *shared = collector->base.shared;
+	MemoryContext context = collector->base.shared->list_context;
+	Size offset = collector->base.offset;
+	char *const *groups = intake->groups;
+	Vector vector = *shared;
 
 	foreach_row (row, rows)
 	{
-		Values *values = state_in(&collector->base, intake->groups[row]);
+		Values *values = (Values *) (groups[row] + offset);
 		Key key;
 
-		if (values->type->codec == CODEC_NUMERIC && !is_wide(vector, row) &&
-			decimal_to_key(vector_decimal(vector, row), &key))
-			key_list_append(&values->list, shared->list_context, key);
+		if (likely(values->type->codec == CODEC_NUMERIC &&
+				   decimal_to_key(vector_decimal(&vector, row), &key)))
+			key_list_append(&values->list, context, key);
 		else
-			values_add(values, shared->list_context, vector_datum(vector, row));
+			values_add(values, context, vector_datum(shared, row));
 		key_list_prefetch(&values->list);
 	}
 }

@@ -34,7 +34,7 @@ typedef struct ArrayTest
 	uint64 mask;
 } ArrayTest;
 
-static inline NullableDatum *
+static pg_attribute_always_inline NullableDatum *
 slot_for(const ArrayTest *test, Datum value, bool by_value)
 {
 	uint64 index = (by_value ? scramble(value) : bytes_hash(bytes_of(value))) & test->mask;

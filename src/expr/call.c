@@ -109,23 +109,19 @@ static Rows
 apply_strictness(Call *call, Rows rows, uint16 *buffer)
 {
 	Vector *result = call->spec.result;
+	uint16 null_rows[BATCH_ROWS];
 
 	for (int i = 0; i < call->spec.nargs; i++)
 	{
-		const bool *nulls = call->spec.args[i]->nulls;
+		Rows nulls = rows_null(call->spec.args[i], rows, null_rows);
 		bool *result_nulls = result->nulls;
-		int kept = 0;
 
-		if (!call->spec.args[i]->any_null)
+		if (nulls.count == 0)
 			continue;
-		foreach_row (row, rows)
-		{
-			result_nulls[row] = nulls[row];
-			buffer[kept] = row;
-			kept += !nulls[row];
-		}
-		result->any_null |= kept < rows.count;
-		rows = (Rows){buffer, kept};
+		foreach_row (row, nulls)
+			result_nulls[row] = true;
+		result->any_null = true;
+		rows = rows_not_null(call->spec.args[i], rows, buffer);
 	}
 	return rows;
 }

@@ -19,7 +19,7 @@ struct Feed
 	/* Moves to the next batch, and returns the number of its rows: 0 only after the last. */
 	int (*next)(Feed *feed);
 
-	/* Optional.  Loads of these rows follow, whatever was loaded before. */
+	/* Optional.  Loads of these consecutive rows follow, whatever was loaded before. */
 	void (*start)(Feed *feed, Rows rows);
 
 	/*

@@ -7,10 +7,32 @@
 #include "common/int.h"
 
 #include "expr/kernel.h"
+#include "select/vectorized.h"
 
-ROW_KERNEL(compare_integers)
+static pg_attribute_always_inline Datum
+compare_words(int64 a, int64 b, int64 variant)
 {
-	return set_outcome(in, row, ORDER_OF(integer_arg(in, 0, row), integer_arg(in, 1, row)));
+	return (a < b ? variant : a == b ? variant >> 1 : variant >> 2) & 1;
+}
+
+/* A row that is not asked for gets what it had, or what no one reads. */
+VECTORIZED void
+compare_integers(Work *work)
+{
+	const int64 *a = (const int64 *) work->operands.args[0].values;
+	const int64 *b = (const int64 *) work->operands.args[1].values;
+	Datum *restrict result = work->operands.result.values;
+	int64 variant = work->operands.variant;
+	Rows rows = work->rows;
+	int first;
+	int end;
+
+	if (rows_fill_their_span(rows, &first, &end))
+		for (int row = first; row < end; row++)
+			result[row] = compare_words(a[row], b[row], variant);
+	else
+		foreach_row (row, rows)
+			result[row] = variant >> (ORDER_OF(a[row], b[row]) + 1) & 1;
 }
 
 /* Labels with even OIDs are in the order of those. */

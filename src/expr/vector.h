@@ -23,6 +23,13 @@ typedef struct Rows
 	for (Size row##_at = 0, row;                                                                   \
 		 row##_at < (Size) (rows).count && ((row) = (rows).index[row##_at], true); row##_at++)
 
+/* For a body of a few instructions, and no `break`. */
+#define foreach_row_unrolled(row, rows)                                                            \
+	_Pragma(                                                                                       \
+		"GCC unroll 4") for (int row##_at = 0, row##_count = (rows).count; row##_at < row##_count; \
+							 row##_at++) for (Size row = (rows).index[row##_at], row##_once = 1;   \
+											  row##_once; row##_once = 0)
+
 extern Rows row_range(int first, int end);
 
 /* Whether they are all the rows from 0 to their count, so that a loop needs no index. */
@@ -30,6 +37,15 @@ static inline bool
 rows_are_dense(Rows rows)
 {
 	return rows.count == 0 || rows.index[rows.count - 1] == rows.count - 1;
+}
+
+/* From the first of them to the last.  A vectorized loop over that may beat one over the rows. */
+static inline bool
+rows_fill_their_span(Rows rows, int *first, int *end)
+{
+	*first = rows.index[0];
+	*end = rows.index[rows.count - 1] + 1;
+	return 4 * rows.count >= *end - *first;
 }
 
 /* In place of a scale: the numeric is no Decimal, and is in `values`. */
@@ -102,7 +118,8 @@ vector_decode_numeric(const Vector *vector, Size row)
 	return value.scale != WIDE_NUMERIC;
 }
 
-/* For a feed that has put Datums there.  It does nothing unless they are numerics. */
+/* For a feed that has put there Datums within heap tuples.  It does nothing unless they are
+ * numerics. */
 extern void vector_decode_numerics(Vector *vector, Rows rows);
 
 /* Of a row that is not NULL.  A numeric may be made, in the current context. */

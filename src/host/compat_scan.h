@@ -13,6 +13,12 @@
 
 #include "host/compat.h"
 
+#if PG_VERSION_NUM >= 160000
+#define STORAGE_OF(relation) ((relation)->rd_locator)
+#else
+#define STORAGE_OF(relation) ((relation)->rd_node)
+#endif
+
 /* old_snapshot_threshold went in 17. */
 static inline void
 check_snapshot_age(Snapshot snapshot, Relation relation, Page page)
@@ -48,18 +54,31 @@ next_block_of_scan(HeapScanDesc scan)
 }
 #endif
 
-/* Pins the page that a forward scan reads next.  After InvalidBuffer it needs a rescan. */
+/*
+ * Pins the page that a forward scan reads next.  After InvalidBuffer it needs a rescan.
+ *
+ * Pages that were read in order mostly lie in consecutive buffers, and trying the next one
+ * spares a lookup that misses the processor's cache three times.  It would count as a use
+ * of the buffer, which a large scan must not do.
+ */
 static inline Buffer
-next_buffer_of_scan(HeapScanDesc scan)
+next_buffer_of_scan(HeapScanDesc scan, Buffer previous)
 {
 #if PG_VERSION_NUM >= 170000
 	return read_stream_next_buffer(scan->rs_read_stream, NULL);
 #else
+	Relation relation = scan->rs_base.rs_rd;
+
 	scan->rs_cblock = next_block_of_scan(scan);
-	return scan->rs_cblock == InvalidBlockNumber
-			   ? InvalidBuffer
-			   : ReadBufferExtended(scan->rs_base.rs_rd, MAIN_FORKNUM, scan->rs_cblock, RBM_NORMAL,
-									scan->rs_strategy);
+	if (scan->rs_cblock == InvalidBlockNumber)
+		return InvalidBuffer;
+	if (scan->rs_strategy != NULL || previous <= 0 || previous >= NBuffers ||
+		!ReadRecentBuffer(STORAGE_OF(relation), MAIN_FORKNUM, scan->rs_cblock, previous + 1))
+		return ReadBufferExtended(relation, MAIN_FORKNUM, scan->rs_cblock, RBM_NORMAL,
+								  scan->rs_strategy);
+	pgstat_count_buffer_read(relation);
+	pgstat_count_buffer_hit(relation);
+	return previous + 1;
 #endif
 }
 

@@ -9,6 +9,7 @@
 
 #include "catalog/pg_am_d.h"
 #include "optimizer/clauses.h"
+#include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
 #include "optimizer/restrictinfo.h"
@@ -53,12 +54,22 @@ assess_scan(Path *path)
 }
 
 static void
-consider(InputPath *best, Path *path)
+consider(InputPath *best, InputPath other)
 {
-	InputPath other = assess_scan(path);
-
 	if (is_cheaper(other.path, other.cost, best->path, best->cost))
 		*best = other;
+}
+
+/* The planner forgets that an index is in the table's order when it costs a bitmap from it. */
+static InputPath
+assess_as_bitmap(PlannerInfo *root, Path *index_scan, int workers)
+{
+	InputPath bitmap = assess_scan(
+		(Path *) create_bitmap_heap_path(root, index_scan->parent, index_scan, NULL, 1, workers));
+
+	if (enable_bitmapscan)
+		bitmap.cost = Min(bitmap.cost, BITMAP_SHARE * index_scan->total_cost);
+	return bitmap;
 }
 
 static InputPath
@@ -76,10 +87,11 @@ choose_scan(PlannerInfo *root, Path *path, PathTarget *target)
 	/* By now the table's target may be another than that of its paths. */
 	rel->reltarget = path->pathtarget;
 	if (path->pathtype != T_SeqScan)
-		consider(&best, create_seqscan_path(root, rel, NULL, workers));
-	if (IsA(path, IndexPath) && path->rows >= MIN_BITMAP_ROWS && ((IndexPath *) path)->indexinfo->amhasgetbitmap &&
+		consider(&best, assess_scan(create_seqscan_path(root, rel, NULL, workers)));
+	if (IsA(path, IndexPath) && path->rows >= MIN_BITMAP_ROWS &&
+		((IndexPath *) path)->indexinfo->amhasgetbitmap &&
 		((IndexPath *) path)->indexorderbys == NIL)
-		consider(&best, (Path *) create_bitmap_heap_path(root, rel, path, NULL, 1, workers));
+		consider(&best, assess_as_bitmap(root, path, workers));
 	rel->reltarget = rel_target;
 	return best;
 }

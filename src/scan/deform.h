@@ -19,7 +19,4 @@ extern Vector *deformer_want(Deformer *deformer, AttrNumber number, Oid type);
 extern void deformer_start(Deformer *deformer, Rows rows);
 extern void deformer_load(Deformer *deformer, AttrNumber number, Rows rows);
 
-/* About how far into a tuple the wanted attributes reach. */
-extern Size deformer_reach(const Deformer *deformer);
-
 #endif

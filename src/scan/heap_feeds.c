@@ -38,9 +38,9 @@ end_batch(HeapFeed *feed, bool at_end)
 }
 
 static Buffer
-look_ahead(HeapScanDesc heap)
+look_ahead(HeapScanDesc heap, Buffer previous)
 {
-	Buffer buffer = next_buffer_of_scan(heap);
+	Buffer buffer = next_buffer_of_scan(heap, previous);
 
 	for (int offset = 0; BufferIsValid(buffer) && offset < 256; offset += 64)
 		__builtin_prefetch(BufferGetPage(buffer) + offset);
@@ -63,13 +63,13 @@ next_pages(Feed *base)
 			table_beginscan(scan->ss_currentRelation, scan->ps.state->es_snapshot, 0, NULL);
 	heap = (HeapScanDesc) scan->ss_currentScanDesc;
 	if (!BufferIsValid(feed->upcoming))
-		feed->upcoming = look_ahead(heap);
+		feed->upcoming = look_ahead(heap, InvalidBuffer);
 	while (BufferIsValid(feed->upcoming) && tuple_feed_has_room_for_page(&feed->tuples))
 	{
 		Buffer buffer = feed->upcoming;
 
 		CHECK_FOR_INTERRUPTS();
-		feed->upcoming = look_ahead(heap);
+		feed->upcoming = look_ahead(heap, buffer);
 		tuple_feed_add_page(&feed->tuples, buffer, heap->rs_base.rs_snapshot);
 	}
 	return end_batch(feed, !BufferIsValid(feed->upcoming));
@@ -109,7 +109,7 @@ next_fetched(Feed *base)
 		/* A bitmap scan from which no column is wanted may not fetch the tuple. */
 		if (!BufferIsValid(slot->buffer))
 		{
-			if (feed->tuples.reach > 0)
+			if (feed->tuples.wants_columns)
 				elog(ERROR, "a scan's tuple is not on a page");
 			feed->tuples.count++;
 			continue;

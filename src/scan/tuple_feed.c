@@ -16,16 +16,11 @@
 #include "host/compat_scan.h"
 #include "scan/tuple_feed.h"
 
-#define CACHE_LINE 64
-
 static Vector *
-want_column(Feed *base, AttrNumber column, Oid type)
+want_column(Feed *feed, AttrNumber column, Oid type)
 {
-	TupleFeed *feed = (TupleFeed *) base;
-	Vector *vector = deformer_want(feed->deformer, column, type);
-
-	feed->reach = deformer_reach(feed->deformer);
-	return vector;
+	((TupleFeed *) feed)->wants_columns = true;
+	return deformer_want(((TupleFeed *) feed)->deformer, column, type);
 }
 
 static void
@@ -57,32 +52,18 @@ tuple_feed_clear(TupleFeed *feed)
 	feed->count = 0;
 }
 
-/* The processor does not foresee tuples, which run from the end of a page backward. */
-static inline void
-prefetch_tuple(const char *tuple, Size reach)
-{
-	__builtin_prefetch(tuple + offsetof(HeapTupleHeaderData, t_infomask2));
-	if (reach > CACHE_LINE)
-	{
-		__builtin_prefetch(tuple + CACHE_LINE);
-		__builtin_prefetch(tuple + Min(reach, 2 * CACHE_LINE + 24));
-	}
-}
-
 static void
 add_all_tuples(TupleFeed *feed, Page page)
 {
 	HeapTupleHeader *next = feed->tuples + feed->count;
 	ItemId end = PageGetItemId(page, FirstOffsetNumber) + PageGetMaxOffsetNumber(page);
-	Size reach = feed->reach;
 
+#pragma GCC unroll 4
 	for (ItemId item = PageGetItemId(page, FirstOffsetNumber); item < end; item++)
 	{
 		ItemIdData line = *item;
-		char *tuple = (char *) page + ItemIdGetOffset(&line);
 
-		prefetch_tuple(tuple, reach);
-		*next = (HeapTupleHeader) tuple;
+		*next = (HeapTupleHeader) ((char *) page + ItemIdGetOffset(&line));
 		next += ItemIdIsNormal(&line);
 	}
 	feed->count = (int) (next - feed->tuples);
@@ -98,7 +79,7 @@ add_visible_tuples(TupleFeed *feed, Buffer buffer, Snapshot snapshot, bool all_v
 	HeapTupleData tuple = {.t_tableOid = RelationGetRelid(feed->relation)};
 
 	for (OffsetNumber offset = FirstOffsetNumber; offset <= last; offset++)
-		prefetch_tuple((char *) page + ItemIdGetOffset(PageGetItemId(page, offset)), feed->reach);
+		__builtin_prefetch((char *) page + ItemIdGetOffset(PageGetItemId(page, offset)));
 	for (OffsetNumber offset = FirstOffsetNumber; offset <= last; offset++)
 	{
 		ItemId item = PageGetItemId(page, offset);
@@ -156,6 +137,5 @@ tuple_feed_add_tuple(TupleFeed *feed, Buffer buffer, HeapTupleHeader tuple)
 		feed->pins[feed->npins++] = buffer;
 		feed->pages++;
 	}
-	prefetch_tuple((const char *) tuple, feed->reach);
 	feed->tuples[feed->count++] = tuple;
 }

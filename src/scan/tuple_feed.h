@@ -21,7 +21,7 @@ typedef struct TupleFeed
 	Feed feed;
 	Relation relation;
 	Deformer *deformer;
-	Size reach;
+	bool wants_columns;
 	uint64 pages; /* in all batches */
 	int count;
 	int npins;

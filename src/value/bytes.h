@@ -14,7 +14,7 @@ typedef struct Bytes
 	Size length;
 } Bytes;
 
-static inline bool
+static pg_attribute_always_inline bool
 is_toasted(Datum value)
 {
 	const char *pointer = DatumGetPointer(value);
@@ -23,7 +23,7 @@ is_toasted(Datum value)
 }
 
 /* Of a value that is not toasted. */
-static inline Bytes
+static pg_attribute_always_inline Bytes
 bytes_of(Datum value)
 {
 	const char *pointer = DatumGetPointer(value);
@@ -33,7 +33,7 @@ bytes_of(Datum value)
 			   : (Bytes){VARDATA_4B(pointer), VARSIZE_4B(pointer) - VARHDRSZ};
 }
 
-static inline uint64
+static pg_attribute_always_inline uint64
 load_uint32(const char *data)
 {
 	uint32 word;
@@ -42,7 +42,7 @@ load_uint32(const char *data)
 	return word;
 }
 
-static inline uint64
+static pg_attribute_always_inline uint64
 load_uint64(const char *data)
 {
 	uint64 word;
@@ -52,7 +52,7 @@ load_uint64(const char *data)
 }
 
 /* Two words that, with the length, determine up to 16 bytes.  From 4 on, no branch is taken. */
-static inline void
+static pg_attribute_always_inline void
 load_tail(Bytes bytes, uint64 *first, uint64 *second)
 {
 	const char *data = bytes.data;
@@ -71,7 +71,7 @@ load_tail(Bytes bytes, uint64 *first, uint64 *second)
 		load_uint32(data + bytes.length - 4) << 32 | load_uint32(data + bytes.length - 4 - step);
 }
 
-static inline uint64
+static pg_attribute_always_inline uint64
 fold_words(uint64 hash, uint64 first, uint64 second)
 {
 	hash = (hash ^ first) * UINT64CONST(0x9E3779B97F4A7C15);
@@ -79,7 +79,7 @@ fold_words(uint64 hash, uint64 first, uint64 second)
 	return hash ^ hash >> 32;
 }
 
-static inline uint64
+static pg_attribute_always_inline uint64
 bytes_hash(Bytes bytes)
 {
 	uint64 hash = bytes.length * UINT64CONST(0xBF58476D1CE4E5B9);
@@ -98,7 +98,7 @@ bytes_hash(Bytes bytes)
 	return fold_words(hash, first, second);
 }
 
-static inline bool
+static pg_attribute_always_inline bool
 bytes_equal(Bytes a, Bytes b)
 {
 	uint64 words[4];

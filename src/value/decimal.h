@@ -15,6 +15,8 @@
 
 /* Units stay below 10 to this power, so that a sum of two cannot overflow. */
 #define DECIMAL_DIGITS 37
+#define DECIMAL_LIMIT                                                                              \
+	((int128) INT64CONST(1000000000000000000) * INT64CONST(1000000000000000000) * 10)
 #define DECIMAL_MAX_SCALE SHORT_SCALE_MASK
 
 /* A sign, the digits or a zero and the scale's, and a point */
@@ -44,6 +46,13 @@ static inline bool
 fits_int64(int128 units)
 {
 	return units == (int64) units;
+}
+
+/* Whether the magnitude is below the limit, which is positive. */
+static inline bool
+is_within(int128 units, int128 limit)
+{
+	return (uint128) (units + (limit - 1)) < (uint128) (2 * limit - 1);
 }
 
 /* 1233 / 4096 is log10(2). */
@@ -97,6 +106,12 @@ decimal_widen(Decimal *value, int scale)
 {
 	int shift = scale - value->scale;
 
+	if (likely(fits_int64(value->units) && shift < 18 && scale <= DECIMAL_MAX_SCALE))
+	{
+		*value =
+			(Decimal){(int128) (int64) value->units * (int64) small_power_of_ten(shift), scale};
+		return true;
+	}
 	if (shift > DECIMAL_DIGITS || scale > DECIMAL_MAX_SCALE ||
 		decimal_magnitude(value->units) >= powers_of_ten[DECIMAL_DIGITS - shift])
 		return false;
@@ -130,8 +145,7 @@ decimal_compare(Decimal a, Decimal b)
 static inline bool
 decimal_add(Decimal a, Decimal b, Decimal *sum)
 {
-	if (!decimals_align(&a, &b) ||
-		decimal_magnitude(a.units + b.units) >= powers_of_ten[DECIMAL_DIGITS])
+	if (!decimals_align(&a, &b) || !is_within(a.units + b.units, DECIMAL_LIMIT))
 		return false;
 	*sum = (Decimal){a.units + b.units, a.scale};
 	return true;
@@ -142,7 +156,7 @@ decimal_multiply(Decimal a, Decimal b, Decimal *product)
 {
 	*product = (Decimal){(int128) (int64) a.units * (int64) b.units, a.scale + b.scale};
 	return fits_int64(a.units) && fits_int64(b.units) && product->scale <= DECIMAL_MAX_SCALE &&
-		   decimal_magnitude(product->units) < powers_of_ten[DECIMAL_DIGITS];
+		   is_within(product->units, DECIMAL_LIMIT);
 }
 
 extern bool decimal_divide(Decimal a, Decimal b, Decimal *quotient);
@@ -176,7 +190,7 @@ extern bool long_decimal_to_double(Decimal value, double *result);
 static inline bool
 decimal_to_double(Decimal value, double *result)
 {
-	if (unlikely(decimal_magnitude(value.units) > INT64CONST(1) << 53 ||
+	if (unlikely(!is_within(value.units, INT64CONST(1) << 53) ||
 				 value.scale >= (int) lengthof(exact_powers_of_ten)))
 		return long_decimal_to_double(value, result);
 	*result = (double) (int64) value.units / exact_powers_of_ten[value.scale];

@@ -22,20 +22,21 @@ extern Datum numeric_from_key(Key key);
 static inline bool
 decimal_to_key(Decimal value, Key *key)
 {
-	uint64 units = (uint64) decimal_magnitude(value.units);
+	int64 sign = (int64) value.units >> 63;
+	uint64 units = ((uint64) value.units ^ sign) - sign;
 	int digits = count_digits(units);
-	int exponent = digits - value.scale;
+	uint32 exponent = digits - value.scale - KEY_MIN_EXPONENT;
 	Key magnitude;
 
-	if (decimal_magnitude(value.units) > PG_INT64_MAX || value.scale >= KEY_SCALES ||
-		exponent > KEY_MAX_EXPONENT || (exponent < KEY_MIN_EXPONENT && units != 0))
+	if (unlikely(!fits_int64(value.units) || value.scale >= KEY_SCALES ||
+				 exponent > KEY_MAX_EXPONENT - KEY_MIN_EXPONENT))
 		return false;
 	for (; unlikely(digits > KEY_PRECISION); digits--, units /= 10)
 		if (units % 10 != 0)
 			return false;
-	magnitude = (Key) ((uint64) (exponent - KEY_MIN_EXPONENT) * KEY_MANTISSAS +
+	magnitude = (Key) (exponent * KEY_MANTISSAS +
 					   units * small_power_of_ten(KEY_PRECISION - digits) - KEY_LEAST_MANTISSA + 1);
-	*key = (value.units < 0 ? -magnitude : units != 0 ? magnitude : 0) * KEY_SCALES + value.scale;
+	*key = (units != 0 ? (magnitude ^ sign) - sign : 0) * KEY_SCALES + value.scale;
 	return true;
 }
 
