@@ -4,7 +4,8 @@ CREATE TYPE mood AS ENUM ('sad', 'calm', 'glad');
 ALTER TYPE mood ADD VALUE 'wary' BEFORE 'calm';
 CREATE DOMAIN score AS int CHECK (VALUE <> 13013);
 
-CREATE TABLE kinds (few int, weight int8, label text);
+-- Inside a nested loop, a parallel scan of it would start workers for every row.
+CREATE TABLE kinds (few int, weight int8, label text) WITH (parallel_workers = 0);
 INSERT INTO kinds VALUES (0, 10, 'n1'), (1, -3, 'n2'), (2, 7, NULL), (2, NULL, 'b'), (NULL, 1, 'c');
 ANALYZE kinds;
 
