@@ -9,14 +9,14 @@ REGRESS_OPTS = --load-extension=cpselect
 PG_CPPFLAGS = -Isrc -Icuda
 # A fused multiply-add would round interpolation differently from PostgreSQL.
 PG_CFLAGS = -ffp-contract=off -ftree-vectorize -Wno-declaration-after-statement $(if $(WERROR),-Werror)
-SHLIB_LINK = -lm
+SHLIB_LINK = -lm -pthread
 EXTRA_CLEAN = build
 
 PG_CONFIG ?= pg_config
 
 # These goals install PostgreSQL's headers if need be, so they must work without PGXS.
 SELF_CONTAINED = demo demo-shards test test-server test-differential test-assert test-gpu test-arm64 \
-	bench bench-paper lint dist deb
+	bench bench-paper gpu-report lint dist deb
 ifneq ($(filter $(SELF_CONTAINED),$(MAKECMDGOALS)),)
 export PG_CONFIG
 .PHONY: $(SELF_CONTAINED)

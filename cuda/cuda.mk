@@ -6,7 +6,7 @@ ifeq ($(NVCC),)
 all: say-cpu-only
 .PHONY: say-cpu-only
 say-cpu-only:
-	@echo "No CUDA toolkit (nvcc): building cpselect for the CPU only."
+	@echo "$(if $(filter file,$(origin NVCC)),No CUDA toolkit (nvcc),NVCC is empty): building cpselect for the CPU only."
 else
 
 # Machine code for those that the toolkit knows, and the PTX of the first for all others.

@@ -7,7 +7,8 @@
 
 #include "device.cuh"
 
-static GpuFault fault;
+/* Devices are opened by a thread of their own. */
+static thread_local GpuFault fault;
 
 static GpuFaultKind
 kind_of(cudaError_t status)
@@ -16,11 +17,18 @@ kind_of(cudaError_t status)
 	{
 		case cudaErrorMemoryAllocation:
 		case cudaErrorDevicesUnavailable:
+		case cudaErrorSystemNotReady:
+		case cudaErrorMpsServerNotReady:
+		case cudaErrorMpsMaxClientsReached:
+		case cudaErrorMpsMaxConnectionsReached:
 			return GPU_FAULT_PASSING;
 		case cudaErrorStubLibrary:
+		case cudaErrorNoDevice:
+			return GPU_FAULT_ABSENT;
+		case cudaErrorSystemDriverMismatch:
+		case cudaErrorCompatNotSupportedOnDevice:
 		case cudaErrorInsufficientDriver:
 		case cudaErrorInvalidDeviceFunction:
-		case cudaErrorNoDevice:
 		case cudaErrorNoKernelImageForDevice:
 		case cudaErrorUnsupportedPtxVersion:
 			return GPU_FAULT_UNSUPPORTED;
@@ -54,16 +62,68 @@ make_current(GpuDevice *device)
 	return CUDA(cudaSetDevice, device->ordinal);
 }
 
+bool
+find_full_grid(GpuDevice *device, const void *kernel, unsigned *blocks)
+{
+	FullGrid *known = device->full_grids;
+	const FullGrid *last = known + sizeof(device->full_grids) / sizeof(FullGrid) - 1;
+	int on_one = 0;
+
+	while (known < last && known->kernel != nullptr && known->kernel != kernel)
+		known++;
+	if (known->kernel != kernel)
+	{
+		if (!make_current(device) || !CUDA(cudaOccupancyMaxActiveBlocksPerMultiprocessorWithFlags,
+										   &on_one, kernel, BLOCK_THREADS, 0, cudaOccupancyDefault))
+			return false;
+		*known = {kernel, (unsigned) (max_u64(on_one, 1) * device->multiprocessors)};
+	}
+	*blocks = known->blocks;
+	return true;
+}
+
 static const GpuFault *
 last_fault()
 {
 	return &fault;
 }
 
+/* The runtime has one error for a driver that is missing and for one that is too old. */
+static void
+explain_insufficient_driver()
+{
+	static_assert(CUDART_VERSION >= 12000, "the least driver is known from CUDA 12 on");
+	constexpr int major = CUDART_VERSION / 1000;
+	constexpr const char *least = major == 12 ? "525" : major == 13 ? "580" : "a newer one";
+	static char reason[160];
+	int driver = 0;
+
+	(void) cudaDriverGetVersion(&driver);
+	if (driver == 0)
+	{
+		fault.kind = GPU_FAULT_ABSENT;
+		snprintf(reason, sizeof(reason),
+				 "no NVIDIA driver is installed; CUDA %d.%d needs %s or later", major,
+				 CUDART_VERSION % 1000 / 10, least);
+	}
+	else
+		snprintf(reason, sizeof(reason),
+				 "the NVIDIA driver is too old: it supports CUDA %d.%d, and CUDA %d.%d needs %s or "
+				 "later",
+				 driver / 1000, driver % 1000 / 10, major, CUDART_VERSION % 1000 / 10, least);
+	fault.reason = reason;
+}
+
 static bool
 count_devices(int *count)
 {
-	return CUDA(cudaGetDeviceCount, count);
+	cudaError_t status = cudaGetDeviceCount(count);
+
+	if (succeeded(status, "cudaGetDeviceCount"))
+		return true;
+	if (status == cudaErrorInsufficientDriver)
+		explain_insufficient_driver();
+	return false;
 }
 
 static bool

@@ -44,8 +44,7 @@ queue_sort(GpuDevice *device, GpuSort *sort)
 
 struct Gather
 {
-	const void *keys;
-	uint64_t count;
+	GpuKeys keys;
 	const uint64_t *ranks;
 	uint32_t size;
 	void *out;
@@ -58,19 +57,21 @@ gather_kernel(const Gather gather)
 	for (uint32_t i = blockIdx.x * BLOCK_THREADS + threadIdx.x; i < gather.size;
 		 i += gridDim.x * BLOCK_THREADS)
 	{
-		uint64_t position = gather.ranks != nullptr ? gather.ranks[i] - 1
-													: sample_position(gather.count, gather.size, i);
+		uint64_t position = gather.ranks != nullptr
+								? gather.ranks[i] - 1
+								: sample_position(gather.keys.count, gather.size, i);
+		GpuStretch stretch = stretch_holding(gather.keys, position);
 
-		static_cast<Stored *>(gather.out)[i] = static_cast<const Stored *>(gather.keys)[position];
+		static_cast<Stored *>(gather.out)[i] =
+			global_keys<Stored>(stretch)[position - stretch.first];
 	}
 }
 
 bool
-queue_gather(GpuDevice *device, const void *keys, uint64_t count, KeyFormat format,
-			 const uint64_t *ranks, uint32_t size, void *out)
+queue_gather(GpuDevice *device, const GpuKeys *keys, const uint64_t *ranks, uint32_t size,
+			 void *out)
 {
-	return launch(device,
-				  key_width(format) == sizeof(int32_t) ? gather_kernel<int32_t>
-													   : gather_kernel<int64_t>,
-				  grid_blocks(device, size, BLOCK_THREADS), Gather{keys, count, ranks, size, out});
+	return launch_to_fill(
+		device, keys->width == sizeof(int32_t) ? gather_kernel<int32_t> : gather_kernel<int64_t>,
+		size / BLOCK_THREADS + 1, Gather{*keys, ranks, size, out});
 }

@@ -4,7 +4,7 @@
  *
  * Work is queued and never waited for here, so that the caller can poll and
  * take interrupts.  A function returns false on a fault, which last_fault then
- * describes.  Nothing throws, and nothing calls back.
+ * describes to the same thread.  Nothing throws, and nothing calls back.
  */
 #ifndef CPSELECT_MODULE_H
 #define CPSELECT_MODULE_H
@@ -12,7 +12,7 @@
 #include "select/source.h"
 
 /* Raise this with any change to the declarations below. */
-#define GPU_MODULE_VERSION 1
+#define GPU_MODULE_VERSION 2
 #define GPU_MODULE_SYMBOL "cpselect_cuda_module"
 
 #define GPU_MAX_PREDICTORS 32
@@ -23,6 +23,7 @@
 typedef enum GpuFaultKind
 {
 	GPU_FAULT_PASSING,	   /* such as a lack of memory: a later try may work */
+	GPU_FAULT_ABSENT,	   /* there is no driver, or no device */
 	GPU_FAULT_UNSUPPORTED, /* this driver or device cannot run our code */
 	GPU_FAULT_STICKY	   /* the context is lost for the life of the process */
 } GpuFaultKind;
@@ -61,12 +62,32 @@ typedef enum GpuEvent
 	GPU_EVENTS
 } GpuEvent;
 
-/* A Pass over one stretch of keys.  All pointers are the device's. */
-typedef struct GpuPass
+/* Keys are loaded in vectors of so many bytes, so every buffer of them starts at a multiple. */
+#define GPU_KEY_ALIGNMENT 16
+
+/* One of several buffers of keys.  None is empty. */
+typedef struct GpuStretch
 {
 	const void *keys;
+	uint64_t first; /* the keys in the stretches before it */
 	uint64_t count;
-	uint64_t first_index; /* in the whole input, to thin each stretch differently */
+} GpuStretch;
+
+/* Keys on a device: in one buffer, or in many that a table on the device lists. */
+typedef struct GpuKeys
+{
+	const void *buffer; /* if there are no stretches */
+	uint64_t count;
+	uint32_t width;
+	uint32_t nstretches;
+	const GpuStretch *stretches;
+} GpuKeys;
+
+/* A Pass over some keys.  All pointers are the device's. */
+typedef struct GpuPass
+{
+	GpuKeys keys;
+	uint64_t first_index; /* in the whole input, to thin each piece differently */
 	KeyFormat format;
 	uint32_t ncuts;
 	const Key *cuts;
@@ -131,8 +152,8 @@ typedef struct GpuModule
 	bool (*sort)(GpuDevice *device, GpuSort *sort);
 
 	/* Reads the keys at ranks, from 1, or if those are NULL, at the positions of a sample. */
-	bool (*gather)(GpuDevice *device, const void *keys, uint64_t count, KeyFormat format,
-				   const uint64_t *ranks, uint32_t size, void *out);
+	bool (*gather)(GpuDevice *device, const GpuKeys *keys, const uint64_t *ranks, uint32_t size,
+				   void *out);
 
 	/* Fills the residuals and the keys.  The fit, on the host, starts with the intercept. */
 	bool (*residuals)(GpuDevice *device, const GpuRows *rows, const double *fit);

@@ -1,5 +1,7 @@
 """make demo: our percentiles and core's, side by side."""
 
+import shutil
+import subprocess
 import time
 from collections.abc import Mapping
 
@@ -13,6 +15,14 @@ QUESTIONS = {
         "percentile_cont(0.99) WITHIN GROUP (ORDER BY x)",
     ),
 }
+
+
+def has_gpu() -> bool:
+    program = shutil.which("nvidia-smi")
+    return (
+        program is not None
+        and subprocess.run([program, "-L"], capture_output=True, check=False).returncode == 0
+    )
 
 
 def timed(session: Session, query: str) -> tuple[object, float]:
@@ -42,8 +52,10 @@ def main() -> None:
     settings = {
         "session_preload_libraries": "cpselect",
         "shared_buffers": "512MB",
-        "cpselect.gpu_min_rows": ROWS,
     }
+    if has_gpu():
+        # The default would leave so few rows to the CPU.
+        settings["cpselect.gpu_min_rows"] = str(ROWS)
     with installation() as installed, cluster(installed, settings) as server:
         session = server.connect()
         print(f"Loading {ROWS:,} rows into a private cluster.")

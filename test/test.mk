@@ -14,7 +14,7 @@ build/$(1)/%.o: %.c $$(STANDALONE_HEADERS)
 	@mkdir -p $$(@D)
 	$(2) $$(STANDALONE_FLAGS) $(3) -c $$< -o $$@
 $$(UNIT_TESTS:%=build/$(1)/%): build/$(1)/%: build/$(1)/test/unit/%.o $$($(1)_OBJS)
-	$(2) $(3) $$^ -lm -ldl -o $$@
+	$(2) $(3) $$^ -pthread -lm -ldl -o $$@
 unit-$(1): $$(UNIT_TESTS:%=build/$(1)/%)
 .PHONY: unit-$(1)
 endef
@@ -41,6 +41,14 @@ build/ptx/interpreted.so: $(CUDA_OBJS) $(INTERPRETER_OBJS)
 # The same with the pass kernels comparing keys by <= instead of <.  The tests must fail on it.
 build/ptx/broken.so: build/ptx/interpreted.so
 	perl -0777 -pe 's/setp\.lt\.s64/setp.le.s64/g or die' $< >$@
+
+# And with no block barriers.  The interpreter must report a race in it.
+build/ptx/racy.so: build/ptx/interpreted.so
+	perl -0777 -pe 's/bar\.sync\s+0;/" " x length($$&)/ge or die' $< >$@
+
+check-race-report: build/ptx/racy.so build/plain/test_gpu
+	(ulimit -c 0; build/plain/test_gpu $<; true) 2>&1 | grep -q 'a data race.*pass_kernel'
+.PHONY: check-race-report
 
 build/ptx/test_interpreter: build/ptx/test_interpreter.o $(INTERPRETER_OBJS)
 	$(CXX) $^ -o $@

@@ -24,6 +24,7 @@ typedef struct CallSite
 	bool for_leader;
 	bool argument_by_reference;
 	bool argument_varies;
+	double rows_per_group; /* by the plan, or 0 */
 } CallSite;
 
 MemoryContext
@@ -43,6 +44,19 @@ report_change_in_group(const char *what)
 	ereport(ERROR,
 			(errcode(ERRCODE_INVALID_PARAMETER_VALUE), errmsg("%s changes within a group", what),
 			 errhint("Use a constant, or add the expression to GROUP BY.")));
+}
+
+static double
+planned_rows_per_group(const Node *caller)
+{
+	const Agg *agg;
+
+	if (!IsA(caller, AggState))
+		return 0;
+	agg = (const Agg *) ((const PlanState *) caller)->plan;
+	if (agg == NULL || !IsA(agg, Agg) || outerPlan(agg) == NULL || agg->groupingSets != NIL)
+		return 0;
+	return outerPlan(agg)->plan_rows / Max((double) agg->numGroups, 1);
 }
 
 static CallSite *
@@ -68,6 +82,8 @@ learn_call_site(FunctionCallInfo fcinfo)
 	/* A query that a function runs within a worker has no shared area. */
 	site->for_leader = site->partial && IsParallelWorker() &&
 					   ((PlanState *) fcinfo->context)->state->es_query_dsa != NULL;
+	if (aggref != NULL && aggref->aggfilter == NULL && aggref->aggdistinct == NIL)
+		site->rows_per_group = planned_rows_per_group(fcinfo->context);
 	if (PG_NARGS() > 2)
 	{
 		site->argument_by_reference = !get_typbyval(get_fn_expr_argtype(fcinfo->flinfo, 2));
@@ -141,6 +157,8 @@ add_row(FunctionCallInfo fcinfo)
 		group->descending = site->descending;
 		if (site->partial)
 			key_lists_expect_export(context, site->for_leader);
+		else
+			key_lists_expect(context, site->rows_per_group);
 	}
 	if (PG_ARGISNULL(1))
 		return group;

@@ -17,12 +17,13 @@
 StaticAssertDecl(sizeof(Datum) == sizeof(Key), "cpselect needs a 64-bit platform");
 
 static bool
-select_on_gpu(GpuSession *session, KeyReader *reader, const uint64 *ranks, Size nranks,
-			  Key *answers, SelectStats *stats)
+select_on_gpu(GpuSession *session, KeyReader *reader, bool streamed, const uint64 *ranks,
+			  Size nranks, Key *answers, SelectStats *stats)
 {
 	GpuSource gpu;
 
-	if (!gpu_source_init(&gpu, backend_env(), session, reader) ||
+	if (!(streamed ? gpu_source_init_streamed : gpu_source_init)(&gpu, backend_env(), session,
+																 reader) ||
 		!select_ranks(backend_env(), &gpu.source, ranks, nranks, answers, stats))
 		return false;
 	gpu_source_done(&gpu);
@@ -61,10 +62,12 @@ select_from_reader(KeyReader *reader, uint64 spilled_bytes, const uint64 *ranks,
 				   Key *answers)
 {
 	Run run = {.devices = RAN_ON_GPU, .rows = reader->count, .spilled_bytes = spilled_bytes};
-	GpuSession *session = choose_gpu(reader->count, &run.fallback_reason);
+	bool streamed;
+	GpuSession *session = choose_gpu_for_keys(reader, &streamed, &run.fallback_reason);
 	SelectStats stats = {0};
 
-	if (session == NULL || !select_on_gpu(session, reader, ranks, nranks, answers, &stats))
+	if (session == NULL ||
+		!select_on_gpu(session, reader, streamed, ranks, nranks, answers, &stats))
 	{
 		if (session != NULL)
 			run.fallback_reason = gpu_failed();

@@ -12,18 +12,33 @@
 #include "access/parallel.h"
 #include "access/xact.h"
 #include "miscadmin.h"
+#include "storage/ipc.h"
 
 #include "gpu/choice.h"
+#include "gpu/payoff.h"
 #include "gpu/pinned.h"
+#include "gpu/slabs.h"
 #include "gpu/slots.h"
+#include "gpu/startup.h"
 #include "host/backend_env.h"
 #include "host/settings.h"
+
+/* Where work that reads its rows many times goes to the GPU, if cpselect.gpu_min_rows is not set.
+ */
+#define DEFAULT_MIN_ROWS 100000000
 
 static GpuSession session;
 
 /* Why the GPU was last given up, and the statement in which it is not tried again. */
 static char setback[REASON_BYTES];
 static TimestampTz setback_statement;
+
+/* This runs after the process has let go of its locks and its place in the server. */
+static void
+join_startup(int code, Datum argument)
+{
+	startup_join(&session);
+}
 
 static const char *
 load_module(void)
@@ -46,6 +61,7 @@ load_module(void)
 	get_module = (const GpuModule *(*) (void) ) dlsym(library, GPU_MODULE_SYMBOL);
 	if (get_module == NULL || get_module()->version != GPU_MODULE_VERSION)
 		return "the CUDA module is not of this version of cpselect";
+	on_proc_exit(join_startup, 0);
 	session.module = get_module();
 	return NULL;
 }
@@ -76,7 +92,7 @@ note_setback(const char *reason)
 {
 	strlcpy(setback, reason, sizeof(setback));
 	setback_statement = GetCurrentStatementStartTimestamp();
-	if (session.nunits == 0)
+	if (session.nunits == 0 && !session.startup.begun)
 		release_gpu_slot();
 	return fall_back(setback);
 }
@@ -85,8 +101,7 @@ const char *
 gpu_failed(void)
 {
 	/* A server with no GPU is no event for the log, and under "gpu" the error is logged. */
-	bool quiet =
-		session.fault.kind == GPU_FAULT_UNSUPPORTED || cpselect_settings.device == DEVICE_GPU;
+	bool quiet = session.fault.kind == GPU_FAULT_ABSENT || cpselect_settings.device == DEVICE_GPU;
 
 	ereport(quiet ? DEBUG1 : LOG,
 			(errmsg("cpselect falls back to the CPU: %s", fault_text(&session.fault))));
@@ -95,11 +110,18 @@ gpu_failed(void)
 }
 
 static bool
+costs_decide(void)
+{
+	return cpselect_settings.device == DEVICE_AUTO &&
+		   cpselect_settings.gpu_min_rows == GPU_MIN_ROWS_BY_COST;
+}
+
+static bool
 gpu_wanted(uint64 rows)
 {
-	return cpselect_settings.device == DEVICE_GPU ||
-		   (cpselect_settings.device == DEVICE_AUTO &&
-			rows >= (uint64) cpselect_settings.gpu_min_rows);
+	if (cpselect_settings.device != DEVICE_AUTO)
+		return cpselect_settings.device == DEVICE_GPU;
+	return rows >= (costs_decide() ? DEFAULT_MIN_ROWS : (uint64) cpselect_settings.gpu_min_rows);
 }
 
 const char *
@@ -115,9 +137,9 @@ apply_caps(void)
 	session.device_cap = (size_t) cpselect_settings.gpu_mem_kb * 1024;
 }
 
-/* Returns NULL if the session is prepared. */
+/* Returns NULL if this process may use a GPU now. */
 static const char *
-prepare(void)
+admit(void)
 {
 	const char *reason;
 
@@ -132,7 +154,23 @@ prepare(void)
 	if (reason != NULL)
 		return note_setback(reason);
 	apply_caps();
-	return session_prepare(&session, backend_env()) ? NULL : gpu_failed();
+	return NULL;
+}
+
+/* Returns NULL if the session is prepared. */
+static const char *
+prepare(void)
+{
+	const char *reason = admit();
+
+	return reason != NULL || session_prepare(&session, backend_env()) ? reason : gpu_failed();
+}
+
+static bool
+prepare_to_send(void)
+{
+	apply_caps();
+	return session_can_send(&session) || prepare() == NULL;
 }
 
 GpuSession *
@@ -145,20 +183,98 @@ choose_gpu(uint64 rows, const char **reason)
 	return *reason == NULL ? &session : NULL;
 }
 
+GpuSession *
+choose_gpu_for_keys(const KeyReader *reader, bool *streamed, const char **reason)
+{
+	*streamed = false;
+	*reason = NULL;
+	if (costs_decide() ? gpu_sent_count(reader->sent_ahead) == 0 : !gpu_wanted(reader->count))
+	{
+		/* A fault during the scan is why nothing was sent. */
+		if (costs_decide() && setback_statement == GetCurrentStatementStartTimestamp())
+			*reason = setback;
+		return NULL;
+	}
+	*reason = prepare();
+	if (*reason != NULL)
+		return NULL;
+	*streamed = gpu_sent_count(reader->sent_ahead) > 0;
+	return &session;
+}
+
+StreamId
+gpu_begin_stream(uint64 count, uint64 expected, Size held_bytes)
+{
+	static StreamId latest = NO_STREAM;
+	uint64 likely = Max(count, expected);
+
+	/* The first test is for the many lists that are far too short. */
+	if (likely < MIN_PINNED_BYTES / 8 / sizeof(Key) || IsParallelWorker())
+		return NO_STREAM;
+	apply_caps();
+	if (likely < pinned_chunk_bytes(&session) / sizeof(Key) ||
+		likely > slabs_budget(&session) / sizeof(Key) ||
+		!(costs_decide() ? streaming_pays(&session, likely, held_bytes) : gpu_wanted(likely)) ||
+		admit() != NULL)
+		return NO_STREAM;
+
+	/* The scan waits for a device only if it is sure to be used. */
+	if (session.nunits == 0 && (costs_decide() || !gpu_wanted(count)))
+	{
+		startup_begin(&session);
+		if (startup_is_running(&session))
+			return NO_STREAM;
+	}
+	return prepare_to_send() ? ++latest : NO_STREAM;
+}
+
+void
+gpu_send(Shipment shipment)
+{
+	if (prepare_to_send() && !stream_send(&session, backend_env(), shipment))
+		gpu_failed();
+}
+
+void
+gpu_await_sent(void)
+{
+	if (!session_drain(&session, backend_env()))
+		gpu_failed();
+}
+
+uint64
+gpu_sent_count(StreamId stream)
+{
+	return stream != NO_STREAM ? stream_count(&session, stream) : 0;
+}
+
+void
+gpu_end_stream(StreamId stream)
+{
+	if (stream != NO_STREAM)
+		stream_end(&session, stream);
+}
+
+void
+gpu_end_streams_of(const void *holder)
+{
+	streams_end_all_of(&session, holder);
+}
+
+Size
+gpu_chunk_bytes(void)
+{
+	return pinned_chunk_bytes(&session);
+}
+
 PinnedChunk *
-gpu_borrow_chunk(uint64 rows, Size max_bytes)
+gpu_borrow_chunk(void)
 {
 	PinnedChunk *chunk;
-	Size bytes;
 
-	/* Once a context is paid for, the first rows of a large input may as well be pinned too. */
-	if (!gpu_wanted(session.nunits > 0 ? PG_UINT64_MAX : rows) || IsParallelWorker())
+	if (!prepare_to_send())
 		return NULL;
-	apply_caps();
-	bytes = pinned_chunk_bytes(&session);
-	if (bytes > max_bytes || prepare() != NULL)
-		return NULL;
-	if (pinned_borrow(&session, bytes, &chunk))
+	if (pinned_borrow(&session, gpu_chunk_bytes(), &chunk))
 		return chunk;
 	gpu_failed();
 	return NULL;
@@ -178,7 +294,12 @@ gpu_count_devices(int *count)
 	*count = 0;
 	if (reason != NULL || session.lost)
 		return reason != NULL ? reason : setback;
-	if (!session_count_devices(&session, count))
+	while (startup_is_running(&session))
+	{
+		CHECK_FOR_INTERRUPTS();
+		pg_usleep(1000);
+	}
+	if (!startup_count_devices(&session, count))
 		return fault_text(&session.fault);
 	return *count > 0 ? NULL : "the driver reports no GPU";
 }
@@ -190,5 +311,8 @@ gpu_describe(int ordinal, GpuDescription *description)
 		return fault_text(&session.fault);
 	if (!description->has_code)
 		return psprintf("the CUDA module has no code for sm_%d", description->capability);
+	if (ordinal < MAX_GPUS && !session.startup.attempts[ordinal].opened &&
+		session.startup.attempts[ordinal].refusals > 0)
+		return fault_text(&session.startup.attempts[ordinal].refusal);
 	return cpselect_settings.max_gpu_backends > 0 ? NULL : "cpselect.max_gpu_backends is 0";
 }

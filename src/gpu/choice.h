@@ -9,6 +9,7 @@
 #define CPSELECT_CHOICE_H
 
 #include "gpu/session.h"
+#include "gpu/stream.h"
 
 #define REASON_BYTES 512
 
@@ -18,17 +19,41 @@
  */
 extern GpuSession *choose_gpu(uint64 rows, const char **reason);
 
+/*
+ * The same for one selection, which by default belongs there only if its keys were
+ * sent ahead.  *streamed says whether the session has them so.
+ */
+extern GpuSession *choose_gpu_for_keys(const KeyReader *reader, bool *streamed,
+									   const char **reason);
+
 /* Call this when an operation of the session has failed. */
 extern const char *gpu_failed(void);
 
 /* For work that has no GPU path. */
 extern const char *gpu_declined(uint64 rows, const char *reason);
 
-/* A pinned chunk of at most max_bytes for a list of so many keys, or NULL. */
-extern PinnedChunk *gpu_borrow_chunk(uint64 rows, Size max_bytes);
+/*
+ * A new stream for a list that has `count` keys, is expected to reach `expected`,
+ * and may keep held_bytes in memory.  NO_STREAM if that is not due, or not yet.
+ */
+extern StreamId gpu_begin_stream(uint64 count, uint64 expected, Size held_bytes);
+
+/* A failure of these two ends the stream. */
+extern void gpu_send(Shipment shipment);
+extern void gpu_await_sent(void);
+
+/* These three raise no error. */
+extern uint64 gpu_sent_count(StreamId stream);
+extern void gpu_end_stream(StreamId stream);
+extern void gpu_end_streams_of(const void *holder);
+
+/* The size of a pinned chunk, and one of them or NULL, for a list that has a stream. */
+extern Size gpu_chunk_bytes(void);
+extern PinnedChunk *gpu_borrow_chunk(void);
 extern void gpu_return_chunk(PinnedChunk *chunk);
 
-/* These create no context and raise no error.  They return why the GPU is not usable, or NULL. */
+/* These create no context and raise only a cancel.  They return why the GPU is not usable, or NULL.
+ */
 extern const char *gpu_count_devices(int *count);
 extern const char *gpu_describe(int ordinal, GpuDescription *description);
 

@@ -8,6 +8,7 @@
 #include "gpu/gpu_source.h"
 
 #include "gpu/layout.h"
+#include "gpu/stream.h"
 #include "gpu/transfer.h"
 #include "select/cpu_source.h"
 
@@ -37,8 +38,7 @@ static GpuPass
 device_pass(const GpuSource *gpu, const GpuPart *part, const Pass *pass, Control control)
 {
 	GpuPass device = {
-		.keys = part->keys,
-		.count = part->held,
+		.keys = part->held,
 		.format = gpu->source.format,
 		.ncuts = (uint32_t) pass->ncuts,
 		.cuts = (const Key *) part->control,
@@ -145,8 +145,8 @@ gpu_sample(Source *source, Key *out, size_t *size)
 		return true;
 	}
 	*size = min_u64(*size, source->capacity);
-	return GPU_CALL(gpu->session, gather, part->unit->device, part->keys, part->held,
-					source->format, NULL, (uint32_t) *size, part->spare) &&
+	return GPU_CALL(gpu->session, gather, part->unit->device, &part->held, NULL, (uint32_t) *size,
+					part->spare) &&
 		   download_keys(gpu, part, out, part->spare, *size);
 }
 
@@ -191,8 +191,8 @@ gpu_finish(Source *source, const uint64_t *ranks, size_t nranks, Key *answers)
 	GpuPart *part = &gpu->parts[0];
 	GpuDevice *device = part->unit->device;
 	char *found = part->control + MAILBOX_BYTES / 2;
-	GpuSort sort = {part->survivors, part->spare,	(uint32_t) part->kept,
-					source->format,	 part->scratch, gpu->scratch_bytes};
+	GpuSort sort = {part->survivors,	part->spare,   (uint32_t) part->kept,
+					stored_format(gpu), part->scratch, gpu->scratch_bytes};
 
 	if (gpu->nparts > 1)
 		return finish_on_host(gpu, ranks, nranks, answers);
@@ -201,12 +201,13 @@ gpu_finish(Source *source, const uint64_t *ranks, size_t nranks, Key *answers)
 	for (size_t done = 0; done < nranks; done += batch)
 	{
 		size_t count = min_u64(batch, nranks - done);
+		GpuKeys sorted = {.buffer = sort.keys, .count = part->kept, .width = (uint32_t) gpu->width};
 
 		memcpy(session->mailbox->memory, ranks + done, count * sizeof(uint64_t));
 		if (!GPU_CALL(session, upload, device, GPU_COMPUTE, part->control, session->mailbox->memory,
 					  count * sizeof(uint64_t)) ||
-			!GPU_CALL(session, gather, device, sort.keys, part->kept, source->format,
-					  (const uint64_t *) part->control, (uint32_t) count, found) ||
+			!GPU_CALL(session, gather, device, &sorted, (const uint64_t *) part->control,
+					  (uint32_t) count, found) ||
 			!download_keys(gpu, part, answers + done, found, count))
 			return false;
 	}
@@ -245,6 +246,98 @@ gpu_source_init_resident(GpuSource *gpu, const SelectEnv *env, GpuSession *sessi
 {
 	init_common(gpu, env, session, count, format);
 	return lay_out_resident(gpu, extra_bytes, extra);
+}
+
+static size_t
+table_bytes(size_t nstretches)
+{
+	return (nstretches * sizeof(GpuStretch) / GPU_KEY_ALIGNMENT + 1) * GPU_KEY_ALIGNMENT;
+}
+
+/* Puts the table at the start of the part's `keys`. */
+static bool
+upload_table(GpuSource *gpu, GpuStretch *stretches, size_t nstretches)
+{
+	GpuSession *session = gpu->session;
+	GpuPart *part = &gpu->parts[0];
+	size_t bytes = nstretches * sizeof(GpuStretch);
+
+	for (size_t i = 0; i < nstretches; i++)
+	{
+		stretches[i].first = part->held.count;
+		part->held.count += stretches[i].count;
+	}
+	part->held.stretches = (const GpuStretch *) part->keys;
+	part->held.nstretches = (uint32_t) nstretches;
+	if (bytes > session->staging[0]->bytes)
+		return session_upload(session, gpu->env, part->unit, part->keys, stretches, bytes);
+
+	/* No wait, since a selection over resident keys has no other use for this chunk. */
+	memcpy(session->staging[0]->memory, stretches, bytes);
+	return GPU_CALL(session, upload, part->unit->device, GPU_COMPUTE, part->keys,
+					session->staging[0]->memory, bytes);
+}
+
+bool
+gpu_source_init_scattered(GpuSource *gpu, const SelectEnv *env, GpuSession *session, GpuUnit *unit,
+						  GpuStretch *stretches, size_t nstretches, KeyFormat format, size_t width)
+{
+	uint64_t count = 0;
+
+	for (size_t i = 0; i < nstretches; i++)
+		count += stretches[i].count;
+	init_common(gpu, env, session, count, format);
+	gpu->width = width;
+	return lay_out_beside(gpu, unit, table_bytes(nstretches)) &&
+		   upload_table(gpu, stretches, nstretches);
+}
+
+/* The first run goes to the arena and not to the stream, since its list may yet add to it. */
+static bool
+upload_first_run(GpuSource *gpu, KeyReader *reader, char *to, size_t count)
+{
+	GpuUnit *unit = gpu->parts[0].unit;
+	KeyRun run;
+
+	reader->rewind(reader);
+	if (!reader->next(reader, &run) || run.count != count)
+		return session_refuse(gpu->session, "keys that were sent ahead are missing");
+	if (!run.pinned)
+		return session_upload(gpu->session, gpu->env, unit, to, run.keys, count * sizeof(Key));
+	return GPU_CALL(gpu->session, upload, unit->device, GPU_COMPUTE, to, run.keys,
+					count * sizeof(Key));
+}
+
+bool
+gpu_source_init_streamed(GpuSource *gpu, const SelectEnv *env, GpuSession *session,
+						 KeyReader *reader)
+{
+	size_t unsent = reader->count - stream_count(session, reader->sent_ahead);
+	size_t nstretches = 1;
+	GpuStretch *stretches;
+	size_t keys_offset;
+	bool ok;
+
+	for (const Slab *slab = session->slabs; slab != NULL; slab = slab->next)
+		nstretches += slab->stream == reader->sent_ahead;
+	keys_offset = table_bytes(nstretches);
+	init_common(gpu, env, session, reader->count, reader->format);
+	gpu->width = sizeof(Key);
+	if (!lay_out_beside(gpu, session->slab_unit, keys_offset + unsent * sizeof(Key)) ||
+		(unsent > 0 && !upload_first_run(gpu, reader, gpu->parts[0].keys + keys_offset, unsent)))
+		return false;
+
+	stretches = ENV_ARRAY(env, GpuStretch, nstretches);
+	nstretches = 0;
+	for (const Slab *slab = session->slabs; slab != NULL; slab = slab->next)
+		if (slab->stream == reader->sent_ahead)
+			stretches[nstretches++] = (GpuStretch){.keys = slab->keys, .count = slab->used};
+	if (unsent > 0)
+		stretches[nstretches++] =
+			(GpuStretch){.keys = gpu->parts[0].keys + keys_offset, .count = unsent};
+	ok = upload_table(gpu, stretches, nstretches);
+	env->release(stretches);
+	return ok;
 }
 
 void

@@ -31,7 +31,7 @@ size_survivors(GpuSource *gpu, size_t arena_limit)
 {
 	uint64_t count = gpu->source.count;
 	uint64_t wanted = max_u64(count / 8, min_u64(count, SMALL_CAPACITY));
-	GpuSort sort = {.format = gpu->source.format};
+	GpuSort sort = {.format = stored_format(gpu)};
 
 	gpu->source.capacity = min_u64(min_u64(wanted, MAX_CAPACITY), arena_limit / 12 / gpu->width);
 	sort.count = (uint32_t) gpu->source.capacity;
@@ -53,26 +53,50 @@ carve(GpuSource *gpu, GpuPart *part, size_t key_bytes)
 	part->spare = part->survivors + survivor_bytes;
 	part->scratch = part->spare + survivor_bytes;
 	part->keys = part->control + fixed_bytes(gpu);
+	part->held = (GpuKeys){.buffer = part->keys, .width = (uint32_t) gpu->width};
 	return true;
 }
 
-/* Picks the devices with room to work in, no more than there are pieces, and finds their limits. */
+/* Generous: the keys, two buffers for an eighth of them, and the sort's scratch space. */
+static size_t
+likely_bytes(const GpuSource *gpu)
+{
+	size_t key_bytes = gpu->source.count * gpu->width;
+
+	return key_bytes + key_bytes / 3 + 2 * MIN_DEVICE_BYTES;
+}
+
+/*
+ * Picks devices with room to work in, and finds their limits.  A context is
+ * dear, so another is opened only while the keys do not fit and the cap allows more.
+ */
 static bool
 choose_parts(GpuSource *gpu, uint64_t pieces, size_t *limits)
 {
 	GpuSession *session = gpu->session;
-	size_t piece_bytes = gpu->piece_keys * gpu->width;
-	size_t least = max_u64(MIN_DEVICE_BYTES / 2, 8 * piece_bytes);
-	uint64_t wanted = min_u64(min_u64(pieces, session->nunits), session->device_cap / least);
+	size_t least = max_u64(MIN_DEVICE_BYTES / 2, 8 * gpu->piece_keys * gpu->width);
+	size_t wanted = max_u64(likely_bytes(gpu), least);
+	size_t found = 0;
 
-	for (int i = 0; i < session->nunits && (uint64_t) gpu->nparts < wanted; i++)
+	if (!session_make_room(session, wanted))
+		return false;
+	for (int i = 0; found < wanted && (uint64_t) gpu->nparts < pieces &&
+					session_arena_cap(session) - found >= least;
+		 i++)
 	{
 		size_t *limit = &limits[gpu->nparts];
 
-		if (!session_arena_limit(session, &session->units[i], session->device_cap / wanted, limit))
+		if (i == session->nunits && !session_add_unit(session, gpu->env))
 			return false;
-		if (*limit >= least)
-			gpu->parts[gpu->nparts++].unit = &session->units[i];
+		if (i == session->nunits)
+			break;
+		if (!session_arena_limit(session, &session->units[i], session_arena_cap(session) - found,
+								 limit))
+			return false;
+		if (*limit < least)
+			continue;
+		gpu->parts[gpu->nparts++].unit = &session->units[i];
+		found += *limit;
 	}
 	return gpu->nparts > 0 || session_refuse(session, "too little GPU memory is free");
 }
@@ -132,14 +156,21 @@ lay_out_resident(GpuSource *gpu, size_t extra_bytes, void **extra)
 	GpuSession *session = gpu->session;
 	GpuPart *part = &gpu->parts[0];
 	size_t key_bytes = aligned(gpu->source.count * gpu->width);
+	size_t wanted = likely_bytes(gpu) + extra_bytes;
 	size_t roomiest = 0;
 
 	gpu->nparts = 1;
-	for (int i = 0; i < session->nunits; i++)
+	if (!session_make_room(session, wanted))
+		return false;
+	for (int i = 0; roomiest < min_u64(wanted, session_arena_cap(session)); i++)
 	{
 		size_t limit;
 
-		if (!session_arena_limit(session, &session->units[i], session->device_cap, &limit))
+		if (i == session->nunits && !session_add_unit(session, gpu->env))
+			return false;
+		if (i == session->nunits)
+			break;
+		if (!session_arena_limit(session, &session->units[i], session_arena_cap(session), &limit))
 			return false;
 		if (limit >= roomiest)
 			part->unit = &session->units[i];
@@ -152,8 +183,24 @@ lay_out_resident(GpuSource *gpu, size_t extra_bytes, void **extra)
 							  "the rows do not fit in cpselect.gpu_mem or in free GPU memory");
 	if (!carve(gpu, part, key_bytes + extra_bytes))
 		return false;
-	part->held = gpu->source.count;
+	part->held.count = gpu->source.count;
 	gpu->fits = gpu->resident = true;
 	*extra = part->keys + key_bytes;
 	return true;
+}
+
+bool
+lay_out_beside(GpuSource *gpu, GpuUnit *unit, size_t bytes)
+{
+	size_t limit;
+
+	gpu->nparts = 1;
+	gpu->parts[0].unit = unit;
+	gpu->fits = gpu->resident = true;
+	if (!session_arena_limit(gpu->session, unit, session_arena_cap(gpu->session), &limit) ||
+		!size_survivors(gpu, limit))
+		return false;
+	if (fixed_bytes(gpu) + bytes > limit)
+		return session_refuse(gpu->session, "too little GPU memory is free");
+	return carve(gpu, &gpu->parts[0], bytes);
 }

@@ -7,8 +7,11 @@
 
 #include "gpu/parts.h"
 
-/* Both fill in the parts and the capacity of a source whose count and format are set. */
+/* These fill in the parts and the capacity of a source whose count and format are set. */
 extern bool lay_out_shared(GpuSource *gpu);
 extern bool lay_out_resident(GpuSource *gpu, size_t extra_bytes, void **extra);
+
+/* For keys outside the arena, on that unit.  The part's `keys` gets so many bytes. */
+extern bool lay_out_beside(GpuSource *gpu, GpuUnit *unit, size_t bytes);
 
 #endif

@@ -18,7 +18,7 @@ typedef struct GpuPart
 	char *scratch;
 	char *keys;
 	uint64_t slots; /* pieces of keys that fit */
-	uint64_t held;	/* keys that stay on the device, at the start of `keys` */
+	GpuKeys held;	/* those that stay on the device: at the start of `keys`, or in stretches */
 	uint64_t kept;	/* survivors of the latest pass */
 } GpuPart;
 
@@ -36,5 +36,12 @@ typedef struct GpuSource
 	int nparts;
 	GpuPart parts[MAX_GPUS];
 } GpuSource;
+
+/* For sorting: keys of a 32-bit format may lie on a device as 64 bits. */
+static inline KeyFormat
+stored_format(const GpuSource *gpu)
+{
+	return gpu->width == sizeof(Key) ? KEY_INT64 : KEY_INT32;
+}
 
 #endif

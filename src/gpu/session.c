@@ -4,68 +4,35 @@
  */
 #include "gpu/session.h"
 
-#include <signal.h>
 #include <time.h>
 
 #include "gpu/pinned.h"
+#include "gpu/slabs.h"
+#include "gpu/startup.h"
 
 /* Most waits are over within microseconds.  A longer one should not burn a core. */
 #define EAGER_POLLS 2000
 #define POLL_PAUSE_NS 50000
-
-/* The driver starts threads, which must not take the signals meant for this process. */
-static sigset_t
-block_signals(void)
-{
-	sigset_t all;
-	sigset_t before;
-
-	sigfillset(&all);
-	sigprocmask(SIG_BLOCK, &all, &before);
-	return before;
-}
-
-bool
-session_count_devices(GpuSession *session, int *count)
-{
-	sigset_t before = block_signals();
-	bool ok = GPU_CALL(session, count_devices, count);
-
-	sigprocmask(SIG_SETMASK, &before, NULL);
-	return ok;
-}
 
 static void
 close_units(GpuSession *session)
 {
 	while (session->nunits > 0)
 		session->module->close(session->units[--session->nunits].device);
-	session->busy = false;
+	session->busy = session->sending = false;
 }
 
-/* A device that cannot run our code is passed over.  Any other fault closes them all. */
-static bool
-open_units(GpuSession *session)
+bool
+session_add_unit(GpuSession *session, const SelectEnv *env)
 {
-	sigset_t before = block_signals();
-	int count = 0;
-	bool ok = session_count_devices(session, &count);
+	GpuFault before = session->fault;
 
-	if (ok)
-		session->fault = (GpuFault){GPU_FAULT_UNSUPPORTED, NULL, "the driver reports no GPU"};
-	for (int ordinal = 0; ok && ordinal < count && session->nunits < MAX_GPUS; ordinal++)
-	{
-		GpuDevice *device;
-
-		if (GPU_CALL(session, open, ordinal, &device))
-			session->units[session->nunits++] = (GpuUnit){.device = device};
-		else
-			ok = session->fault.kind == GPU_FAULT_UNSUPPORTED;
-	}
-	if (!ok)
-		close_units(session);
-	sigprocmask(SIG_SETMASK, &before, NULL);
-	return session->nunits > 0;
+	startup_begin(session);
+	if (!startup_finish(session, env) &&
+		(session->nunits == 0 || session->fault.kind == GPU_FAULT_STICKY))
+		return false;
+	session->fault = before;
+	return true;
 }
 
 bool
@@ -98,14 +65,16 @@ session_sync(GpuSession *session, const SelectEnv *env, GpuUnit *unit)
 	return sync_stream(session, env, unit, GPU_COMPUTE);
 }
 
-static bool
-drain(GpuSession *session, const SelectEnv *env)
+bool
+session_drain(GpuSession *session, const SelectEnv *env)
 {
 	for (int i = 0; session->busy && i < session->nunits; i++)
 		if (!sync_stream(session, env, &session->units[i], GPU_COPY) ||
 			!sync_stream(session, env, &session->units[i], GPU_COMPUTE))
 			return false;
-	session->busy = false;
+	if (session->sending && !sync_stream(session, env, session->slab_unit, GPU_COPY))
+		return false;
+	session->busy = session->sending = false;
 	return true;
 }
 
@@ -119,9 +88,8 @@ release_arena(GpuSession *session, GpuUnit *unit)
 	return true;
 }
 
-/* Frees the arenas if together they exceed a cap. */
-static bool
-trim_arenas(GpuSession *session, size_t cap, const GpuUnit *spared)
+bool
+session_trim_arenas(GpuSession *session, size_t cap, const GpuUnit *spared)
 {
 	size_t total = 0;
 
@@ -131,6 +99,15 @@ trim_arenas(GpuSession *session, size_t cap, const GpuUnit *spared)
 		if (&session->units[i] != spared && !release_arena(session, &session->units[i]))
 			return false;
 	return true;
+}
+
+bool
+session_make_room(GpuSession *session, size_t bytes)
+{
+	if (session->slabs == NULL || session->slab_unit->arena_bytes >= bytes)
+		return true;
+	return slabs_release(session, false) &&
+		   (session_arena_cap(session) >= bytes || slabs_release(session, true));
 }
 
 static void
@@ -150,16 +127,32 @@ borrow_own_chunk(GpuSession *session, size_t bytes, PinnedChunk **chunk)
 }
 
 bool
+session_can_send(const GpuSession *session)
+{
+	return !session->busy && !session->startup.begun && session->staging[0] != NULL &&
+		   session->staging[1] != NULL &&
+		   session->staging[0]->bytes == pinned_chunk_bytes(session) &&
+		   session->pinned_bytes <= session->pinned_cap &&
+		   session->slab_bytes <= slabs_budget(session) &&
+		   session->prepared_cap == session->device_cap;
+}
+
+bool
 session_prepare(GpuSession *session, const SelectEnv *env)
 {
 	size_t chunk_bytes = pinned_chunk_bytes(session);
 
-	if (session->lost || (session->nunits == 0 && !open_units(session)) || !drain(session, env))
+	if (session->lost ||
+		((session->nunits == 0 || session->startup.begun) && !session_add_unit(session, env)) ||
+		!session_drain(session, env) ||
+		(session->slab_bytes > slabs_budget(session) && !slabs_release(session, true)))
 		return false;
+	session->prepared_cap = session->device_cap;
 	for (int i = 0; i < 2; i++)
 		if (session->staging[i] != NULL && session->staging[i]->bytes != chunk_bytes)
 			return_own_chunk(session, &session->staging[i]);
-	return trim_arenas(session, session->device_cap, NULL) && pinned_trim(session, false) &&
+	return session_trim_arenas(session, session_arena_cap(session), NULL) &&
+		   pinned_trim(session, false) &&
 		   borrow_own_chunk(session, MAILBOX_BYTES, &session->mailbox) &&
 		   borrow_own_chunk(session, chunk_bytes, &session->staging[0]) &&
 		   borrow_own_chunk(session, chunk_bytes, &session->staging[1]);
@@ -173,11 +166,13 @@ session_recover(GpuSession *session, const SelectEnv *env)
 	return_own_chunk(session, &session->mailbox);
 	return_own_chunk(session, &session->staging[0]);
 	return_own_chunk(session, &session->staging[1]);
-	if (cause.kind != GPU_FAULT_PASSING || !drain(session, env) || !trim_arenas(session, 0, NULL) ||
+	if (cause.kind != GPU_FAULT_PASSING || !session_drain(session, env) ||
+		!session_trim_arenas(session, 0, NULL) || !slabs_release(session, true) ||
 		!pinned_trim(session, true))
 	{
 		close_units(session);
 		session->lost = true;
+		slabs_release(session, true);
 		pinned_trim(session, true);
 	}
 	session->fault = cause;
@@ -203,7 +198,8 @@ session_reserve_arena(GpuSession *session, GpuUnit *unit, size_t bytes)
 
 	if (unit->arena_bytes >= bytes)
 		return true;
-	if (!release_arena(session, unit) || !trim_arenas(session, session->device_cap - bytes, unit) ||
+	if (!release_arena(session, unit) ||
+		!session_trim_arenas(session, session_arena_cap(session) - bytes, unit) ||
 		!GPU_CALL(session, allocate, unit->device, bytes, &memory))
 		return false;
 	unit->arena = memory;

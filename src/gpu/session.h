@@ -10,11 +10,17 @@
 
 #include "gpu/state.h"
 
-/* Creates no context. */
-extern bool session_count_devices(GpuSession *session, int *count);
-
-/* Opens the devices if need be, waits out abandoned work, and gets under the caps. */
+/* Opens one device if none is, waits out queued work, and gets under the caps. */
 extern bool session_prepare(GpuSession *session, const SelectEnv *env);
+
+/* Whether a stream can go on without session_prepare, which would wait for its uploads. */
+extern bool session_can_send(const GpuSession *session);
+
+/* Opens one more device if one will have us: see nunits.  Returns false on a fault. */
+extern bool session_add_unit(GpuSession *session, const SelectEnv *env);
+
+/* Waits for all queued work. */
+extern bool session_drain(GpuSession *session, const SelectEnv *env);
 
 /* After a fault: gives back what can be.  Lent chunks stay readable in any case. */
 extern void session_recover(GpuSession *session, const SelectEnv *env);
@@ -24,6 +30,19 @@ extern bool session_wait(GpuSession *session, const SelectEnv *env, GpuUnit *uni
 
 /* Waits for everything on the unit's compute stream. */
 extern bool session_sync(GpuSession *session, const SelectEnv *env, GpuUnit *unit);
+
+/* What the slabs leave of the cap. */
+static inline size_t
+session_arena_cap(const GpuSession *session)
+{
+	return session->device_cap - session->slab_bytes;
+}
+
+/* Gives up slabs, the idle ones first, until the cap allows arenas of so many bytes. */
+extern bool session_make_room(GpuSession *session, size_t bytes);
+
+/* Frees the arenas, but for that of `spared`, if together they exceed a cap. */
+extern bool session_trim_arenas(GpuSession *session, size_t cap, const GpuUnit *spared);
 
 /* How large the unit's arena can be, at most `share`. */
 extern bool session_arena_limit(GpuSession *session, GpuUnit *unit, size_t share, size_t *limit);

@@ -5,9 +5,14 @@
 #ifndef CPSELECT_STATE_H
 #define CPSELECT_STATE_H
 
+#include <pthread.h>
+#include <stdatomic.h>
+#include <time.h>
+
 #include "host/gpu_limits.h"
 #include "module.h"
 #include "select/env.h"
+#include "select/reader.h"
 
 #define MAX_GPUS 16
 
@@ -17,7 +22,7 @@
 typedef struct GpuUnit
 {
 	GpuDevice *device;
-	char *arena; /* all the device memory that we hold; kept between selections */
+	char *arena; /* the memory to select in; kept between selections */
 	size_t arena_bytes;
 } GpuUnit;
 
@@ -29,22 +34,61 @@ typedef struct PinnedChunk
 	bool lent;
 } PinnedChunk;
 
+/* Device memory that holds a part of a stream. */
+typedef struct Slab
+{
+	struct Slab *next;
+	Key *keys;
+	size_t capacity;
+	size_t used;
+	StreamId stream; /* NO_STREAM while it is idle */
+	const void *holder;
+} Slab;
+
+/* How our tries to open one device have gone. */
+typedef struct Attempts
+{
+	bool opened;
+	uint64_t refusals;
+	GpuFault refusal;
+	time_t retry_at;
+} Attempts;
+
+typedef struct Startup
+{
+	bool begun; /* and its outcome not yet taken */
+	bool joinable;
+	pthread_t thread;
+	atomic_bool running; /* while it is, what follows is the thread's */
+	GpuDevice *device;
+	GpuFault fault;
+	Attempts attempts[MAX_GPUS];
+} Startup;
+
 typedef struct GpuSession
 {
 	const GpuModule *module;
 	size_t pinned_cap;
-	size_t device_cap; /* over all devices */
+	size_t device_cap;	 /* over all devices */
+	size_t prepared_cap; /* device_cap as of the latest session_prepare */
 
+	Startup startup;
 	int nunits;
 	GpuUnit units[MAX_GPUS];
-	bool busy; /* work may be queued */
-	bool lost; /* for the life of the process, for the reason in `fault` */
+	bool busy;	  /* a selection's work may be queued */
+	bool sending; /* a stream's uploads may be */
+	bool lost;	  /* for the life of the process, for the reason in `fault` */
 	GpuFault fault;
 
 	PinnedChunk *chunks;
 	size_t pinned_bytes;
 	PinnedChunk *mailbox;
 	PinnedChunk *staging[2];
+	int turn; /* the staging chunk that a stream uses next */
+
+	Slab *slabs;
+	size_t slab_bytes;
+	GpuUnit *slab_unit; /* they are all on one device */
 } GpuSession;
 
 /* Evaluates to whether a function of the module succeeded, and if not, notes its fault. */

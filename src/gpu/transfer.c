@@ -83,16 +83,16 @@ send_piece(Transfer *transfer, int index, GpuPass *pass)
 	char *keys = part->keys + slot * gpu->piece_keys * gpu->width;
 
 	gpu->env->check_cancel();
-	pass->keys = keys;
-	pass->count = min_u64(gpu->piece_keys, gpu->source.count - transfer->sent);
+	pass->keys.buffer = keys;
+	pass->keys.count = min_u64(gpu->piece_keys, gpu->source.count - transfer->sent);
 	pass->first_index = transfer->sent;
 	if ((!gpu->fits && !GPU_CALL(session, follow, device, GPU_COPY, GPU_CONSUMED + (int) slot)) ||
-		!upload_piece(transfer, part->unit, keys, pass->count) ||
+		!upload_piece(transfer, part->unit, keys, pass->keys.count) ||
 		!GPU_CALL(session, pass, device, pass) ||
 		(!gpu->fits && !GPU_CALL(session, record, device, GPU_COMPUTE, GPU_CONSUMED + (int) slot)))
 		return false;
-	part->held += gpu->fits ? pass->count : 0;
-	transfer->sent += pass->count;
+	part->held.count += gpu->fits ? pass->keys.count : 0;
+	transfer->sent += pass->keys.count;
 	transfer->pieces++;
 	return true;
 }

@@ -44,8 +44,9 @@ define_gpu_settings(Settings *settings)
 							 &settings->device, DEVICE_AUTO, device_options, PGC_USERSET, 0, NULL,
 							 NULL, NULL);
 	DefineCustomIntVariable(
-		"cpselect.gpu_min_rows", "The fewest values for which \"auto\" uses a GPU.", NULL,
-		&settings->gpu_min_rows, 100000000, 0, INT_MAX, PGC_USERSET, 0, NULL, NULL, NULL);
+		"cpselect.gpu_min_rows", "The fewest values for which \"auto\" uses a GPU.",
+		"-1 uses it where that should save time.", &settings->gpu_min_rows, GPU_MIN_ROWS_BY_COST,
+		GPU_MIN_ROWS_BY_COST, INT_MAX, PGC_USERSET, 0, NULL, NULL, NULL);
 	DefineCustomIntVariable("cpselect.pinned_mem", "The most host memory that a connection pins.",
 							NULL, &settings->pinned_mem_kb, 64 * KB_PER_MB, MIN_PINNED_BYTES / 1024,
 							MAX_KILOBYTES, PGC_SUSET, GUC_UNIT_KB, NULL, NULL, NULL);

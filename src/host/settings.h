@@ -12,6 +12,8 @@ typedef enum DeviceSetting
 	DEVICE_GPU
 } DeviceSetting;
 
+#define GPU_MIN_ROWS_BY_COST (-1)
+
 typedef struct Settings
 {
 	int device;

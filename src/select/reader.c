@@ -25,7 +25,7 @@ array_next(KeyReader *reader, KeyRun *run)
 KeyReader *
 array_reader_init(ArrayReader *array, const Key *keys, size_t count, KeyFormat format)
 {
-	*array = (ArrayReader){{count, format, array_rewind, array_next, NULL}, keys, false};
+	*array = (ArrayReader){{count, format, array_rewind, array_next, NULL, NO_STREAM}, keys, false};
 	return &array->reader;
 }
 

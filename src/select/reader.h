@@ -16,6 +16,11 @@ typedef struct KeyRun
 	bool pinned; /* stays put and page-locked, so a device may copy it later */
 } KeyRun;
 
+/* Names a copy of keys on a GPU.  See gpu/stream.h. */
+typedef uint64_t StreamId;
+
+#define NO_STREAM 0
+
 typedef struct KeyReader KeyReader;
 
 struct KeyReader
@@ -32,6 +37,9 @@ struct KeyReader
 	 * run's, and keys[i] stands for DIGEST_STRIDE keys from i * DIGEST_STRIDE on.
 	 */
 	bool (*skim)(KeyReader *reader, KeyRun *run, bool *is_digest);
+
+	/* Optional: a copy of all the keys, or of all but the first run. */
+	StreamId sent_ahead;
 };
 
 typedef struct ArrayReader

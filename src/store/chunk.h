@@ -63,6 +63,7 @@ typedef struct Store
 	dlist_head bodies; /* those with chunks, in the order in which they would spill */
 	SpillFile *file;
 	Size reserved;
+	uint64 expected_keys; /* of each list, or 0 */
 	bool for_export;
 	bool for_leader;
 } Store;
@@ -77,6 +78,8 @@ struct ListBody
 	Size chunk_bytes;
 	uint64 closed; /* keys in memory outside the open chunk */
 	uint64 spilled;
+	StreamId stream; /* its copy on a GPU, if one was begun */
+	bool stream_ended;
 	int readers; /* a list does not spill while it is read */
 };
 

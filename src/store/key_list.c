@@ -109,9 +109,6 @@ key_list_clear(KeyList *list)
 	if (owns_tiny_keys(list))
 		pfree(list->keys);
 	if (list->body != NULL)
-	{
-		store_free_chunks(list->body);
-		pfree(list->body);
-	}
+		store_free_body(list->body);
 	key_list_init(list, NULL, 0);
 }

@@ -7,6 +7,7 @@
 #include "miscadmin.h"
 
 #include "store/list_reader.h"
+#include "store/send_ahead.h"
 
 static void
 start_chain(ListReader *reader, Chain *chain)
@@ -93,10 +94,12 @@ KeyReader *
 list_reader_open(ListReader *reader, KeyList *list, KeyFormat format)
 {
 	*reader = (ListReader){
-		.reader = {key_list_count(list), format, rewind_list, next_run, skim_run}, .list = list};
+		.reader = {key_list_count(list), format, rewind_list, next_run, skim_run, NO_STREAM},
+		.list = list};
 	if (list->body != NULL)
 	{
 		sync_open_chunk(list->body);
+		reader->reader.sent_ahead = whole_stream(list->body);
 		list->body->readers++;
 	}
 	rewind_list(&reader->reader);

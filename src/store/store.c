@@ -15,13 +15,14 @@
 #include "utils/memutils.h"
 
 #include "gpu/choice.h"
+#include "gpu/payoff.h"
 #include "host/settings.h"
 #include "store/extents.h"
+#include "store/send_ahead.h"
 #include "store/store.h"
 
 #define MIN_CHUNK_BYTES ((Size) 512)
 #define MAX_CHUNK_BYTES ((Size) 16 << 20)
-#define MIN_PINNED_CHUNK_BYTES (MIN_PINNED_BYTES / 8)
 #define HUGE_PAGE_BYTES ((Size) 2 << 20)
 
 static dlist_head stores = DLIST_STATIC_INIT(stores);
@@ -57,6 +58,7 @@ forget_store(void *argument)
 
 	dlist_foreach (iterator, &store->bodies)
 		release_chunks(dlist_container(ListBody, link, iterator.cur), false);
+	gpu_end_streams_of(store);
 	held_bytes -= store->reserved;
 	dlist_delete(&store->link);
 }
@@ -92,8 +94,8 @@ store_add_body(KeyList *list, MemoryContext context)
 	return body;
 }
 
-void
-store_free_chunks(ListBody *body)
+static void
+free_chunks(ListBody *body)
 {
 	if (body->chunks != NULL)
 		dlist_delete(&body->link);
@@ -104,11 +106,31 @@ store_free_chunks(ListBody *body)
 }
 
 void
+store_free_body(ListBody *body)
+{
+	gpu_end_stream(body->stream);
+	free_chunks(body);
+	pfree(body);
+}
+
+void
 store_spill(ListBody *body)
 {
 	sync_open_chunk(body);
-	write_extents(body, body->chunks, NULL);
-	store_free_chunks(body);
+	if (body->chunks != NULL && whole_stream(body) != NO_STREAM)
+	{
+		/* Until the keys are in the file, an error must not leave the copy looking whole. */
+		body->stream_ended = true;
+		send_chunk(body, body->chunks);
+
+		/* Writing reorders the keys, so the device must have read them. */
+		gpu_await_sent();
+		write_extents(body, body->chunks, NULL);
+		body->stream_ended = false;
+	}
+	else
+		write_extents(body, body->chunks, NULL);
+	free_chunks(body);
 }
 
 /* Spills the lists that have waited longest, and more than needed, so that this is rare. */
@@ -145,6 +167,14 @@ key_lists_reserve(MemoryContext context, Size bytes)
 }
 
 void
+key_lists_expect(MemoryContext context, double values_per_list)
+{
+	/* No list shorter than a pinned chunk is sent ahead, and tiny ones need no store. */
+	if (values_per_list * sizeof(Key) >= (double) MIN_PINNED_BYTES / 8)
+		store_of(context)->expected_keys = (uint64) Min(values_per_list, 1e18);
+}
+
+void
 key_lists_expect_export(MemoryContext context, bool to_leader)
 {
 	Store *store = store_of(context);
@@ -158,6 +188,8 @@ static bool
 recycle_open_chunk(ListBody *body, Size min_keys)
 {
 	KeyList *list = body->list;
+	bool sending = whole_stream(body) != NO_STREAM;
+	Size count = list->used;
 
 	if (body->chunks == NULL || list->capacity < min_keys ||
 		list->capacity < Min(EXTENT_KEYS, held_limit() / 64 / sizeof(Key)))
@@ -165,9 +197,11 @@ recycle_open_chunk(ListBody *body, Size min_keys)
 	sync_open_chunk(body);
 	write_extents(body, body->chunks, body->chunks->next);
 	list->used = 0;
+	if (sending)
+		send_emptied_chunk(body, count);
 
-	/* From now on only as much of it as stays in the cache. */
-	if (!body->chunks->records)
+	/* From now on only as much of it as stays in the cache, unless it goes to a GPU whole. */
+	if (!body->chunks->records && !(sending && body->chunks->pinned != NULL))
 		list->capacity = Min(list->capacity, EXTENT_KEYS);
 	return true;
 }
@@ -207,46 +241,52 @@ spare_page_faults(char *memory, Size bytes)
 static Chunk *
 allocate_chunk(ListBody *body, Size bytes, bool records)
 {
-	MemoryContext context = body->store->context;
-	Chunk *chunk;
+	Chunk *chunk = MemoryContextAllocHuge(body->store->context, bytes);
 
-	if (!records && bytes >= MIN_PINNED_CHUNK_BYTES)
-	{
-		/* The header first, so that running out of memory cannot lose a borrowed chunk. */
-		chunk = MemoryContextAllocZero(context, sizeof(Chunk));
-		chunk->pinned = gpu_borrow_chunk(key_list_count(body->list), bytes);
-		if (chunk->pinned != NULL)
-		{
-			chunk->bytes = chunk->pinned->bytes;
-			return chunk;
-		}
-		pfree(chunk);
-	}
-	chunk = MemoryContextAllocHuge(context, bytes);
 	*chunk = (Chunk){.bytes = bytes, .records = records};
 	spare_page_faults((char *) chunk, bytes);
 	return chunk;
 }
 
-void
-store_open_chunk(ListBody *body, Size min_keys, bool records)
+/* Returns NULL if the pool has none left. */
+static Chunk *
+borrow_pinned_chunk(ListBody *body)
+{
+	/* The header first, so that running out of memory cannot lose a borrowed chunk. */
+	Chunk *chunk = MemoryContextAllocZero(body->store->context, sizeof(Chunk));
+
+	chunk->pinned = gpu_borrow_chunk();
+	if (chunk->pinned == NULL)
+	{
+		pfree(chunk);
+		return NULL;
+	}
+	chunk->bytes = chunk->pinned->bytes;
+	return chunk;
+}
+
+/* With the pool used up, a list keeps its open chunk pinned by moving the keys out of it. */
+static void
+vacate_open_chunk(ListBody *body)
+{
+	Size count = body->list->used;
+	Chunk *copy = allocate_chunk(body, sizeof(Chunk) + count * sizeof(Key), false);
+
+	memcpy(chunk_keys(copy), body->list->keys, count * sizeof(Key));
+	copy->used = count;
+	copy->next = body->chunks->next;
+	body->chunks->next = copy;
+	body->closed += count;
+	body->chunk_bytes += copy->bytes;
+	held_bytes += copy->bytes;
+	body->list->used = 0;
+	send_emptied_chunk(body, count);
+}
+
+static void
+push_chunk(ListBody *body, Chunk *chunk)
 {
 	KeyList *list = body->list;
-	Size bytes = next_chunk_bytes(body, min_keys, records);
-	Chunk *chunk;
-
-	CHECK_FOR_INTERRUPTS();
-	if (body->store->for_export && list->capacity >= EXTENT_KEYS &&
-		recycle_open_chunk(body, min_keys))
-		return;
-	if (held_bytes + bytes > held_limit())
-	{
-		if (recycle_open_chunk(body, min_keys))
-			return;
-		make_room(bytes);
-		bytes = next_chunk_bytes(body, min_keys, records);
-	}
-	chunk = allocate_chunk(body, bytes, records);
 
 	if (body->chunks == NULL)
 		dlist_push_tail(&body->store->bodies, &body->link);
@@ -259,4 +299,54 @@ store_open_chunk(ListBody *body, Size min_keys, bool records)
 	list->keys = chunk_keys(chunk);
 	list->used = 0;
 	list->capacity = (chunk->bytes - (chunk->pinned != NULL ? 0 : sizeof(Chunk))) / sizeof(Key);
+}
+
+/* For a list that has a stream: `bytes` is the size of a pinned chunk if it may have one. */
+static void
+open_chunk_and_send(ListBody *body, Size bytes)
+{
+	Chunk *full = body->chunks;
+	Chunk *chunk = bytes == gpu_chunk_bytes() ? borrow_pinned_chunk(body) : NULL;
+
+	if (chunk == NULL && full != NULL && full->pinned != NULL)
+	{
+		vacate_open_chunk(body);
+		return;
+	}
+	push_chunk(body, chunk != NULL ? chunk : allocate_chunk(body, bytes, false));
+	if (full != NULL)
+		send_chunk(body, full);
+}
+
+static Size
+sent_chunk_bytes(const ListBody *body, Size min_keys)
+{
+	if (may_pin(gpu_chunk_bytes(), held_limit()))
+		return gpu_chunk_bytes();
+	return next_chunk_bytes(body, min_keys, false);
+}
+
+void
+store_open_chunk(ListBody *body, Size min_keys, bool records)
+{
+	KeyList *list = body->list;
+	bool sending = !records && send_ahead_continues(body, held_limit());
+	Size bytes =
+		sending ? sent_chunk_bytes(body, min_keys) : next_chunk_bytes(body, min_keys, records);
+
+	CHECK_FOR_INTERRUPTS();
+	if (body->store->for_export && list->capacity >= EXTENT_KEYS &&
+		recycle_open_chunk(body, min_keys))
+		return;
+	if (held_bytes + bytes > held_limit())
+	{
+		if (recycle_open_chunk(body, min_keys))
+			return;
+		make_room(bytes);
+		bytes = sending ? bytes : next_chunk_bytes(body, min_keys, records);
+	}
+	if (sending)
+		open_chunk_and_send(body, bytes);
+	else
+		push_chunk(body, allocate_chunk(body, bytes, records));
 }

@@ -14,10 +14,16 @@ extern ListBody *store_add_body(KeyList *list, MemoryContext context);
 extern void store_open_chunk(ListBody *body, Size min_keys, bool records);
 
 extern void store_spill(ListBody *body);
-extern void store_free_chunks(ListBody *body);
+extern void store_free_body(ListBody *body);
 
 /* Counts so many other bytes of a context against cpselect.work_mem, until it is reset. */
 extern void key_lists_reserve(MemoryContext context, Size bytes);
+
+/*
+ * Says how many values the plan expects in each list of a context, until it is reset.
+ * Lists that are bound for a GPU then go there from their first row.
+ */
+extern void key_lists_expect(MemoryContext context, double values_per_list);
 
 /*
  * Says that the lists of a context will be exported, until it is reset.  A large

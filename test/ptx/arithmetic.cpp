@@ -67,6 +67,8 @@ compare(const Step &step, Value a, Value b)
 			return a == b;
 		case Mode::NotEqual:
 			return a < b || a > b;
+		case Mode::NotEqualOrNan:
+			return a != b;
 		case Mode::Less:
 			return a < b;
 		case Mode::LessEqual:
@@ -177,6 +179,24 @@ shift(const Step &step)
 	}
 }
 
+void
+insert_bits(const Step &step)
+{
+	const Register *operands = step.instruction.operands;
+
+	if (step.instruction.type.bits != 32)
+		step.unknown();
+	for_each_lane (lane, step.active)
+	{
+		uint64_t start = std::min<uint64_t>(step.registers[operands[3]][lane] & 255, 32);
+		uint64_t length = std::min<uint64_t>(step.registers[operands[4]][lane] & 255, 32);
+		uint64_t field = ((UINT64_C(1) << length) - 1) << start;
+
+		step.registers[operands[0]][lane] = (step.registers[operands[1]][lane] << start & field) |
+											(step.registers[operands[2]][lane] & ~field);
+	}
+}
+
 /* Integer is int64_t or uint64_t, as the instruction's type is signed or not. */
 template <typename Integer>
 void
@@ -234,6 +254,8 @@ compute_integer(const Step &step)
 					return ((UINT64_C(1) << std::min<uint64_t>(width, 32)) - 1)
 						   << std::min<uint64_t>(start, 32);
 				});
+		case Opcode::Bfi:
+			return insert_bits(step);
 		case Opcode::Setp:
 			return step.binary([&](Integer a, Integer b) { return compare(step, a, b); });
 		default:

@@ -11,6 +11,7 @@
 #include <csignal>
 #include <cstdio>
 #include <cstdlib>
+#include <ctime>
 
 static PtxPanel *
 open_panel()
@@ -126,6 +127,11 @@ admit(const char *name, Needs needs)
 	if (!device.has_context && device.poison == cudaSuccess)
 	{
 		note_start();
+		panel.context_tries++;
+		while (__atomic_load_n(&panel.slow_start, __ATOMIC_RELAXED))
+			usleep(1000);
+		if (panel.busy_devices >> hardware().current & 1)
+			return cudaErrorDevicesUnavailable;
 		device.has_context = true;
 	}
 	return device.poison;
@@ -142,6 +148,24 @@ runtime_call(const char *name, Needs needs, const std::function<cudaError_t()> &
 		hardware().last_error = status;
 	hardware().update_meters();
 	return status;
+}
+
+static int64_t
+thread_ns()
+{
+	timespec now = {};
+
+	clock_gettime(CLOCK_THREAD_CPUTIME_ID, &now);
+	return now.tv_sec * 1000000000 + now.tv_nsec;
+}
+
+void
+as_device(const std::function<void()> &work)
+{
+	int64_t started = thread_ns();
+
+	work();
+	ptx_panel()->device_ns += thread_ns() - started;
 }
 
 void

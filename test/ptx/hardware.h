@@ -48,6 +48,8 @@ struct Device
 };
 
 constexpr int MAX_DEVICES = 8;
+constexpr int MULTIPROCESSORS = 3;
+constexpr int MULTIPROCESSOR_BLOCKS = 2;
 
 struct Hardware
 {
@@ -70,6 +72,9 @@ enum class Needs
 
 /* Every call starts here: it is counted, and may fail as the panel says. */
 cudaError_t runtime_call(const char *name, Needs needs, const std::function<cudaError_t()> &body);
+
+/* Does what would cost a real host nothing, and meters the time that it takes. */
+void as_device(const std::function<void()> &work);
 
 /* Stops the interpreter unless the stream is one of the current device. */
 void enqueue(cudaStream_t stream, std::function<void()> work);

@@ -72,11 +72,11 @@ pushed_configuration()
 const Kernel &
 kernel_of(const void *stub)
 {
-	auto &[ptx, name, kernel] = registry().at(stub);
+	Registration &entry = registry().at(stub);
 
-	if (!kernel)
-		kernel = parse_ptx(ptx, name);
-	return *kernel;
+	if (!entry.kernel)
+		as_device([&] { entry.kernel = parse_ptx(entry.ptx, entry.name); });
+	return *entry.kernel;
 }
 
 const char *
@@ -125,7 +125,10 @@ queue_launch(const void *stub, const Configuration &shape, void **arguments)
 
 			for (const Variable &parameter : kernel.parameters)
 				memcpy(&launch.parameters[parameter.offset], *arguments++, parameter.size);
-			ptx_panel()->launches++;
+			launch.resident_blocks = MULTIPROCESSORS * MULTIPROCESSOR_BLOCKS;
+			launch.seed = (uint64_t) (ptx_panel()->seed << 32) + (uint64_t) ptx_panel()->launches++;
+			launch.find_races = !ptx_panel()->ignore_races;
+			ptx_panel()->full_launches += launch.blocks == launch.resident_blocks;
 			enqueue(shape.stream,
 					[=]
 					{
@@ -168,7 +171,7 @@ cudaError_t
 cudaOccupancyMaxActiveBlocksPerMultiprocessorWithFlags(int *blocks, const void *stub, int, size_t,
 													   unsigned)
 {
-	return with_kernel(__func__, stub, [&](const Kernel &) { *blocks = 2; });
+	return with_kernel(__func__, stub, [&](const Kernel &) { *blocks = MULTIPROCESSOR_BLOCKS; });
 }
 
 // NOLINTBEGIN(bugprone-reserved-identifier)

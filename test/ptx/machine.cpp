@@ -2,18 +2,22 @@
  * machine.cpp
  *	  Running a kernel: blocks, warps, memory and the instructions that wait.
  *
- * Blocks run one after another in ascending order, as CUB's look-back needs.  A
- * warp runs until all its lanes wait at a block barrier, so a missing barrier
- * shows as a read of poison.  Within a warp, the lanes that are furthest behind
- * go first, which brings diverged lanes together again.
+ * Blocks start in a seeded order, and several are resident at once.  A seeded
+ * choice of block and warp then runs for a few branches, so a warp that spins
+ * lets the others on.  Within a warp, the lanes that are furthest behind go
+ * first, which brings diverged lanes together again.
  */
 #include "machine.h"
 
+#include <algorithm>
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
+#include <numeric>
+#include <random>
 
 #include "arithmetic.h"
+#include "races.h"
 
 void
 stop(const std::string &reason)
@@ -28,8 +32,12 @@ namespace
 /* A block that needs more steps than this is taken to hang. */
 constexpr uint64_t MAX_BLOCK_STEPS = 50000000;
 
+/* The most stretches between branches that a warp runs in one turn. */
+constexpr unsigned MAX_TURN = 32;
+
 struct Warp
 {
+	unsigned first_thread;
 	std::vector<Lanes> registers;
 	std::array<size_t, WARP_SIZE> next; /* a waiting lane stays on its instruction */
 	uint32_t live;
@@ -39,38 +47,72 @@ struct Warp
 	uint32_t runnable() const { return live & ~at_collective & ~at_barrier; }
 };
 
-class Machine
+/* Registers take megabytes, and faulting them in for each launch would take longer than it runs. */
+std::vector<Warp> &
+warps_of_place(size_t place, unsigned threads)
+{
+	static std::map<size_t, std::vector<Warp>> places;
+
+	places[place].resize((threads + WARP_SIZE - 1) / WARP_SIZE);
+	return places[place];
+}
+
+/* What the blocks of a launch share. */
+struct Grid
+{
+	const Launch &launch;
+	const Regions &memory;
+	AccessHistory history;
+	std::mt19937_64 random;
+	uint64_t bytes_read = 0;
+};
+
+/* A place for one block at a time. */
+class Block
 {
 public:
-	uint64_t bytes_read = 0;
-
-	Machine(const Launch &launch, const Regions &memory)
-		: launch(launch), code(launch.kernel->code), memory(memory), parameters(launch.parameters),
-		  warps((launch.threads + WARP_SIZE - 1) / WARP_SIZE)
+	Block(Grid &grid, size_t place)
+		: grid(grid), launch(grid.launch), code(launch.kernel->code), parameters(launch.parameters),
+		  warps(warps_of_place(place, launch.threads)), history(*launch.kernel, Space::Shared)
 	{
 	}
 
-	void run_block(unsigned block)
+	void start(unsigned index)
 	{
+		block = index;
 		steps = 0;
 		shared.assign(launch.kernel->shared_bytes, (char) POISON);
-		for (unsigned index = 0; index < warps.size(); index++)
-			start_warp(warps[index], block, index * WARP_SIZE);
-		do
-		{
-			/* Odd blocks take their warps backwards, to expose races in both directions. */
-			for (size_t i = 0; i < warps.size(); i++)
-				run_warp(warps[block % 2 ? warps.size() - 1 - i : i]);
-		} while (release_barrier());
+		history = AccessHistory(*launch.kernel, Space::Shared);
+		clock = {};
+		clock.met.resize(launch.threads);
+		for (unsigned warp = 0; warp < warps.size(); warp++)
+			start_warp(warps[warp], warp * WARP_SIZE);
+	}
+
+	/* Gives one warp a turn.  Returns false once every thread has exited. */
+	bool advance()
+	{
+		size_t first = grid.random() % warps.size();
+
+		for (size_t i = 0; i < warps.size(); i++)
+			if (Warp &warp = warps[(first + i) % warps.size()]; warp.runnable() != 0)
+			{
+				run_warp(warp, 1 + grid.random() % MAX_TURN);
+				return true;
+			}
+		return release_barrier();
 	}
 
 private:
+	Grid &grid;
 	const Launch &launch;
 	const std::vector<Instruction> &code;
-	const Regions &memory;
 	std::vector<char> parameters;
 	std::vector<char> shared;
-	std::vector<Warp> warps;
+	std::vector<Warp> &warps;
+	AccessHistory history; /* of shared memory */
+	Clock clock;
+	unsigned block = 0;
 	uint64_t steps = 0;
 
 	[[noreturn]] void fail(const std::string &reason) const
@@ -78,7 +120,7 @@ private:
 		stop(reason + " in " + launch.kernel->name.substr(0, 100));
 	}
 
-	void start_warp(Warp &warp, unsigned block, unsigned first_thread) const
+	void start_warp(Warp &warp, unsigned first_thread) const
 	{
 		const std::vector<uint64_t> &initial = launch.kernel->initial_registers;
 
@@ -88,6 +130,7 @@ private:
 		warp.registers[BLOCK_SIZE].fill(launch.threads);
 		warp.registers[BLOCK_INDEX].fill(block);
 		warp.registers[GRID_SIZE].fill(launch.blocks);
+		warp.first_thread = first_thread;
 		warp.next.fill(0);
 		warp.live = warp.at_collective = warp.at_barrier = 0;
 		for (unsigned lane = 0; lane < WARP_SIZE && first_thread + lane < launch.threads; lane++)
@@ -99,7 +142,7 @@ private:
 		}
 	}
 
-	char *locate(const Instruction &instruction, uint64_t base, size_t size)
+	char *locate(const Instruction &instruction, uint64_t base, size_t size, unsigned thread)
 	{
 		uint64_t address = base + (uint64_t) instruction.offset;
 		std::vector<char> &window = instruction.space == Space::Shared ? shared : parameters;
@@ -111,22 +154,27 @@ private:
 		if (address % size != 0)
 			fail("misaligned " + instruction.text);
 		if (instruction.space == Space::Global
-				? !memory.contain(address, size)
+				? !grid.memory.contain(address, size)
 				: address >= window.size() || address + size > window.size())
 			fail("out of bounds: " + instruction.text);
+		if (launch.find_races && instruction.space != Space::Param &&
+			(instruction.space == Space::Global ? grid.history : history)
+				.races(instruction, address, size, {block, thread, clock}))
+			fail("a data race: " + instruction.text);
 		return instruction.space == Space::Global ? (char *) address : &window[address];
 	}
 
-	void access(const Instruction &instruction, Lanes *registers, unsigned lane)
+	void access(const Instruction &instruction, Warp &warp, unsigned lane)
 	{
+		Lanes *registers = warp.registers.data();
 		size_t width = instruction.type.bits / 8;
 		size_t size = width * std::max<size_t>(instruction.vector.size(), 1);
 		Register base = instruction.operands[instruction.opcode == Opcode::Store ? 0 : 1];
-		char *place = locate(instruction, registers[base][lane], size);
+		char *place = locate(instruction, registers[base][lane], size, warp.first_thread + lane);
 		uint64_t value = 0;
 
 		if (instruction.space == Space::Global && instruction.opcode != Opcode::Store)
-			bytes_read += size;
+			grid.bytes_read += size;
 		if (instruction.opcode == Opcode::AtomicAdd)
 		{
 			memcpy(&value, place, width);
@@ -177,7 +225,7 @@ private:
 				compute(instruction, warp.registers.data(), active);
 			else if (instruction.opcode < Opcode::Fence)
 				for_each_lane (lane, active)
-					access(instruction, warp.registers.data(), lane);
+					access(instruction, warp, lane);
 			else if (instruction.opcode != Opcode::Fence && active != 0)
 				return divert(warp, lanes, active, next);
 		}
@@ -200,9 +248,9 @@ private:
 			warp.at_collective |= active;
 	}
 
-	void run_warp(Warp &warp)
+	void run_warp(Warp &warp, unsigned turn)
 	{
-		while (warp.runnable() != 0)
+		for (; turn > 0 && warp.runnable() != 0; turn--)
 		{
 			size_t first = SIZE_MAX;
 			size_t second = SIZE_MAX;
@@ -222,7 +270,7 @@ private:
 				if (warp.at_collective >> lane & 1)
 					try_collective(warp, lane);
 		}
-		if (warp.at_collective != 0)
+		if (warp.runnable() == 0 && warp.at_collective != 0)
 			fail("a hang: lanes wait for others that never come");
 	}
 
@@ -276,6 +324,8 @@ private:
 			inputs[lane] = warp.registers[instruction.operands[1]][lane];
 			votes |= (uint32_t) (inputs[lane] & 1) << lane;
 		}
+		if (code[warp.next[first]].opcode == Opcode::WarpBarrier)
+			clock.pass_warp_barrier(warp.first_thread, lanes);
 		for_each_lane (lane, lanes)
 		{
 			const Instruction &instruction = code[warp.next[lane]++];
@@ -304,6 +354,7 @@ private:
 			}
 		if (barrier == nullptr)
 			return false;
+		clock.pass_block_barrier();
 		for (Warp &warp : warps)
 		{
 			for_each_lane (lane, warp.at_barrier)
@@ -323,9 +374,29 @@ private:
 uint64_t
 run_kernel(const Launch &launch, const Regions &memory)
 {
-	Machine machine(launch, memory);
+	Grid grid = {launch, memory, {*launch.kernel, Space::Global}, std::mt19937_64(launch.seed)};
+	std::vector<unsigned> waiting(launch.blocks);
+	std::vector<std::unique_ptr<Block>> resident;
+	auto start_next = [&](Block &block)
+	{
+		block.start(waiting.back());
+		waiting.pop_back();
+	};
 
-	for (unsigned block = 0; block < launch.blocks; block++)
-		machine.run_block(block);
-	return machine.bytes_read;
+	std::iota(waiting.begin(), waiting.end(), 0);
+	std::shuffle(waiting.begin(), waiting.end(), grid.random);
+	while (resident.size() < launch.resident_blocks && !waiting.empty())
+		start_next(*resident.emplace_back(std::make_unique<Block>(grid, resident.size())));
+	while (!resident.empty())
+	{
+		auto block = resident.begin() + (ptrdiff_t) (grid.random() % resident.size());
+
+		if ((*block)->advance())
+			continue;
+		if (waiting.empty())
+			resident.erase(block);
+		else
+			start_next(**block);
+	}
+	return grid.bytes_read;
 }

@@ -38,6 +38,9 @@ struct Launch
 	unsigned blocks;
 	unsigned threads;
 	std::vector<char> parameters;
+	unsigned resident_blocks = 1; /* so many run at once */
+	uint64_t seed = 0;			  /* of the order of blocks and warps */
+	bool find_races = true;
 };
 
 /* Returns the bytes of device memory that the kernel read. */

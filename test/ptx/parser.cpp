@@ -32,6 +32,7 @@ opcodes()
 														{"clz", Opcode::Clz},
 														{"popc", Opcode::Popc},
 														{"bmsk.clamp", Opcode::Bmsk},
+														{"bfi", Opcode::Bfi},
 														{"mov", Opcode::Mov},
 														{"cvta.to.global", Opcode::Mov},
 														{"cvt", Opcode::Cvt},
@@ -70,18 +71,20 @@ void
 apply_modifier(Instruction &instruction, const std::string &name, bool part_of_opcode)
 {
 	static const std::map<std::string, Mode> modes = {
-		{"lo", Mode::None},		 {"hi", Mode::High},	 {"wide", Mode::Wide},
-		{"eq", Mode::Equal},	 {"ne", Mode::NotEqual}, {"lt", Mode::Less},
-		{"le", Mode::LessEqual}, {"gt", Mode::Greater},	 {"ge", Mode::GreaterEqual},
-		{"nan", Mode::IsNan},	 {"up", Mode::Up},		 {"down", Mode::Down},
-		{"idx", Mode::Index},	 {"red", Mode::ReduceOr}};
+		{"lo", Mode::None},			  {"hi", Mode::High},	  {"wide", Mode::Wide},
+		{"eq", Mode::Equal},		  {"ne", Mode::NotEqual}, {"lt", Mode::Less},
+		{"le", Mode::LessEqual},	  {"gt", Mode::Greater},  {"ge", Mode::GreaterEqual},
+		{"neu", Mode::NotEqualOrNan}, {"nan", Mode::IsNan},	  {"up", Mode::Up},
+		{"down", Mode::Down},		  {"idx", Mode::Index},	  {"red", Mode::ReduceOr}};
 	static const std::map<std::string, Space> spaces = {
 		{"global", Space::Global}, {"shared", Space::Shared}, {"param", Space::Param}};
 	/* The defaults of this interpreter, and hints that a sequential machine can ignore. */
-	static const std::set<std::string> ignored = {"rn", "rzi", "uni", "nc", "volatile", "v2", "v4"};
+	static const std::set<std::string> ignored = {"rn", "rzi", "uni", "nc", "v2", "v4"};
 
 	if (Type type = type_named(name); type.kind)
 		(instruction.type.kind ? instruction.source_type : instruction.type) = type;
+	else if (name == "volatile")
+		instruction.is_volatile = true;
 	else if (modes.count(name))
 		instruction.mode = modes.at(name);
 	else if (spaces.count(name))

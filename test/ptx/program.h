@@ -37,6 +37,7 @@ enum class Opcode
 	Clz,
 	Popc,
 	Bmsk,
+	Bfi,
 	Mov,
 	Cvt,
 	Selp,
@@ -62,6 +63,7 @@ enum class Mode
 	Wide,
 	Equal,
 	NotEqual,
+	NotEqualOrNan,
 	Less,
 	LessEqual,
 	Greater,
@@ -110,6 +112,7 @@ struct Instruction
 	Type type;
 	Type source_type; /* of a conversion */
 	Register guard = NO_REGISTER;
+	bool is_volatile = false;
 	bool guard_negated = false;
 	Register operands[5] = {};
 	Register second_result = NO_REGISTER; /* the p of "d|p" */

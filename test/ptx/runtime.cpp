@@ -21,6 +21,14 @@ device_memory()
 	return ptx_panel()->memory > 0 ? (size_t) ptx_panel()->memory : (size_t) 1 << 30;
 }
 
+static size_t
+free_memory()
+{
+	return ptx_panel()->full_devices >> hardware().current & 1
+			   ? 0
+			   : device_memory() - hardware().device().memory.total();
+}
+
 /* A call that cannot fail of itself. */
 static cudaError_t
 plain_call(const char *name, Needs needs, const std::function<void()> &body)
@@ -44,6 +52,13 @@ cudaError_t
 cudaGetDeviceCount(int *count)
 {
 	return plain_call(__func__, Needs::Driver, [&] { *count = device_count(); });
+}
+
+cudaError_t
+cudaDriverGetVersion(int *version)
+{
+	*version = (int) ptx_panel()->driver_version;
+	return cudaSuccess;
 }
 
 cudaError_t
@@ -81,7 +96,7 @@ cudaDeviceGetAttribute(int *value, cudaDeviceAttr attribute, int)
 {
 	if (attribute != cudaDevAttrMultiProcessorCount)
 		stop("unknown device attribute " + std::to_string(attribute));
-	return plain_call(__func__, Needs::Driver, [&] { *value = 1; });
+	return plain_call(__func__, Needs::Driver, [&] { *value = MULTIPROCESSORS; });
 }
 
 /* Queued work is dropped, and poison stays: it lasts for the life of the process. */
@@ -121,7 +136,9 @@ cudaGetErrorString(cudaError_t error)
 		case cudaErrorMemoryAllocation:
 			return "out of memory";
 		case cudaErrorInsufficientDriver:
-			return "the driver is too old";
+			return "insufficient driver";
+		case cudaErrorDevicesUnavailable:
+			return "busy or unavailable";
 		case cudaErrorNoKernelImageForDevice:
 			return "no kernel image";
 		case cudaErrorIllegalAddress:
@@ -138,7 +155,7 @@ cudaMemGetInfo(size_t *available, size_t *total)
 					  [&]
 					  {
 						  *total = device_memory();
-						  *available = *total - hardware().device().memory.total();
+						  *available = free_memory();
 					  });
 }
 
@@ -150,10 +167,9 @@ cudaMalloc(void **memory, size_t size)
 						{
 							Regions &regions = hardware().device().memory;
 
-							if (regions.total() + size > device_memory() ||
-								posix_memalign(memory, 256, size) != 0)
+							if (size > free_memory() || posix_memalign(memory, 256, size) != 0)
 								return cudaErrorMemoryAllocation;
-							memset(*memory, POISON, size);
+							as_device([&] { memset(*memory, POISON, size); });
 							regions.sizes[(uintptr_t) *memory] = size;
 							ptx_panel()->allocations++;
 							return cudaSuccess;
@@ -282,7 +298,7 @@ cudaEventQuery(cudaEvent_t event)
 							if (!std::exchange(event->polled, true) || ptx_panel()->stalled)
 								return cudaErrorNotReady;
 							ptx_panel()->waits++;
-							event->stream->run_until(event->position);
+							as_device([&] { event->stream->run_until(event->position); });
 							return cudaSuccess;
 						});
 }

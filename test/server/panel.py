@@ -9,6 +9,10 @@ from scripts.cluster import ROOT
 OUT_OF_MEMORY = 2
 OLD_DRIVER = 35
 ILLEGAL_ADDRESS = 700
+SYSTEM_NOT_READY = 802
+MPS_NOT_READY = 807
+MPS_TOO_MANY_CLIENTS = 808
+MPS_TOO_MANY_CONNECTIONS = 809
 
 NUMBERS = re.findall(r"^\tint64_t (\w+);", (ROOT / "test/ptx/panel.h").read_text(), re.MULTILINE)
 

@@ -3,12 +3,22 @@
 import re
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
 from conftest import assert_clean_log
 from helpers import EAGERLY_PARALLEL, MEDIAN, SERIAL, Background, make_numbers, raises, wait_until
-from panel import ILLEGAL_ADDRESS, OLD_DRIVER, OUT_OF_MEMORY, open_panel
+from panel import (
+    ILLEGAL_ADDRESS,
+    MPS_NOT_READY,
+    MPS_TOO_MANY_CLIENTS,
+    MPS_TOO_MANY_CONNECTIONS,
+    OLD_DRIVER,
+    OUT_OF_MEMORY,
+    SYSTEM_NOT_READY,
+    open_panel,
+)
 
 from scripts.cluster import ROOT, cluster
 
@@ -16,8 +26,12 @@ pytestmark = pytest.mark.gpu
 
 QUERY = "SELECT gpu_median(x) FROM t"
 SMALL_CAPS = {"cpselect.pinned_mem": "512kB", "cpselect.gpu_mem": "1MB"}
+# Chunks of 8,192 keys, and five of them for lists.
+SMALL_CHUNKS = {"cpselect.pinned_mem": "640kB"}
 EAGER = {"cpselect.gpu_min_rows": 0}
 NO_GPU = "55000"
+GATE = """CREATE FUNCTION gate() RETURNS float8 LANGUAGE sql
+    AS 'SELECT 0::float8 FROM pg_advisory_xact_lock_shared(14, 0)'"""
 
 
 @pytest.fixture(scope="module")
@@ -32,6 +46,7 @@ def server(installed, cuda_settings):
         db = running.connect()
         make_numbers(db, 20_000)
         make_numbers(db, 300_000, "large")
+        db.run(GATE)
         db.close()
         yield running
         assert_clean_log(running)
@@ -91,6 +106,7 @@ def test_values_accumulate_in_pinned_chunks_that_are_reused(rig):
     assert db.value("SELECT gpu_median(x) FROM large") == core_median(db, "large")
     assert idle < panel.pinned_bytes <= 2 << 20
     assert 2_400_000 <= panel.uploaded_bytes < 2_402_000
+    db.run("SELECT gpu_median(x) FROM large GROUP BY i % 2")
     held = (panel.pinned_bytes, panel.device_bytes, panel.allocations)
     with raises("22012"):
         db.run("SELECT gpu_median(x / (i - 299999)) FROM large")
@@ -116,6 +132,160 @@ def test_input_larger_than_the_device(rig, caps, hardware):
         panel.peak_device_bytes <= 1 << 20 << len(hardware) // 2
         and panel.peak_pinned_bytes <= 512 << 10
     )
+
+
+@contextmanager
+def paused_at(server, db, row):
+    """Runs a median of the large table, which waits at a row until the block ends."""
+    keeper = server.connect()
+    keeper.run("SELECT pg_advisory_lock(14, 0)")
+    value = f"CASE WHEN i = {row} THEN x + gate() ELSE x END"
+    query = Background(db, f"CREATE TEMP TABLE answer AS SELECT gpu_median({value}) FROM large")
+    waiting = f"SELECT count(*) FROM pg_locks WHERE pid = {db.pid} AND NOT granted"
+    try:
+        wait_until(lambda: keeper.value(waiting), "the scan has reached the row")
+        yield
+    finally:
+        keeper.close()
+    query.finish()
+    assert db.value("TABLE answer") == core_median(db, "large")
+
+
+@pytest.mark.parametrize("direct_scan", ["on", "off"])
+@pytest.mark.parametrize("work_mem", ["256MB", "1500kB", "256kB"])
+def test_full_buffers_go_to_the_device_during_the_scan(server, rig, work_mem, direct_scan):
+    settings = {"cpselect.work_mem": work_mem, "cpselect.direct_scan": direct_scan}
+    db, panel = rig({**SMALL_CHUNKS, **settings, "cpselect.device": "gpu"})
+    with paused_at(server, db, 290_000):
+        assert panel.uploaded_bytes > 2_000_000 and panel.launches == 0
+    run = db.last_run()
+    assert run["device"] == "gpu" and (run["spilled_bytes"] > 0) == (work_mem != "256MB")
+    assert 2_400_000 <= panel.uploaded_bytes < 2_404_000
+
+
+def test_the_plan_pins_a_buffer_from_the_first_row(server, rig):
+    db, panel = rig(
+        {"cpselect.pinned_mem": "2MB", "cpselect.gpu_min_rows": 0, "cpselect.direct_scan": "off"}
+    )
+    db.run("SELECT gpu_median(1)")
+    idle = panel.pinned_bytes
+    with paused_at(server, db, 100):
+        assert panel.pinned_bytes == idle + (256 << 10)
+
+
+@pytest.mark.parametrize("work_mem", ["256MB", "1200kB"])
+def test_several_lists_are_sent_ahead_at_once(rig, work_mem):
+    db, panel = rig({**SMALL_CHUNKS, "cpselect.device": "gpu", "cpselect.work_mem": work_mem})
+    query = "SELECT {}, {} FROM large GROUP BY i % 3 ORDER BY i % 3"
+    ours = query.format("gpu_median(x)", "gpu_median(i)")
+    assert db.rows(ours) == db.rows(query.format(MEDIAN.format("x"), MEDIAN.format("i")))
+    # The integers went as 64 bits, which only keys that are sent ahead do.
+    assert 4_000_000 < panel.uploaded_bytes < 4_820_000
+
+
+def test_a_list_that_outgrows_the_device_is_sent_again(rig):
+    db, panel = rig({**SMALL_CHUNKS, "cpselect.device": "gpu", "cpselect.gpu_mem": "2MB"})
+    ours = "SELECT gpu_median(x) FROM large WHERE i + 0 = i"
+    assert db.value(ours) == core_median(db, "large") and db.last_run()["device"] == "gpu"
+    assert panel.uploaded_bytes > 3_300_000 and panel.peak_device_bytes <= 2 << 20
+
+
+def test_auto_uses_a_gpu_only_where_it_should_win(rig):
+    db, panel = rig({"cpselect.direct_scan": "off"}, ignore_races=1)
+    query = "SELECT gpu_median(i) FROM (SELECT generate_series(1, {})::int8 i) numbers"
+
+    def device(rows):
+        assert db.value(query.format(rows)) == rows // 2
+        assert db.last_run()["fallback_reason"] is None
+        return db.last_run()["device"]
+
+    # Pinning the buffers would cost more than selecting does.
+    assert device(2_600_000) == "cpu" and panel.calls == 0
+    db.run("SET LOCAL cpselect.device = gpu; " + query.format(2_200_000))
+    assert device(2_600_000) == "gpu"
+    assert device(2_000_000) == "cpu"
+
+    # Most values would be copied out of the pinned buffers.
+    db.set({"cpselect.pinned_mem": "2MB"})
+    assert device(2_600_000) == "cpu"
+
+
+def test_the_scan_goes_on_during_start_up(server, rig):
+    settings = {"cpselect.gpu_min_rows": 299_000, "cpselect.direct_scan": "off"}
+    db, panel = rig({**SMALL_CHUNKS, **settings}, slow_start=1)
+    with paused_at(server, db, 50_000):
+        wait_until(lambda: panel.context_tries == 1, "start-up has begun")
+        assert panel.contexts == 0
+        panel.slow_start = 0
+    assert db.last_run()["device"] == "gpu" and panel.uploaded_bytes < 2_404_000
+
+
+def test_start_up_can_be_canceled(server, rig):
+    db, panel = rig({"cpselect.device": "gpu"}, slow_start=1)
+    query = Background(db, QUERY)
+    wait_until(lambda: panel.context_tries == 1, "start-up has begun")
+    server.connect().run(f"SELECT pg_cancel_backend({db.pid})")
+    with pytest.raises(Exception, match="cancel"):
+        query.finish()
+    panel.slow_start = 0
+    assert db.value(QUERY) == core_median(db) and panel.context_tries == 1
+
+
+def test_a_connection_can_be_ended_during_start_up(server, rig):
+    db, panel = rig({"cpselect.device": "gpu"}, slow_start=1)
+    other, pid = server.connect(), db.pid
+    query = Background(db, QUERY)
+    wait_until(lambda: panel.context_tries == 1, "start-up has begun")
+    other.run(f"SELECT pg_terminate_backend({pid})")
+    listed = f"SELECT count(*) FROM pg_stat_activity WHERE pid = {pid}"
+    wait_until(lambda: other.value(listed) == 0, "it has left the server")
+    panel.slow_start = 0
+    with pytest.raises(Exception, match="terminat|closed"):
+        query.finish()
+
+
+@pytest.mark.parametrize(("trouble", "contexts"), [("busy_devices", 1), ("full_devices", 2)])
+def test_one_device_does_not_disable_the_others(rig, trouble, contexts):
+    db, panel = rig({"cpselect.device": "gpu"}, devices=4, **{trouble: 1})
+    for _ in range(3):
+        assert db.value(QUERY) == core_median(db)
+    assert (panel.devices_used, panel.contexts, panel.context_tries) == (2, contexts, 2)
+    usable = db.rows("SELECT usable FROM cpselect_devices() WHERE device = 'gpu0'")
+    assert usable == [(trouble == "full_devices",)]
+
+
+def test_an_occupied_device_is_not_tried_by_every_statement(rig):
+    db, panel = rig(EAGER, busy_devices=1)
+    for _ in range(10):
+        db.run(QUERY)
+        assert "busy or unavailable" in db.last_run()["fallback_reason"]
+    assert 2 <= panel.context_tries < 10
+
+
+@pytest.mark.parametrize(
+    "error", [SYSTEM_NOT_READY, MPS_NOT_READY, MPS_TOO_MANY_CLIENTS, MPS_TOO_MANY_CONNECTIONS]
+)
+def test_a_temporary_refusal_passes(rig, error):
+    db, panel = rig(EAGER, driver_error=error)
+    assert db.value(QUERY) == core_median(db) and db.last_run()["device"] == "cpu"
+    panel.driver_error = 0
+    assert db.value(QUERY) == core_median(db) and db.last_run()["device"] == "gpu"
+
+
+@pytest.mark.parametrize(
+    ("hardware", "entries"),
+    [
+        ({"driver_error": OLD_DRIVER}, 0),
+        ({"driver_error": OLD_DRIVER, "driver_version": 11040}, 1),
+        ({"old_devices": 1}, 1),
+    ],
+)
+def test_a_gpu_that_cannot_be_used_is_logged_once(server, rig, hardware, entries):
+    db, _ = rig(EAGER, **hardware)
+    logged = server.log.read_text().count("falls back")
+    for _ in range(3):
+        db.run(QUERY)
+    assert server.log.read_text().count("falls back") == logged + entries
 
 
 def test_32_bit_types_travel_as_32_bits(rig):
@@ -156,7 +326,12 @@ def test_max_gpu_backends(rig):
     [
         ({"cpselect.cuda_module": "/no/such/module.so"}, {}, "could not load the CUDA module"),
         ({"cpselect.cuda_module": "libm.so.6"}, {}, "not of this version"),
-        ({}, {"driver_error": OLD_DRIVER}, "cudaGetDeviceCount failed: the driver is too old"),
+        ({}, {"driver_error": OLD_DRIVER}, r"no NVIDIA driver is installed; CUDA 1\d.\d needs 5"),
+        (
+            {},
+            {"driver_error": OLD_DRIVER, "driver_version": 11040},
+            r"too old: it supports CUDA 11.4, and CUDA 1\d.\d needs 5",
+        ),
         ({}, {"old_devices": 1}, "no kernel image|no code for sm_61"),
     ],
 )
@@ -179,12 +354,18 @@ def test_the_module_that_ships_loads_without_a_driver(server, interpreter_settin
     db.close()
 
 
+OPENING = "DeviceCount|SetDevice|GetAttribute|Create"
 FAULT_CASES = {
     "one device": (QUERY, SMALL_CAPS, {}),
     "streaming over two": (
         "SELECT gpu_median(x) FROM large WHERE i <= 50000",
         {"cpselect.pinned_mem": "512kB"},
         {"devices": 2, "memory": 620_000},
+    ),
+    "sent ahead": (
+        "SELECT gpu_median(x) FROM large WHERE i <= 34000",
+        {**SMALL_CAPS, "cpselect.gpu_mem": "4MB"},
+        {},
     ),
     "regression": (
         "SELECT round((gpu_regr_lts(i * i, i, 1)).intercept) FROM t WHERE i < 5",
@@ -206,10 +387,15 @@ def test_every_cuda_call_may_fail(server, rig, case, failure, device):
     db.close()
 
     for call in range(1, healthy.calls + 1):
-        db, panel = rig(settings, **hardware, failing_call=call, failure=failure)
+        db, panel = rig(settings, **hardware, failing_call=call, failure=failure, ignore_races=1)
         logged = server.log.stat().st_size
         try:
             assert db.value(query) == expected
+            if db.last_run()["device"] == "gpu" and hardware.get("devices") == 2:
+                # A device that does not open is passed over.
+                assert failure == OUT_OF_MEMORY and re.search(OPENING, panel.failed_call.decode())
+                db.close()
+                continue
             assert device == "auto" and db.last_run()["device"] == "cpu", (call, panel.failed_call)
             cause = db.last_run()["fallback_reason"]
         except db.connection.Error as error:

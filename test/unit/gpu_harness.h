@@ -11,4 +11,8 @@
 /* Exits if the module does not load.  *panel is NULL on real hardware. */
 extern GpuSession load_session(const char *path, PtxPanel **panel);
 
+/* Fills a pinned chunk again and again, as a list does, until all is sent or the stream ends. */
+extern bool send_as_a_scan_would(GpuSession *session, const SelectEnv *env, StreamId stream,
+								 const Key *keys, size_t count);
+
 #endif

@@ -4,11 +4,13 @@
  *
  * Usage: test_gpu [--several] MODULE.  What needs the panel runs on the interpreter
  * only.  Several devices need a process of their own, since CUB counts them once.
+ * PTX_SEED picks another order of blocks and warps.
  */
 #include <stdlib.h>
 
 #include "check.h"
 #include "gpu/gpu_rows.h"
+#include "gpu/stream.h"
 #include "gpu_harness.h"
 #include "properties.h"
 #include "regressions.h"
@@ -17,15 +19,22 @@ static SelectEnv env;
 static GpuSession session;
 static PtxPanel *panel;
 
+#define REQUIRE(succeeds) require(succeeds, __LINE__)
+
+static void
+require(bool succeeded, int line)
+{
+	if (succeeded)
+		return;
+	CHECK(false, "line %d: %s", line, session.fault.reason);
+	exit(check_summary("gpu"));
+}
+
 static Source *
 open_source(GpuSource *gpu, ArrayReader *array, const Key *keys, size_t count, KeyFormat format)
 {
-	if (!session_prepare(&session, &env) ||
-		!gpu_source_init(gpu, &env, &session, array_reader_init(array, keys, count, format)))
-	{
-		CHECK(false, "%s", session.fault.reason);
-		exit(check_summary("gpu"));
-	}
+	REQUIRE(session_prepare(&session, &env) &&
+			gpu_source_init(gpu, &env, &session, array_reader_init(array, keys, count, format)));
 	return &gpu->source;
 }
 
@@ -54,20 +63,20 @@ set_caps(size_t pinned, size_t device)
 static void
 test_passes(void)
 {
-	const size_t max_cuts[] = {3, 3, 40, PASS_MAX_CUTS};
+	const size_t max_cuts[] = {2, 4, 9, 40, PASS_MAX_CUTS};
 	Random random = {3};
 
-	for (size_t round = 0; round < 4 * shape_count; round++)
+	for (size_t round = 0; round < LENGTH(max_cuts) * shape_count; round++)
 	{
-		size_t count = 1 + random_bits(&random) % (round % 8 < 4 ? 3000 : 20000);
+		size_t count = 1 + random_bits(&random) % (round % 2 ? 3000 : 20000);
 		KeyFormat format = (KeyFormat) (random_bits(&random) % 4);
 		Key *keys = shape_keys(round % shape_count, round, format, count);
 		ArrayReader array;
 		GpuSource gpu;
 
 		open_source(&gpu, &array, keys, count, format);
-		check_random_pass(&gpu.source, keys, max_cuts[round % 4], &random);
-		check_random_pass(&gpu.source, keys, max_cuts[round % 4], &random);
+		check_random_pass(&gpu.source, keys, max_cuts[round / shape_count], &random);
+		check_random_pass(&gpu.source, keys, max_cuts[round / shape_count], &random);
 		gpu_source_done(&gpu);
 		free(keys);
 	}
@@ -76,7 +85,7 @@ test_passes(void)
 static void
 test_shapes_and_sizes(void)
 {
-	const size_t sizes[] = {1, 2, 31, 33, 255, 257, 1024, 1025, 2047, 2048, 2049, 8191, 8193};
+	const size_t sizes[] = {1, 2, 31, 33, 255, 257, 1024, 1025, 4095, 4096, 4097, 8191, 8193};
 	GpuSource gpu;
 
 	for (size_t i = 0; i < LENGTH(sizes); i++)
@@ -165,22 +174,143 @@ test_traffic(KeyFormat format)
 	CHECK(panel->allocations == before.allocations, "the arena was not reused");
 }
 
+/* On hardware, enough for every block of the largest GPU to take several tiles. */
+static void
+test_a_whole_grid(void)
+{
+	const size_t count = panel != NULL ? 100003 : (1 << 25) + 3;
+	const size_t nranks[] = {1, 4, 9};
+	Key *keys = shape_keys(shape_named("normal"), 1, KEY_FLOAT64, count);
+	Key *sorted = sorted_copy(keys, count);
+	Random random = {5};
+	GpuSource gpu;
+	void *extra;
+
+	set_caps(64 << 20, 1 << 30);
+	REQUIRE(session_prepare(&session, &env) &&
+			gpu_source_init_resident(&gpu, &env, &session, count, KEY_FLOAT64, 0, &extra) &&
+			session_upload(&session, &env, gpu.parts[0].unit, gpu.parts[0].keys, keys,
+						   count * sizeof(Key)));
+	for (size_t i = 0; i < LENGTH(nranks); i++)
+	{
+		int64_t full_launches = panel != NULL ? panel->full_launches : 0;
+
+		check_random_pass(&gpu.source, keys, 4 * nranks[i], &random);
+		CHECK(panel == NULL || panel->full_launches == full_launches + 1, "the grid was not full");
+		check_selection(&env, &gpu.source, sorted, nranks[i], "a whole grid");
+	}
+	gpu_source_done(&gpu);
+	free(sorted);
+	free(keys);
+}
+
+/* Buffers of every awkward length, each an allocation of its own. */
+static void
+test_scattered_keys(KeyFormat format)
+{
+	GpuStretch stretches[] = {{.count = 1}, {.count = 4096}, {.count = 30001},
+							  {.count = 7}, {.count = 4097}, {.count = 20000}};
+	const size_t count = 58202;
+	size_t width = key_width(format);
+	Key *keys = shape_keys(shape_named("beta"), 1, format, count);
+	Key *sorted = sorted_copy(keys, count);
+	char *packed = malloc(count * width);
+	GpuUnit *unit = &session.units[0];
+	Random random = {7};
+	GpuSource gpu;
+
+	for (size_t i = 0; i < count; i++)
+		memcpy(packed + i * width, &keys[i], width);
+	REQUIRE(session_prepare(&session, &env));
+	for (size_t i = 0, done = 0; i < LENGTH(stretches); done += stretches[i++].count)
+	{
+		void *memory;
+
+		REQUIRE(GPU_CALL(&session, allocate, unit->device, stretches[i].count * width, &memory) &&
+				session_upload(&session, &env, unit, memory, packed + done * width,
+							   stretches[i].count * width));
+		stretches[i].keys = memory;
+	}
+	REQUIRE(gpu_source_init_scattered(&gpu, &env, &session, unit, stretches, LENGTH(stretches),
+									  format, width));
+	check_selection(&env, &gpu.source, sorted, 1, "scattered");
+	for (size_t max_cuts = 2; max_cuts < 100; max_cuts *= 2)
+		check_random_pass(&gpu.source, keys, max_cuts, &random);
+	gpu_source_done(&gpu);
+	for (size_t i = 0; i < LENGTH(stretches); i++)
+		REQUIRE(GPU_CALL(&session, release, unit->device, (void *) stretches[i].keys));
+	free(packed);
+	free(sorted);
+	free(keys);
+}
+
+static void
+test_keys_sent_ahead(KeyFormat format)
+{
+	const size_t count = 200003;
+	Key *keys = shape_keys(shape_named("normal"), 1, format, count);
+	Key *sorted = sorted_copy(keys, count);
+	ArrayReader array;
+	KeyReader *reader = array_reader_init(&array, keys, count, format);
+	PtxPanel before;
+	SelectStats stats;
+	GpuSource gpu;
+
+	set_caps(MIN_PINNED_BYTES, 64 << 20);
+	reader->sent_ahead = 1;
+	REQUIRE(session_prepare(&session, &env) &&
+			send_as_a_scan_would(&session, &env, reader->sent_ahead, keys, count) &&
+			session_prepare(&session, &env));
+	CHECK(stream_count(&session, reader->sent_ahead) == count, "the stream ended");
+	before = panel != NULL ? *panel : (PtxPanel){0};
+	REQUIRE(gpu_source_init_streamed(&gpu, &env, &session, reader));
+	stats = check_selection(&env, &gpu.source, sorted, 1, "sent ahead");
+	gpu_source_done(&gpu);
+	if (panel != NULL)
+	{
+		CHECK(panel->uploaded_bytes - before.uploaded_bytes < 1024, "the keys went again");
+		CHECK(panel->waits - before.waits <= 3, "%d waits", (int) (panel->waits - before.waits));
+		CHECK(stats.passes == 1, "%d passes", (int) stats.passes);
+	}
+
+	/* A second stream finds no room, and the first stays whole. */
+	set_caps(MIN_PINNED_BYTES, 3 << 20);
+	REQUIRE(session_prepare(&session, &env) &&
+			send_as_a_scan_would(&session, &env, 2, keys, count));
+	CHECK(stream_count(&session, 2) == 0 && stream_count(&session, 1) == count,
+		  "the wrong stream ended");
+
+	/* Keys that were not sent ahead take the room that they need. */
+	select_shape(&gpu, shape_named("beta"), KEY_INT64, count, 1);
+	CHECK(gpu.fits && session.slab_bytes == 0, "the slabs stayed");
+	CHECK(panel == NULL || panel->device_bytes <= 3 << 20, "over the cap");
+	free(sorted);
+	free(keys);
+}
+
+/* The first device is too old, the second is occupied, and the third is full. */
 static void
 test_several_devices(void)
 {
 	GpuSource gpu;
 
-	panel->devices = 4;
+	panel->devices = 6;
 	panel->old_devices = 1;
+	panel->busy_devices = 1 << 1;
+	panel->full_devices = 1 << 2;
 
 	set_caps(MIN_PINNED_BYTES, 64 << 20);
-	select_shape(&gpu, shape_named("sorted"), KEY_INT64, 100000, 3);
-	CHECK(gpu.fits && gpu.nparts == 3 && panel->devices_used == 0xE, "%d parts", gpu.nparts);
+	select_shape(&gpu, shape_named("sorted"), KEY_INT64, 20000, 3);
+	CHECK(panel->devices_used == 1 << 3 && panel->contexts == 2, "%d contexts",
+		  (int) panel->contexts);
+
+	panel->memory = 1200000;
+	select_shape(&gpu, shape_named("sorted"), KEY_INT64, 200000, 3);
+	CHECK(gpu.fits && gpu.nparts == 3 && panel->devices_used == 7 << 3, "%d parts", gpu.nparts);
 	test_passes();
 
-	set_caps(MIN_PINNED_BYTES, 2 << 20);
-	select_shape(&gpu, shape_named("reversed"), KEY_FLOAT64, 300000, 1);
-	CHECK(!gpu.fits && gpu.nparts == 3 && panel->device_bytes <= 2 << 20, "%d parts", gpu.nparts);
+	select_shape(&gpu, shape_named("reversed"), KEY_FLOAT64, 400000, 1);
+	CHECK(!gpu.fits && gpu.nparts == 3, "%d parts", gpu.nparts);
 }
 
 int
@@ -197,6 +327,11 @@ main(int argc, char **argv)
 	test_shapes_and_sizes();
 	test_cutting_planes_alone();
 	test_streaming();
+	test_a_whole_grid();
+	test_scattered_keys(KEY_FLOAT64);
+	test_scattered_keys(KEY_INT32);
+	test_keys_sent_ahead(KEY_FLOAT64);
+	test_keys_sent_ahead(KEY_FLOAT32);
 	test_regression_rows(3, 1);
 	test_regression_rows(300, MAX_PREDICTORS);
 	test_regression_rows(20011, 4);

@@ -1,0 +1,19 @@
+/*
+ * slabs.h
+ *	  Device memory for keys that are sent ahead of their selection.
+ */
+#ifndef CPSELECT_SLABS_H
+#define CPSELECT_SLABS_H
+
+#include "gpu/state.h"
+
+/* The most that slabs take of the session's cap.  The rest is for selecting. */
+extern size_t slabs_budget(const GpuSession *session);
+
+/* Allocates an idle slab on slab_unit.  Returns false on a fault. */
+extern bool slabs_add(GpuSession *session, size_t bytes);
+
+/* Frees the idle slabs, or all, which ends every stream. */
+extern bool slabs_release(GpuSession *session, bool all);
+
+#endif

@@ -1,0 +1,138 @@
+/*
+ * startup.c
+ *	  Opening devices, one at a time and in the background.
+ *
+ * Starting the driver and creating a context can take seconds, and cannot be
+ * interrupted.  So a thread does it, while the process scans or takes a cancel.
+ * The thread calls only the CUDA module, and writes only to session->startup.
+ */
+#include "gpu/startup.h"
+
+#include <signal.h>
+
+#define POLL_PAUSE_NS 200000
+
+/* A device that has refused twice in a row is left alone for so long. */
+#define RETRY_SECONDS 10
+
+/* Our thread and the driver's must not take the signals meant for this process. */
+static sigset_t
+block_signals(void)
+{
+	sigset_t all;
+	sigset_t before;
+
+	sigfillset(&all);
+	pthread_sigmask(SIG_BLOCK, &all, &before);
+	return before;
+}
+
+bool
+startup_count_devices(GpuSession *session, int *count)
+{
+	sigset_t before = block_signals();
+	bool ok = GPU_CALL(session, count_devices, count);
+
+	pthread_sigmask(SIG_SETMASK, &before, NULL);
+	return ok;
+}
+
+static void
+try_device(Startup *startup, const GpuModule *module, int ordinal)
+{
+	Attempts *attempts = &startup->attempts[ordinal];
+	struct timespec now;
+
+	clock_gettime(CLOCK_MONOTONIC, &now);
+	if (attempts->refusals == 0 ||
+		(attempts->refusal.kind == GPU_FAULT_PASSING && now.tv_sec >= attempts->retry_at))
+	{
+		attempts->opened = module->open(ordinal, &startup->device);
+		if (attempts->opened)
+			return;
+		attempts->refusal = *module->last_fault();
+		attempts->retry_at = now.tv_sec + (attempts->refusals++ > 0 ? RETRY_SECONDS : 0);
+	}
+
+	/* One device that may yet work keeps the session from giving up. */
+	if (startup->fault.kind != GPU_FAULT_PASSING || attempts->refusal.kind == GPU_FAULT_STICKY)
+		startup->fault = attempts->refusal;
+}
+
+static void *
+open_next_device(void *argument)
+{
+	GpuSession *session = argument;
+	Startup *startup = &session->startup;
+	int count = 0;
+
+	if (!session->module->count_devices(&count))
+	{
+		startup->fault = *session->module->last_fault();
+		count = 0;
+	}
+	for (int ordinal = 0; ordinal < count && ordinal < MAX_GPUS && startup->device == NULL &&
+						  startup->fault.kind != GPU_FAULT_STICKY;
+		 ordinal++)
+		if (!startup->attempts[ordinal].opened)
+			try_device(startup, session->module, ordinal);
+	atomic_store(&startup->running, false);
+	return NULL;
+}
+
+void
+startup_begin(GpuSession *session)
+{
+	Startup *startup = &session->startup;
+	sigset_t before;
+
+	if (startup->begun)
+		return;
+	startup->begun = true;
+	startup->device = NULL;
+	startup->fault = (GpuFault){GPU_FAULT_ABSENT, NULL, "the driver reports no GPU"};
+	atomic_store(&startup->running, true);
+	before = block_signals();
+	startup->joinable = pthread_create(&startup->thread, NULL, open_next_device, session) == 0;
+	pthread_sigmask(SIG_SETMASK, &before, NULL);
+	if (startup->joinable)
+		return;
+	startup->fault = (GpuFault){GPU_FAULT_PASSING, NULL, "could not start a thread"};
+	atomic_store(&startup->running, false);
+}
+
+bool
+startup_is_running(const GpuSession *session)
+{
+	return atomic_load(&session->startup.running);
+}
+
+void
+startup_join(GpuSession *session)
+{
+	if (session->startup.joinable)
+		pthread_join(session->startup.thread, NULL);
+	session->startup.joinable = false;
+}
+
+bool
+startup_finish(GpuSession *session, const SelectEnv *env)
+{
+	const struct timespec pause = {0, POLL_PAUSE_NS};
+	Startup *startup = &session->startup;
+
+	while (startup_is_running(session))
+	{
+		env->check_cancel();
+		nanosleep(&pause, NULL);
+	}
+	startup_join(session);
+	startup->begun = false;
+	if (startup->device == NULL)
+	{
+		session->fault = startup->fault;
+		return false;
+	}
+	session->units[session->nunits++] = (GpuUnit){.device = startup->device};
+	return true;
+}
