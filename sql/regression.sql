@@ -56,3 +56,9 @@ SELECT pg_temp.rounded(gpu_regr_lts(i / 100.0 + 50 * dummy + gauss(i) / 1000, AR
 FROM generate_series(1, 3000) i, LATERAL (SELECT (i % 100 = 0)::int AS dummy) d;
 SELECT pg_temp.rounded(gpu_regr_lts(CASE WHEN i % 4 = 0 THEN -1e300 ELSE i * 6e-2 + 3 * noise(i, 0) END, ARRAY[1.7e9 + 60 * i, noise(i, 0) / 1e6]), 3) AS epoch
 FROM generate_series(1, 500) i;
+
+-- A level that no subsample holds is still fitted, with a dummy of its own or as the one left out.
+CREATE TEMP TABLE rare AS SELECT i, noise(i, 3) AS x, (i % 3000 = 0)::int AS dummy FROM generate_series(1, 30000) i;
+SELECT pg_temp.rounded(gpu_regr_lts(y, ARRAY[x, dummy]), 0) AS lts, pg_temp.rounded(gpu_regr_lms(y, ARRAY[x, dummy]), 0) AS lms,
+	pg_temp.rounded(gpu_regr_lts(y, ARRAY[x, (1 - dummy) * (i % 2), (1 - dummy) * (1 - i % 2)]), 0) AS left_out
+FROM rare, LATERAL (SELECT 2 * x + 50 * dummy + gauss(i) / 10 AS y) r;

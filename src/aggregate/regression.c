@@ -158,7 +158,7 @@ solve(const Search *search, uint64 spilled_bytes)
 {
 	Run run = {.devices = RAN_ON_GPU, .rows = search->table->count, .spilled_bytes = spilled_bytes};
 	GpuSession *session = choose_gpu(run.rows * SELECTIONS_PER_FIT, &run.fallback_reason);
-	Pool finalists;
+	Finalists finalists; /* its memory goes with the fit's context */
 	Solution solution;
 	DeviceRows device;
 	CpuRows cpu;

@@ -6,32 +6,6 @@
 
 #include <math.h>
 
-/* A direction this much shorter than its vector is rounding error, as in R's lm. */
-#define RANK_TOLERANCE 1e-7
-
-/* Enough to find the few rows in which a rare dummy variable is set. */
-#define MAX_ROW_DRAWS 4000
-
-/* Reads 1 and the predictors, and returns the response. */
-static double
-read_row(const Table *table, size_t row, double *x)
-{
-	x[0] = 1;
-	for (size_t j = 0; j < table->npredictors; j++)
-		x[j + 1] = table_column(table, j)[row];
-	return table_column(table, table->npredictors)[row];
-}
-
-static double
-dot(const double *a, const double *b, size_t size)
-{
-	double sum = 0;
-
-	for (size_t j = 0; j < size; j++)
-		sum += a[j] * b[j];
-	return sum;
-}
-
 /* QR by Givens rotations.  Rows are scaled to length 1, so that an outlier cannot hide the others.
  */
 void
@@ -107,81 +81,91 @@ correct_fit(const double *moments, size_t npredictors, double *fit)
 		fit[j] += step[j];
 }
 
-/*
- * Gram-Schmidt on the rows.  Each row that points in a new direction moves the
- * fit along it, which leaves the earlier rows fitted.  Others are passed over,
- * so dummy variables never make a start singular.
- */
 void
-elemental_fit(const Table *table, uint64_t *seed, double *fit)
+interpolation_start(Interpolation *interpolation, size_t size)
 {
-	double basis[MAX_PARAMETERS][MAX_PARAMETERS];
-	size_t size = table->npredictors + 1;
-	size_t rank = 0;
-
-	memset(fit, 0, size * sizeof(double));
-	for (size_t draws = min_u64(8 * table->count, MAX_ROW_DRAWS); rank < size && draws > 0; draws--)
-	{
-		double *direction = basis[rank];
-		double y = read_row(table, scramble((*seed)++) % table->count, direction);
-		double residual = y - dot(direction, fit, size);
-		double whole = sqrt(dot(direction, direction, size));
-		double length;
-
-		for (size_t i = 0; i < rank; i++)
-		{
-			double along = dot(direction, basis[i], size);
-
-			for (size_t j = 0; j < size; j++)
-				direction[j] -= along * basis[i][j];
-		}
-		length = sqrt(dot(direction, direction, size));
-		if (length <= RANK_TOLERANCE * whole)
-			continue;
-		for (size_t j = 0; j < size; j++)
-		{
-			direction[j] /= length;
-			fit[j] += direction[j] * residual / length;
-		}
-		rank++;
-	}
+	interpolation->size = size;
+	interpolation->rank = 0;
+	memset(interpolation->fit, 0, size * sizeof(double));
 }
 
 /*
- * With least-squares residuals e, the minimax residuals have the same signs and
- * all the size sum(e^2) / sum(|e|).  A second correction takes the fit there.
+ * Gram-Schmidt on the rows.  A row that points in a new direction moves the fit
+ * along it, which leaves the earlier rows fitted.
  */
 void
-minimax_fit(const Table *table, const size_t *rows, double *fit)
+interpolate_row(Interpolation *interpolation, const double *x, double y)
 {
-	size_t order = MOMENT_ORDER(table->npredictors);
-	size_t size = order - 1;
-	double z[MAX_PARAMETERS + 1][MAX_PARAMETERS + 1];
-	double moments[MAX_MOMENTS];
-	double *right_side = moments + size * order;
-	double squares = 0;
-	double sizes = 0;
+	size_t size = interpolation->size;
+	double *direction = memcpy(interpolation->basis[interpolation->rank], x, size * sizeof(double));
+	double residual = y - dot(x, interpolation->fit, size);
+	double length;
 
-	memset(fit, 0, size * sizeof(double));
-	memset(moments, 0, order * order * sizeof(double));
-	for (size_t i = 0; i < order; i++)
+	for (size_t i = 0; i < interpolation->rank; i++)
 	{
-		z[i][size] = read_row(table, rows[i], z[i]);
-		for (size_t a = 0; a < order; a++)
-			for (size_t b = 0; b <= a; b++)
-				moments[a * order + b] += z[i][a] * z[i][b];
-	}
-	correct_fit(moments, table->npredictors, fit);
+		double along = dot(direction, interpolation->basis[i], size);
 
-	for (size_t i = 0; i < order; i++)
-	{
-		z[i][size] -= dot(z[i], fit, size);
-		squares += z[i][size] * z[i][size];
-		sizes += fabs(z[i][size]);
-	}
-	memset(right_side, 0, size * sizeof(double));
-	for (size_t i = 0; i < order && sizes > 0; i++)
 		for (size_t j = 0; j < size; j++)
-			right_side[j] += z[i][j] * (z[i][size] - copysign(squares / sizes, z[i][size]));
-	correct_fit(moments, table->npredictors, fit);
+			direction[j] -= along * interpolation->basis[i][j];
+	}
+	length = sqrt(dot(direction, direction, size));
+	if (length <= RANK_TOLERANCE * sqrt(dot(x, x, size)))
+		return;
+	for (size_t j = 0; j < size; j++)
+	{
+		direction[j] /= length;
+		interpolation->fit[j] += direction[j] * residual / length;
+	}
+	interpolation->rank++;
+}
+
+void
+dual_basis_start(DualBasis *basis, size_t size)
+{
+	basis->size = size;
+	basis->rank = 0;
+	for (size_t i = 0; i < size; i++)
+		for (size_t j = 0; j < size; j++)
+			basis->directions[i][j] = i == j;
+}
+
+/* A step of Gauss-Jordan elimination, on the free direction that moves the row most. */
+bool
+dual_basis_extend(const DualBasis *from, const double *x, DualBasis *to)
+{
+	size_t size = from->size;
+	size_t rank = from->rank;
+	size_t pivot = rank;
+	double greatest = 0;
+	double own[MAX_PARAMETERS];
+
+	for (size_t i = rank; i < size; i++)
+	{
+		double along = dot(x, from->directions[i], size);
+
+		if (fabs(along) > fabs(greatest))
+		{
+			greatest = along;
+			pivot = i;
+		}
+	}
+	if (!moves_row(from->directions[pivot], x, size))
+		return false;
+	for (size_t j = 0; j < size; j++)
+		own[j] = from->directions[pivot][j] * (1 / greatest);
+	for (size_t i = 0; i < size; i++)
+	{
+		const double *direction = from->directions[i == pivot ? rank : i];
+		double along;
+
+		if (i == rank)
+			continue;
+		along = dot(x, direction, size);
+		for (size_t j = 0; j < size; j++)
+			to->directions[i][j] = direction[j] - along * own[j];
+	}
+	memcpy(to->directions[rank], own, size * sizeof(double));
+	to->size = size;
+	to->rank = rank + 1;
+	return true;
 }

@@ -15,8 +15,6 @@
 #define LARGE_SET 10000
 #define LEAST_GAIN 1e-5
 
-#define MAX_SUBSET_WORK 5e7
-
 void
 pool_offer(Pool *pool, const Candidate *candidate)
 {
@@ -85,8 +83,8 @@ concentrate(const Stage *stage, Candidate *candidate, int steps)
 			!trimmed_moments(stage, threshold, moments))
 			return false;
 		sum = finite_or_worst(moments[order * order - 1]);
-		current.objective =
-			stage->estimator == ESTIMATOR_LTS ? sum : finite_or_worst(key_to_double(threshold));
+		current.threshold = finite_or_worst(key_to_double(threshold));
+		current.objective = stage->estimator == ESTIMATOR_LTS ? sum : current.threshold;
 		if (step == 0 || current.objective < candidate->objective)
 			*candidate = current;
 		if (step == steps || !(sum < previous_sum * (1 - least_gain)))
@@ -102,7 +100,7 @@ evaluate_median(const Stage *stage, Candidate *candidate)
 	Key square = 0;
 	bool ok = stage->rows->select(stage->rows, candidate->fit, stage->covered, &square);
 
-	candidate->objective = finite_or_worst(key_to_double(square));
+	candidate->objective = candidate->threshold = finite_or_worst(key_to_double(square));
 	return ok;
 }
 
@@ -146,42 +144,4 @@ evolve(const Stage *stage, Pool *pool, uint64_t evaluations, uint64_t *seed)
 		*pool = next;
 	}
 	return true;
-}
-
-/* Moves to the next subset in lexical order.  Returns false after the last. */
-static bool
-next_subset(size_t *rows, size_t size, size_t count)
-{
-	size_t i = size;
-
-	while (i > 0 && rows[i - 1] == count - size + i - 1)
-		i--;
-	if (i == 0)
-		return false;
-	for (rows[i - 1]++; i < size; i++)
-		rows[i] = rows[i - 1] + 1;
-	return true;
-}
-
-void
-try_all_subsets(const Stage *stage, const Table *table, Pool *pool)
-{
-	size_t size = table->npredictors + 2;
-	size_t rows[MAX_PARAMETERS + 1];
-	double work = (double) (table->count + size * size * size);
-	Candidate candidate = {0};
-
-	for (size_t i = 0; i < size; i++)
-	{
-		rows[i] = i;
-		work *= (double) (table->count - i) / (double) (i + 1);
-	}
-	if (work > MAX_SUBSET_WORK)
-		return;
-	do
-	{
-		minimax_fit(table, rows, candidate.fit);
-		evaluate_median(stage, &candidate);
-		pool_offer(pool, &candidate);
-	} while (next_subset(rows, size, table->count));
 }

@@ -19,6 +19,7 @@ typedef struct Candidate
 {
 	double objective;
 	double fit[MAX_PARAMETERS];
+	double threshold; /* the h-th squared residual, on the rows that gave the objective */
 } Candidate;
 
 /* The best so many, in ascending order of their objectives. */
@@ -46,8 +47,5 @@ extern bool concentrate(const Stage *stage, Candidate *candidate, int steps);
 
 /* For LMS, to which concentration only comes close.  It spends so many evaluations. */
 extern bool evolve(const Stage *stage, Pool *pool, uint64_t evaluations, uint64_t *seed);
-
-/* LMS's optimum is a minimax fit to p + 1 rows.  Tries them all, if they are few enough. */
-extern void try_all_subsets(const Stage *stage, const Table *table, Pool *pool);
 
 #endif

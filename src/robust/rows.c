@@ -27,6 +27,44 @@ table_create(const SelectEnv *env, size_t count, size_t npredictors)
 	return table;
 }
 
+/* Two vectors at once share the work of the loop over the predictors. */
+static VECTORIZED uint64_t
+count_within(const Table *table, const double *fit, double bound)
+{
+	const double *response = table_column(table, table->npredictors);
+	const size_t step = 2 * sizeof(Doubles) / sizeof(double);
+	Keys counts = {0};
+	size_t row = 0;
+
+	for (; row + step <= table->count; row += step)
+	{
+		Doubles first = ((const Doubles *) (response + row))[0] - fit[0];
+		Doubles second = ((const Doubles *) (response + row))[1] - fit[0];
+
+		for (size_t j = 0; j < table->npredictors; j++)
+		{
+			first -= fit[j + 1] * ((const Doubles *) (table_column(table, j) + row))[0];
+			second -= fit[j + 1] * ((const Doubles *) (table_column(table, j) + row))[1];
+		}
+		counts -= (first * first < bound) + (second * second < bound);
+	}
+	for (; row < table->count; row++)
+	{
+		double residual = response[row] - fit[0];
+
+		for (size_t j = 0; j < table->npredictors; j++)
+			residual -= fit[j + 1] * table_column(table, j)[row];
+		counts[0] += residual * residual < bound;
+	}
+	return (uint64_t) (counts[0] + counts[1] + counts[2] + counts[3]);
+}
+
+uint64_t
+table_count_within(const Table *table, const double *fit, double bound)
+{
+	return count_within(table, fit, bound);
+}
+
 /* The bits of a square are its key already, once a NaN has lost its sign. */
 static VECTORIZED void
 compute_residuals(const Table *table, const double *fit, double *residuals, Key *keys)

@@ -34,6 +34,9 @@ table_column(const Table *table, size_t column)
 
 extern Table table_create(const SelectEnv *env, size_t count, size_t npredictors);
 
+/* How many rows have a squared residual below the bound. */
+extern uint64_t table_count_within(const Table *table, const double *fit, double bound);
+
 typedef struct Rows Rows;
 
 /* A fit is the intercept and then the coefficients.  An operation returns false on a fault. */

@@ -10,14 +10,18 @@
 
 #include <math.h>
 
-#include "robust/linear.h"
+#include "robust/scale.h"
+#include "robust/subsets.h"
 
 #define SUBSET_ROWS ((size_t) 300)
 #define SUBSETS ((size_t) 5)
 #define SUBSAMPLE_GROWTH 8
+#define BOUNDING_STARTS 100
 #define MIN_STARTS 500
 #define MAX_STARTS 3000
 #define START_ROW_BUDGET 300000
+#define PLAIN_ROW_DRAWS 200
+#define MAX_ROW_DRAWS 4000
 #define FIRST_STEPS 2
 #define MAX_STEPS 100
 
@@ -29,10 +33,6 @@
 #define EVOLUTION_ROW_BUDGET 8000000
 #define MIN_EVALUATIONS 30
 #define MAX_EVALUATIONS 10000
-
-/* Rows within so many scales are the inliers.  Cut there, a normal has this standard deviation. */
-#define INLIER_CUTOFF 2.5
-#define TRUNCATED_DEVIATION 0.9546
 
 typedef struct Subsample
 {
@@ -68,14 +68,43 @@ close_subsample(Subsample *subsample, const Search *search)
 	search->env->release(subsample->table.values);
 }
 
+/* The fit through random rows.  If plain draws do not settle it, rare levels get every other. */
 static void
-try_starts(const Search *search, const Stage *stage, size_t starts, uint64_t *seed, Pool *pool)
+draw_start(const Levels *levels, uint64_t *seed, double *fit)
+{
+	const Table *table = levels->table;
+	size_t size = table->npredictors + 1;
+	size_t draws = min_u64(8 * table->count, MAX_ROW_DRAWS);
+	Interpolation start;
+
+	interpolation_start(&start, size);
+	for (size_t draw = 0; start.rank < size && draw < draws; draw++)
+	{
+		uint64_t random = scramble((*seed)++);
+		size_t row = random % table->count;
+		double x[MAX_PARAMETERS];
+		double y;
+
+		if (levels->count > 0 && draw >= PLAIN_ROW_DRAWS && draw % 2 == 0)
+		{
+			const Level *level = &levels->members[draw / 2 % levels->count];
+
+			row = level->rows[random % level->kept];
+		}
+		y = read_row(table, row, x);
+		interpolate_row(&start, x, y);
+	}
+	memcpy(fit, start.fit, size * sizeof(double));
+}
+
+static void
+try_starts(const Levels *levels, const Stage *stage, size_t starts, uint64_t *seed, Pool *pool)
 {
 	Candidate candidate = {0};
 
 	for (size_t i = 0; i < starts; i++)
 	{
-		elemental_fit(search->table, seed, candidate.fit);
+		draw_start(levels, seed, candidate.fit);
 		concentrate(stage, &candidate, FIRST_STEPS);
 		pool_offer(pool, &candidate);
 	}
@@ -83,7 +112,7 @@ try_starts(const Search *search, const Stage *stage, size_t starts, uint64_t *se
 
 /* Carries the best of a pool to other rows: a few to convergence, and the others a step or none. */
 static bool
-advance(const Stage *stage, const Pool *from, Pool *to)
+advance(const Stage *stage, const Levels *levels, const Pool *from, Pool *to)
 {
 	size_t converged =
 		min_u64(max_u64(CONVERGED_ROW_BUDGET / stage->rows->count, 1), MOST_CONVERGED);
@@ -94,6 +123,9 @@ advance(const Stage *stage, const Pool *from, Pool *to)
 	{
 		Candidate candidate = from->members[i];
 
+		/* Fits that have seen all the rows have lost no level to a subsample. */
+		if (levels->table->count >= 2 * SUBSET_ROWS)
+			refit_levels(levels, stage->estimator, &candidate);
 		if (!concentrate(stage, &candidate,
 						 i < converged									  ? MAX_STEPS
 						 : stage->rows->count < CONVERGED_ROW_BUDGET / 10 ? FIRST_STEPS
@@ -105,7 +137,7 @@ advance(const Stage *stage, const Pool *from, Pool *to)
 }
 
 static void
-search_subsets(const Search *search, Pool *pool)
+search_subsets(const Search *search, const Levels *levels, Pool *pool)
 {
 	size_t count = min_u64(search->table->count, SUBSETS * SUBSET_ROWS);
 	size_t nparts = count / SUBSET_ROWS;
@@ -119,10 +151,11 @@ search_subsets(const Search *search, Pool *pool)
 		Subsample subset;
 
 		open_subsample(&subset, search, count / nparts, part, nparts);
-		try_starts(search, &subset.stage, MIN_STARTS / nparts, &seed, &best);
+		try_starts(levels, &subset.stage, MIN_STARTS / nparts, &seed, &best);
 		close_subsample(&subset, search);
 		for (size_t i = 0; i < best.size; i++)
 		{
+			refit_levels(levels, search->estimator, &best.members[i]);
 			concentrate(&merged.stage, &best.members[i], FIRST_STEPS);
 			pool_offer(pool, &best.members[i]);
 		}
@@ -130,79 +163,69 @@ search_subsets(const Search *search, Pool *pool)
 	close_subsample(&merged, search);
 }
 
+/* For LMS, the first starts give the exhaustive search a median to beat. */
+static void
+search_whole(const Search *search, Finalists *finalists)
+{
+	size_t starts = min_u64(START_ROW_BUDGET / search->table->count, MAX_STARTS);
+	uint64_t seed = 0;
+	Subsample all;
+
+	open_subsample(&all, search, search->table->count, 0, 1);
+	try_starts(&finalists->levels, &all.stage, BOUNDING_STARTS, &seed, &finalists->pool);
+	finalists->optimal = search->estimator == ESTIMATOR_LMS &&
+						 try_all_subsets(search->env, &all.stage, &all.table, &finalists->pool);
+	if (!finalists->optimal)
+		try_starts(&finalists->levels, &all.stage, starts - BOUNDING_STARTS, &seed,
+				   &finalists->pool);
+	close_subsample(&all, search);
+}
+
 void
-find_finalists(const Search *search, Pool *finalists)
+find_finalists(const Search *search, Finalists *finalists)
 {
 	size_t count = search->table->count;
-	uint64_t seed = 0;
+	Levels *levels = &finalists->levels;
+	Pool *pool = &finalists->pool;
 	Subsample subsample;
 
-	*finalists = (Pool){.capacity = MAX_POOL};
+	find_levels(search->env, search->table, levels);
+	finalists->optimal = false;
+	*pool = (Pool){.capacity = MAX_POOL};
 	if (count < 2 * SUBSET_ROWS)
 	{
-		open_subsample(&subsample, search, count, 0, 1);
-		try_starts(search, &subsample.stage, min_u64(START_ROW_BUDGET / count, MAX_STARTS), &seed,
-				   finalists);
-		if (search->estimator == ESTIMATOR_LMS)
-			try_all_subsets(&subsample.stage, &subsample.table, finalists);
-		close_subsample(&subsample, search);
+		search_whole(search, finalists);
 		return;
 	}
-	search_subsets(search, finalists);
-	for (size_t size = SUBSAMPLE_GROWTH * SUBSETS * SUBSET_ROWS; size <= count / 2;
+	search_subsets(search, levels, pool);
+	for (size_t size = SUBSAMPLE_GROWTH * SUBSETS * SUBSET_ROWS; 2 * size <= search->table->count;
 		 size *= SUBSAMPLE_GROWTH)
 	{
-		Pool before = *finalists;
+		Pool before = *pool;
 
 		open_subsample(&subsample, search, size, 0, 1);
-		advance(&subsample.stage, &before, finalists);
+		advance(&subsample.stage, levels, &before, pool);
 		close_subsample(&subsample, search);
 	}
 }
 
-/* The z within which a share of a standard normal lies. */
-static double
-normal_radius(double share)
-{
-	double low = 0;
-	double high = 8;
-
-	for (int i = 0; i < 50; i++)
-		*(erf((low + high) / 2 / M_SQRT2) < share ? &low : &high) = (low + high) / 2;
-	return high;
-}
-
-/*
- * The h-th residual gives a first scale, with Rousseeuw and Leroy's factor for
- * small samples.  Outliers inflate it, so the rows that it calls inliers give
- * the one that is returned.
- */
+/* A rare level weighs so little in the objective that the best fit may have let go of one. */
 static bool
-estimate_scale(const Stage *stage, Solution *solution)
+regain_levels(const Stage *stage, const Levels *levels, Candidate *best)
 {
-	Rows *rows = stage->rows;
-	size_t order = MOMENT_ORDER(rows->npredictors);
-	double parameters = (double) order - 1;
-	double share = ((double) stage->covered - 0.5) / (double) rows->count;
-	double moments[MAX_MOMENTS];
-	double first;
-	Key square;
+	Candidate trial = *best;
 
-	if (!rows->select(rows, solution->best.fit, stage->covered, &square))
+	if (!refit_levels(levels, stage->estimator, &trial))
+		return true;
+	if (!concentrate(stage, &trial, stage->estimator == ESTIMATOR_LTS ? MAX_STEPS : 0))
 		return false;
-	first = sqrt(key_to_double(square)) / normal_radius(share) *
-			(1 + 5 / ((double) rows->count - parameters));
-	if (!rows->moments(rows, key_from_double(pow(INLIER_CUTOFF * first, 2)), moments))
-		return false;
-	solution->scale =
-		moments[0] > parameters
-			? sqrt(moments[order * order - 1] / (moments[0] - parameters)) / TRUNCATED_DEVIATION
-			: first;
+	if (trial.objective <= best->objective || trial.threshold <= ROUNDING_SQUARE)
+		*best = trial;
 	return true;
 }
 
 bool
-refine_finalists(const Search *search, Rows *rows, const Pool *finalists, Solution *solution)
+refine_finalists(const Search *search, Rows *rows, const Finalists *finalists, Solution *solution)
 {
 	Stage stage = {rows, search->estimator, search->covered};
 	uint64_t evaluations =
@@ -210,9 +233,17 @@ refine_finalists(const Search *search, Rows *rows, const Pool *finalists, Soluti
 	uint64_t seed = 0;
 	Pool pool;
 
-	if (!advance(&stage, finalists, &pool) ||
-		(search->estimator == ESTIMATOR_LMS && !evolve(&stage, &pool, evaluations, &seed)))
+	if (!advance(&stage, &finalists->levels, &finalists->pool, &pool) ||
+		(search->estimator == ESTIMATOR_LMS && !finalists->optimal &&
+		 !evolve(&stage, &pool, evaluations, &seed)))
 		return false;
 	solution->best = pool.members[0];
-	return estimate_scale(&stage, solution);
+	return regain_levels(&stage, &finalists->levels, &solution->best) &&
+		   estimate_scale(&stage, &solution->best, &solution->scale);
+}
+
+void
+release_finalists(Finalists *finalists)
+{
+	release_levels(&finalists->levels);
 }

@@ -5,7 +5,7 @@
 #ifndef CPSELECT_SEARCH_H
 #define CPSELECT_SEARCH_H
 
-#include "robust/pool.h"
+#include "robust/levels.h"
 
 typedef struct Search
 {
@@ -21,11 +21,21 @@ typedef struct Solution
 	double scale;
 } Solution;
 
+/* What the search on subsamples hands to the search on all the rows. */
+typedef struct Finalists
+{
+	Pool pool;
+	Levels levels;
+	bool optimal; /* the first of the pool cannot be beaten */
+} Finalists;
+
 /* The part that runs on small subsamples, and so always on the CPU. */
-extern void find_finalists(const Search *search, Pool *finalists);
+extern void find_finalists(const Search *search, Finalists *finalists);
 
 /* The part that runs on all the rows, wherever they are.  Returns false on a fault. */
-extern bool refine_finalists(const Search *search, Rows *rows, const Pool *finalists,
+extern bool refine_finalists(const Search *search, Rows *rows, const Finalists *finalists,
 							 Solution *solution);
+
+extern void release_finalists(Finalists *finalists);
 
 #endif

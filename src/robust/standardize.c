@@ -103,9 +103,10 @@ restore_units(const Standardization *how, const Solution *standard)
 	double unit = how->scales[how->npredictors];
 	double magnitude = fabs(how->centers[how->npredictors]) + unit;
 	const double *coefficient = standard->best.fit + 1;
-	Solution solution = {{standard->best.objective * unit * unit,
-						  {how->centers[how->npredictors] + standard->best.fit[0] * unit}},
-						 0};
+	Solution solution = {
+		.best = {.objective = standard->best.objective * unit * unit,
+				 .fit = {how->centers[how->npredictors] + standard->best.fit[0] * unit},
+				 .threshold = standard->best.threshold * unit * unit}};
 
 	for (size_t j = 0; j < how->npredictors; j++)
 		if (!how->dropped[j])

@@ -30,7 +30,7 @@ linear_table(const SelectEnv *env, size_t count, size_t npredictors, Outliers ou
 	return table;
 }
 
-static double
+double
 residual_of(const Table *table, const double *fit, size_t row)
 {
 	double residual = table_column(table, table->npredictors)[row] - fit[0];
@@ -94,7 +94,7 @@ check_rows(Rows *rows, const Table *table)
 
 	for (Estimator estimator = ESTIMATOR_LMS; estimator <= ESTIMATOR_LTS; estimator++)
 	{
-		Candidate candidate = {0, {1, 2}};
+		Candidate candidate = {.fit = {1, 2}};
 		double expected = sorted_objective(table, candidate.fit, estimator, covered);
 
 		CHECK(concentrate(&(Stage){rows, estimator, covered}, &candidate, 0) &&

@@ -19,6 +19,8 @@ typedef enum Outliers
 extern Table linear_table(const SelectEnv *env, size_t count, size_t npredictors, Outliers outliers,
 						  uint64_t seed);
 
+extern double residual_of(const Table *table, const double *fit, size_t row);
+
 /* By a full sort. */
 extern double sorted_objective(const Table *table, const double *fit, Estimator estimator,
 							   uint64_t covered);

@@ -3,12 +3,13 @@
  *	  Robust regression and nearest neighbors, without PostgreSQL.
  */
 #include <math.h>
+#include <stdlib.h>
 
 #include "check.h"
 #include "regressions.h"
-#include "robust/linear.h"
 #include "robust/neighbors.h"
 #include "robust/standardize.h"
+#include "robust/subsets.h"
 
 static SelectEnv env;
 
@@ -19,13 +20,13 @@ default_coverage(const Table *table, Estimator estimator)
 }
 
 static Solution
-solve(const Table *original, Estimator estimator)
+solve_covering(const Table *original, Estimator estimator, uint64_t covered)
 {
 	Table table = table_create(&env, original->count, original->npredictors);
-	Search search = {&env, &table, estimator, default_coverage(original, estimator)};
+	Search search = {&env, &table, estimator, covered};
 	Standardization how;
+	Finalists finalists;
 	Solution solution;
-	Pool finalists;
 	CpuRows cpu;
 
 	memcpy(table.values, original->values, table.stride * (table.npredictors + 1) * sizeof(double));
@@ -33,8 +34,15 @@ solve(const Table *original, Estimator estimator)
 	find_finalists(&search, &finalists);
 	refine_finalists(&search, cpu_rows_init(&cpu, &env, &table), &finalists, &solution);
 	cpu_rows_release(&cpu);
+	release_finalists(&finalists);
 	env.release(table.values);
 	return restore_units(&how, &solution);
+}
+
+static Solution
+solve(const Table *table, Estimator estimator)
+{
+	return solve_covering(table, estimator, default_coverage(table, estimator));
 }
 
 static void
@@ -101,17 +109,184 @@ test_lts_reaches_the_optimum(uint64_t seed)
 	env.release(table.values);
 }
 
-static void
-test_minimax(void)
+/* The best line is parallel to one through two rows, and halves the shortest window of h residuals.
+ */
+static double
+least_median_of_a_line(const Table *table)
 {
-	Table table = table_create(&env, 3, 1);
-	double fit[2];
+	const double *x = table_column(table, 0);
+	const double *y = table_column(table, 1);
+	size_t covered = default_coverage(table, ESTIMATOR_LMS);
+	Key *residuals = ENV_ARRAY(&env, Key, table->count);
+	double least = INFINITY;
 
-	memcpy(table_column(&table, 0), (double[]){0, 1, 4}, 3 * sizeof(double));
-	memcpy(table_column(&table, 1), (double[]){0, 3, 4}, 3 * sizeof(double));
-	minimax_fit(&table, (size_t[]){0, 1, 2}, fit);
-	CHECK(fabs(fit[0] - 1) < 1e-12 && fabs(fit[1] - 1) < 1e-12, "%g + %g x", fit[0], fit[1]);
+	for (size_t a = 0; a < table->count; a++)
+		for (size_t b = 0; b < a; b++)
+		{
+			Key *sorted;
+
+			if (x[a] == x[b])
+				continue;
+			for (size_t row = 0; row < table->count; row++)
+				residuals[row] = key_from_double(y[row] - x[row] * (y[a] - y[b]) / (x[a] - x[b]));
+			sorted = sorted_copy(residuals, table->count);
+			for (size_t i = 0; i + covered <= table->count; i++)
+				least =
+					fmin(least, key_to_double(sorted[i + covered - 1]) - key_to_double(sorted[i]));
+			free(sorted);
+		}
+	env.release(residuals);
+	return least * least / 4;
+}
+
+static void
+test_lms_reaches_the_optimum(size_t count, bool tied)
+{
+	Table table = linear_table(&env, count, 1, NO_OUTLIERS, count);
+	double found;
+	double best;
+
+	for (size_t row = 0; tied && row < count; row++)
+		table.values[row] = floor(table.values[row] / 8);
+	best = least_median_of_a_line(&table);
+	found = solve(&table, ESTIMATOR_LMS).best.objective;
+	CHECK(fabs(found - best) <= 1e-9 * best, "%zu rows: %g, not %g", count, found, best);
 	env.release(table.values);
+}
+
+/* These are the largest inputs of which every subset is tried.  Few may cost a selection. */
+static void
+test_subsets_are_cheap(size_t count, size_t npredictors)
+{
+	Table table = linear_table(&env, count, npredictors, NO_OUTLIERS, count);
+	Pool pool = {1, MAX_POOL, {{.objective = INFINITY}}};
+	CpuRows cpu;
+	Stage stage = {cpu_rows_init(&cpu, &env, &table), ESTIMATOR_LMS, (count + 1) / 2};
+
+	CHECK(try_all_subsets(&env, &stage, &table, &pool), "%zu rows were not searched", count);
+	CHECK(cpu.rows.stats.passes < 100, "%d selections", (int) cpu.rows.stats.passes);
+	cpu_rows_release(&cpu);
+	env.release(table.values);
+}
+
+typedef enum Coding
+{
+	SET_DUMMY,		/* 1 in the rare rows */
+	CLEARED_DUMMY,	/* 0 in them */
+	LEFT_OUT_LEVEL, /* two common dummies, and neither is set in them */
+	OWN_SLOPE,		/* a dummy, and its product with x */
+	MANY_LEVELS,	/* six rare dummies */
+	CODINGS
+} Coding;
+
+static size_t
+code_level(Coding coding, size_t row, size_t level, double *x)
+{
+	switch (coding)
+	{
+		case LEFT_OUT_LEVEL:
+			x[1] = level != 0 && row % 3 == 0;
+			x[2] = level != 0 && row % 3 != 0;
+			return 3;
+		case OWN_SLOPE:
+			x[1] = level == 0;
+			x[2] = x[1] * x[0];
+			return 3;
+		case MANY_LEVELS:
+			for (size_t j = 0; j < 6; j++)
+				x[j + 1] = level == j;
+			return 7;
+		default:
+			x[1] = (level == 0) == (coding == SET_DUMMY);
+			return 2;
+	}
+}
+
+/* The rare rows lie 50 above the others.  If asked, every fifth row of each level is an outlier. */
+static void
+test_rare_level(Estimator estimator, Coding coding, size_t count, size_t rare, bool outliers)
+{
+	double x[MAX_PREDICTORS] = {0};
+	Table table = table_create(&env, count, code_level(coding, 0, 0, x));
+	size_t spacing = count / rare;
+	size_t nlevels = coding == MANY_LEVELS ? 6 : 1;
+	Random random = {count + rare + coding};
+	Solution solution;
+	double error = 0;
+	size_t judged = 0;
+
+	for (size_t row = 0; row < count; row++)
+	{
+		double *y = &table_column(&table, table.npredictors)[row];
+
+		x[0] = random_normal(&random);
+		code_level(coding, row, row % spacing, x);
+		for (size_t j = 0; j < table.npredictors; j++)
+			table_column(&table, j)[row] = x[j];
+		*y = 2 * x[0] + random_normal(&random);
+		*y += row % spacing < nlevels ? 50 + (coding == OWN_SLOPE) * 20 * x[0] : 0;
+		*y -= outliers && row / spacing % 5 == 4 ? 100 + 900 * random_uniform(&random) : 0;
+	}
+	solution = solve(&table, estimator);
+	for (size_t row = 0; row < count; row++)
+		if (row % spacing < nlevels && !(outliers && row / spacing % 5 == 4))
+		{
+			error += fabs(residual_of(&table, solution.best.fit, row));
+			judged++;
+		}
+	CHECK(error < 2 * (double) judged, "estimator %d, coding %d, %zu of %zu rows: off by %g",
+		  estimator, coding, rare, count, error / (double) judged);
+	env.release(table.values);
+}
+
+static void
+test_rare_levels(Estimator estimator)
+{
+	for (Coding coding = 0; coding < CODINGS; coding++)
+		if (estimator == ESTIMATOR_LTS || coding >= LEFT_OUT_LEVEL)
+			test_rare_level(estimator, coding, 9000, 10, coding != LEFT_OUT_LEVEL);
+	test_rare_level(estimator, MANY_LEVELS, 400, 10, true);
+	if (estimator == ESTIMATOR_LTS)
+	{
+		test_rare_level(estimator, SET_DUMMY, 100000, 100, false);
+		test_rare_level(estimator, SET_DUMMY, 30000, 1, false);
+		test_rare_level(estimator, MANY_LEVELS, 24000, 1200, true);
+	}
+}
+
+/* Counts the rows that the documented rule flags: among every fifth row, and among the others. */
+static void
+count_flags(const Table *table, Estimator estimator, uint64_t covered, size_t *flags)
+{
+	Solution solution = solve_covering(table, estimator, covered);
+
+	for (size_t row = 0; row < table->count; row++)
+		flags[row % 5 == 4] +=
+			fabs(residual_of(table, solution.best.fit, row)) > 2.5 * solution.scale;
+}
+
+static void
+test_flags(Estimator estimator, size_t count, size_t npredictors, uint64_t covered)
+{
+	size_t fits = 250 / count;
+	size_t clean[2] = {0};
+	size_t spoiled[2] = {0};
+
+	for (size_t seed = 0; seed < fits; seed++)
+	{
+		Table table = linear_table(&env, count, npredictors, NO_OUTLIERS, 1000 * seed + covered);
+
+		count_flags(&table, estimator, covered, clean);
+		for (size_t row = 4; row < count; row += 5)
+			table_column(&table, npredictors)[row] += 30;
+		if (seed == 0)
+			count_flags(&table, estimator, covered, spoiled);
+		env.release(table.values);
+	}
+	CHECK(100 * (clean[0] + clean[1]) <= 6 * fits * count, "%zu of %zu clean rows, covering %d",
+		  clean[0] + clean[1], fits * count, (int) covered);
+	CHECK(spoiled[1] == count / 5, "%zu outliers found in %zu rows, covering %d", spoiled[1], count,
+		  (int) covered);
 }
 
 static void
@@ -147,7 +322,17 @@ main(void)
 					  counts[i / 4]);
 	for (uint64_t seed = 0; seed < 10; seed++)
 		test_lts_reaches_the_optimum(seed);
-	test_minimax();
+	for (size_t count = 5; count < 40; count += 3)
+		test_lms_reaches_the_optimum(count, count % 2 == 0);
+	test_lms_reaches_the_optimum(70, false);
+	test_subsets_are_cheap(126, 1);
+	test_subsets_are_cheap(21, 5);
+	test_rare_levels(ESTIMATOR_LTS);
+	test_rare_levels(ESTIMATOR_LMS);
+	test_flags(ESTIMATOR_LMS, 20, 3, 10);
+	test_flags(ESTIMATOR_LMS, 50, 10, 25);
+	test_flags(ESTIMATOR_LTS, 50, 10, 31);
+	test_flags(ESTIMATOR_LTS, 50, 10, 37);
 	test_neighbors();
 	return check_summary("robust");
 }
