@@ -95,7 +95,6 @@ bool queue_pass(GpuDevice *device, const GpuPass *pass);
 bool queue_sort(GpuDevice *device, GpuSort *sort);
 bool queue_gather(GpuDevice *device, const GpuKeys *keys, const uint64_t *ranks, uint32_t size,
 				  void *out);
-bool queue_residuals(GpuDevice *device, const GpuRows *rows, const double *fit);
-bool queue_moments(GpuDevice *device, const GpuRows *rows, Key threshold, double *out);
+bool queue_row_pass(GpuDevice *device, const GpuRowPass *pass);
 
 #endif

@@ -257,10 +257,10 @@ extern "C" __attribute__((visibility("default"))) const GpuModule *
 cpselect_cuda_module()
 {
 	static const GpuModule module = {
-		GPU_MODULE_VERSION, last_fault,		 count_devices, describe, open_device, close_device,
-		free_memory,		allocate,		 release,		pin,	  unpin,	   upload,
-		download,			record,			 follow,		poll,	  queue_pass,  queue_sort,
-		queue_gather,		queue_residuals, queue_moments};
+		GPU_MODULE_VERSION, last_fault,	   count_devices, describe, open_device, close_device,
+		free_memory,		allocate,	   release,		  pin,		unpin,		 upload,
+		download,			record,		   follow,		  poll,		queue_pass,	 queue_sort,
+		queue_gather,		queue_row_pass};
 
 	return &module;
 }

@@ -9,16 +9,12 @@
 #ifndef CPSELECT_MODULE_H
 #define CPSELECT_MODULE_H
 
+#include "regression.h"
 #include "select/source.h"
 
 /* Raise this with any change to the declarations below. */
-#define GPU_MODULE_VERSION 2
+#define GPU_MODULE_VERSION 3
 #define GPU_MODULE_SYMBOL "cpselect_cuda_module"
-
-#define GPU_MAX_PREDICTORS 32
-
-/* Moments are summed by this many blocks, whatever the device, so that rounding repeats. */
-#define GPU_MOMENT_BLOCKS 128
 
 typedef enum GpuFaultKind
 {
@@ -111,15 +107,6 @@ typedef struct GpuSort
 	size_t scratch_bytes;
 } GpuSort;
 
-/* The rows of a regression, by column: the predictors, the response, then the residuals. */
-typedef struct GpuRows
-{
-	double *columns;
-	uint64_t count;
-	uint32_t npredictors;
-	Key *keys; /* of the squared residuals */
-} GpuRows;
-
 typedef struct GpuModule
 {
 	int version;
@@ -155,15 +142,7 @@ typedef struct GpuModule
 	bool (*gather)(GpuDevice *device, const GpuKeys *keys, const uint64_t *ranks, uint32_t size,
 				   void *out);
 
-	/* Fills the residuals and the keys.  The fit, on the host, starts with the intercept. */
-	bool (*residuals)(GpuDevice *device, const GpuRows *rows, const double *fit);
-
-	/*
-	 * Sums z z' for z = (1, predictors, residual) over the rows with keys up
-	 * to the threshold.  `out` has room for GPU_MOMENT_BLOCKS + 1 such square
-	 * matrices, and the lower triangle of the first gets the result.
-	 */
-	bool (*moments)(GpuDevice *device, const GpuRows *rows, Key threshold, double *out);
+	bool (*row_pass)(GpuDevice *device, const GpuRowPass *pass);
 } GpuModule;
 
 #endif

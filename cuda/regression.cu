@@ -2,127 +2,195 @@
  * regression.cu
  *	  Residuals and trimmed sums over rows that stay on the device.
  *
- * No floating-point atomics: sums are taken in a fixed order, so the same rows
- * give the same fit.
+ * A block copies a tile of rows to shared memory, and every trim works from that
+ * copy, so the rows are read once.  No floating-point atomics: sums are taken in a
+ * fixed order, which does not depend on the other trims, so the same rows give the
+ * same fit.
  */
-#include <cub/block/block_reduce.cuh>
-
 #include "device.cuh"
 
-/* A block sums this many neighbouring entries of one row of the matrix. */
-constexpr unsigned STRIP = 4;
+constexpr unsigned WARP_LANES = 32;
+constexpr unsigned ALL_LANES = 0xFFFFFFFF;
 
-struct Residuals
+/* Up to so many predictors, a smaller tile lets more blocks share an SM. */
+constexpr unsigned FEW_PREDICTORS = 8;
+
+template <unsigned PREDICTORS>
+struct Tile
 {
-	GpuRows rows;
-	double fit[GPU_MAX_PREDICTORS + 1];
+	/* 1, the predictors, each trim's residual.  The odd length spreads columns over the banks. */
+	double terms[1 + PREDICTORS + GPU_MAX_TRIMS][GPU_TILE_ROWS + 1];
+	double response[GPU_TILE_ROWS];
+	bool summed[GPU_MAX_TRIMS][GPU_TILE_ROWS];
 };
 
-static __global__ void
-residuals_kernel(const __grid_constant__ Residuals task)
+/* Several threads take each row, and share its columns and then its trims. */
+constexpr unsigned THREADS_PER_ROW = BLOCK_THREADS / GPU_TILE_ROWS;
+
+template <typename Tile>
+static __device__ void
+load_tile(const GpuRowPass &pass, uint64_t first, Tile &tile)
 {
-	const GpuRows &rows = task.rows;
+	unsigned row = threadIdx.x % GPU_TILE_ROWS;
 
-	for (uint64_t row = (uint64_t) blockIdx.x * BLOCK_THREADS + threadIdx.x; row < rows.count;
-		 row += (uint64_t) gridDim.x * BLOCK_THREADS)
+	for (unsigned j = threadIdx.x / GPU_TILE_ROWS; j <= pass.npredictors; j += THREADS_PER_ROW)
 	{
-		double residual = rows.columns[rows.npredictors * rows.count + row] - task.fit[0];
+		double value = first + row < pass.count ? pass.columns[j * pass.count + first + row] : 0;
 
-		for (uint32_t j = 0; j < rows.npredictors; j++)
-			residual -= task.fit[j + 1] * rows.columns[j * rows.count + row];
-		rows.columns[(rows.npredictors + 1) * rows.count + row] = residual;
-		rows.keys[row] = key_from_double(residual * residual);
+		if (j < pass.npredictors)
+			tile.terms[1 + j][row] = value;
+		else
+		{
+			tile.terms[0][row] = 1;
+			tile.response[row] = value;
+		}
 	}
 }
 
-bool
-queue_residuals(GpuDevice *device, const GpuRows *rows, const double *fit)
+/* The residuals round as the host's do, so the host finds the marked rows where the marks say. */
+template <typename Tile>
+static __device__ void
+classify_rows(const GpuRowPass &pass, uint64_t first, Tile &tile)
 {
-	Residuals task = {*rows, {}};
+	unsigned row = threadIdx.x % GPU_TILE_ROWS;
+	bool exists = first + row < pass.count;
 
-	memcpy(task.fit, fit, (rows->npredictors + 1) * sizeof(double));
-	return launch(device, residuals_kernel, grid_blocks(device, rows->count, BLOCK_THREADS), task);
+	for (unsigned t = threadIdx.x / GPU_TILE_ROWS; t < pass.ntrims; t += THREADS_PER_ROW)
+	{
+		const GpuTrim &trim = pass.trims[t];
+		double residual = tile.response[row] - trim.fit[0];
+
+		for (unsigned j = 1; j <= pass.npredictors; j++)
+			residual -= trim.fit[j] * tile.terms[j][row];
+
+		Key key = key_from_double(residual * residual);
+		unsigned marks =
+			__ballot_sync(ALL_LANES, exists && key > trim.last_summed && key <= trim.last_marked);
+
+		tile.terms[1 + pass.npredictors + t][row] = residual;
+		tile.summed[t][row] = exists && key <= trim.last_summed;
+		if (trim.marks != nullptr && row % WARP_LANES == 0)
+			trim.marks[(first + row) / WARP_LANES] = marks;
+	}
 }
 
-struct Moments
+/* Adds one entry's products, over every `lanes`-th row of the tile, to each trim's sum. */
+template <typename Tile>
+static __device__ void
+add_products(const GpuRowPass &pass, const Tile &tile, uint2 factors, unsigned lanes,
+			 double (&sums)[GPU_MAX_TRIMS])
 {
-	GpuRows rows;
-	uint32_t order;	 /* of the matrix */
-	uint32_t strips; /* in each of its rows */
-	uint32_t parts;	 /* blocks that share the work on each strip */
-	Key threshold;
-	double *out;
+#pragma unroll
+	for (unsigned t = 0; t < GPU_MAX_TRIMS; t++)
+	{
+		const double *left = tile.terms[factors.x + (factors.x > pass.npredictors ? t : 0)];
+		const double *right = tile.terms[factors.y + (factors.y > pass.npredictors ? t : 0)];
+
+		if (t >= pass.ntrims)
+			break;
+#pragma unroll 1
+		for (unsigned row = threadIdx.x & (lanes - 1); row < GPU_TILE_ROWS; row += lanes)
+			if (tile.summed[t][row])
+				sums[t] += left[row] * right[row];
+	}
+}
+
+static __device__ void
+store_partials(const GpuRowPass &pass, unsigned entry, unsigned lanes,
+			   const double (&sums)[GPU_MAX_TRIMS])
+{
+#pragma unroll
+	for (unsigned t = 0; t < GPU_MAX_TRIMS; t++)
+	{
+		double sum = sums[t];
+
+		if (t >= pass.ntrims)
+			break;
+		for (unsigned distance = lanes / 2; distance > 0; distance /= 2)
+			sum += __shfl_down_sync(ALL_LANES, sum, distance);
+		if (entry < pass.entries && (threadIdx.x & (lanes - 1)) == 0)
+			pass.partials[(blockIdx.x * pass.ntrims + t) * pass.entries + entry] = sum;
+	}
+}
+
+/* The row and the column of an entry of the lower triangle. */
+static __device__ uint2
+factors_of(unsigned entry)
+{
+	unsigned row = 0;
+
+	while (entry > row)
+		entry -= ++row;
+	return {row, entry};
+}
+
+/* Few entries get several lanes of a warp each.  Many take a thread several rounds. */
+template <unsigned PREDICTORS>
+static __global__ void
+row_pass_kernel(const __grid_constant__ GpuRowPass pass)
+{
+	constexpr unsigned MOST_ENTRIES = (PREDICTORS + 2) * (PREDICTORS + 3) / 2;
+	constexpr unsigned ROUNDS = (MOST_ENTRIES + BLOCK_THREADS - 1) / BLOCK_THREADS;
+	__shared__ Tile<PREDICTORS> tile;
+	double sums[ROUNDS][GPU_MAX_TRIMS] = {};
+	uint2 factors[ROUNDS];
+	unsigned lanes = WARP_LANES;
+
+	while (lanes > 1 && lanes * pass.entries > BLOCK_THREADS)
+		lanes /= 2;
+
+	unsigned entry = threadIdx.x / lanes;
+
+#pragma unroll
+	for (unsigned round = 0; round < ROUNDS; round++)
+		factors[round] = factors_of(entry + round * BLOCK_THREADS);
+	for (uint64_t first = (uint64_t) blockIdx.x * GPU_TILE_ROWS; first < pass.count;
+		 first += (uint64_t) gridDim.x * GPU_TILE_ROWS)
+	{
+		load_tile(pass, first, tile);
+		__syncthreads();
+		classify_rows(pass, first, tile);
+		__syncthreads();
+#pragma unroll
+		for (unsigned round = 0; round < ROUNDS; round++)
+			if (entry + round * BLOCK_THREADS < pass.entries)
+				add_products(pass, tile, factors[round], lanes, sums[round]);
+		__syncthreads();
+	}
+#pragma unroll
+	for (unsigned round = 0; round < ROUNDS; round++)
+		store_partials(pass, entry + round * BLOCK_THREADS, lanes, sums[round]);
+}
+
+struct Totals
+{
+	const double *partials;
+	double *sums;
+	uint32_t size;
+	uint32_t parts;
 };
 
-static __device__ double
-term(const Moments &task, uint32_t index, uint64_t row)
-{
-	const GpuRows &rows = task.rows;
-
-	if (index == 0)
-		return 1;
-	if (index > rows.npredictors)
-		return rows.columns[index * rows.count + row];
-	return rows.columns[(index - 1) * rows.count + row];
-}
-
 static __global__ void
-partial_moments_kernel(const Moments task)
+total_moments_kernel(const Totals task)
 {
-	using Reduce = cub::BlockReduce<double, BLOCK_THREADS>;
-	__shared__ Reduce::TempStorage storage[STRIP];
-	uint32_t part = blockIdx.x % task.parts;
-	uint32_t first = blockIdx.x / task.parts % task.strips * STRIP;
-	uint32_t left = blockIdx.x / task.parts / task.strips;
-	double sums[STRIP] = {};
+	uint32_t index = blockIdx.x * BLOCK_THREADS + threadIdx.x;
+	double sum = 0;
 
-	if (first > left)
+	if (index >= task.size)
 		return;
-	for (uint64_t row = (uint64_t) part * BLOCK_THREADS + threadIdx.x; row < task.rows.count;
-		 row += (uint64_t) task.parts * BLOCK_THREADS)
-	{
-		if (task.rows.keys[row] > task.threshold)
-			continue;
-		double factor = term(task, left, row);
-
-#pragma unroll
-		for (unsigned i = 0; i < STRIP; i++)
-			if (first + i <= left)
-				sums[i] += factor * term(task, first + i, row);
-	}
-#pragma unroll
-	for (unsigned i = 0; i < STRIP; i++)
-	{
-		double sum = Reduce(storage[i]).Sum(sums[i]);
-
-		if (threadIdx.x == 0 && first + i <= left)
-			task.out[((part + 1) * task.order + left) * task.order + first + i] = sum;
-	}
-}
-
-static __global__ void
-total_moments_kernel(const Moments task)
-{
-	uint32_t entries = task.order * task.order;
-
-	for (uint32_t entry = threadIdx.x; entry < entries; entry += BLOCK_THREADS)
-	{
-		double sum = 0;
-
-		if (entry % task.order <= entry / task.order)
-			for (uint32_t part = 1; part <= task.parts; part++)
-				sum += task.out[part * entries + entry];
-		task.out[entry] = sum;
-	}
+	for (uint32_t part = 0; part < task.parts; part++)
+		sum += task.partials[part * task.size + index];
+	task.sums[index] = sum;
 }
 
 bool
-queue_moments(GpuDevice *device, const GpuRows *rows, Key threshold, double *out)
+queue_row_pass(GpuDevice *device, const GpuRowPass *pass)
 {
-	uint32_t order = rows->npredictors + 2;
-	uint32_t parts = (uint32_t) min_u64(rows->count / (16 * BLOCK_THREADS) + 1, GPU_MOMENT_BLOCKS);
-	Moments task = {*rows, order, (order + STRIP - 1) / STRIP, parts, threshold, out};
+	Totals totals = {pass->partials, pass->sums, pass->ntrims * pass->entries,
+					 gpu_moment_blocks(pass->count)};
+	auto kernel = pass->npredictors <= FEW_PREDICTORS ? row_pass_kernel<FEW_PREDICTORS>
+													  : row_pass_kernel<GPU_MAX_PREDICTORS>;
 
-	return launch(device, partial_moments_kernel, order * task.strips * parts, task) &&
-		   launch(device, total_moments_kernel, 1, task);
+	return launch(device, kernel, totals.parts, *pass) &&
+		   launch(device, total_moments_kernel, (totals.size - 1) / BLOCK_THREADS + 1, totals);
 }

@@ -24,8 +24,8 @@
 #include "host/settings.h"
 #include "robust/standardize.h"
 
-/* A fit selects about this often, so each row counts so many times toward gpu_min_rows. */
-#define SELECTIONS_PER_FIT 100
+/* A fit reads whole rows many times, so each counts as so many values toward gpu_min_rows. */
+#define VALUES_PER_ROW 100
 
 typedef struct Regression
 {
@@ -157,7 +157,7 @@ static Solution
 solve(const Search *search, uint64 spilled_bytes)
 {
 	Run run = {.devices = RAN_ON_GPU, .rows = search->table->count, .spilled_bytes = spilled_bytes};
-	GpuSession *session = choose_gpu(run.rows * SELECTIONS_PER_FIT, &run.fallback_reason);
+	GpuSession *session = choose_gpu(run.rows * VALUES_PER_ROW, &run.fallback_reason);
 	Finalists finalists; /* its memory goes with the fit's context */
 	Solution solution;
 	DeviceRows device;

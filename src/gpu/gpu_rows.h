@@ -11,12 +11,15 @@
 typedef struct DeviceRows
 {
 	Rows rows;
-	GpuSource keys; /* of the squared residuals */
-	GpuRows device;
-	double *moments;
+	const Table *table;
+	GpuSource keys; /* none are stored: it claims the arena, until gpu_source_done */
+	double *columns;
+	double *partials;
+	char *reply;	  /* on the device: a pass's sums, then its marks */
+	size_t most_fits; /* in one pass */
 } DeviceRows;
 
-/* Uploads the table.  After that only fits, cuts, counts and sums cross. */
+/* Uploads the table, which must outlive the rows.  After that only fits, sums and marks cross. */
 extern bool device_rows_init(DeviceRows *rows, const SelectEnv *env, GpuSession *session,
 							 const Table *table);
 

@@ -39,69 +39,91 @@ finite_or_worst(double objective)
 	return isnan(objective) ? INFINITY : objective;
 }
 
+/* A candidate on its way down. */
+typedef struct Descent
+{
+	Candidate *best;
+	Candidate current;
+	int steps_left;
+	double previous_sum; /* NaN before the first step */
+	double moments[MAX_MOMENTS];
+} Descent;
+
 /*
- * The moments of exactly h rows, without a sort.  As in the paper, the rows that
- * tie with the h-th squared residual share the places that remain.
+ * Least squares on the h rows that a fit suits best can only lower their sum of
+ * squares.  Returns whether the descent goes on.
  */
 static bool
-trimmed_moments(const Stage *stage, Key threshold, double *moments)
+take_step(const Stage *stage, Descent *descent, const Trim *trim)
 {
-	Rows *rows = stage->rows;
-	size_t entries = MOMENT_ORDER(rows->npredictors) * MOMENT_ORDER(rows->npredictors);
-	double below[MAX_MOMENTS];
-	double share;
+	size_t order = MOMENT_ORDER(stage->rows->npredictors);
+	double least_gain = stage->rows->count < LARGE_SET ? SAME_OBJECTIVE : LEAST_GAIN;
+	double sum = trim->moments != NULL ? finite_or_worst(trim->moments[order * order - 1]) : 0;
+	bool first = isnan(descent->previous_sum);
+	Candidate *current = &descent->current;
 
-	if (!rows->moments(rows, threshold, moments))
+	current->threshold = finite_or_worst(key_to_double(trim->threshold));
+	current->objective = stage->estimator == ESTIMATOR_LTS ? sum : current->threshold;
+	if (first || current->objective < descent->best->objective)
+		*descent->best = *current;
+	if (descent->steps_left-- == 0 ||
+		!(sum < (first ? INFINITY : descent->previous_sum * (1 - least_gain))))
 		return false;
-	if (moments[0] == (double) stage->covered)
-		return true;
-	if (!rows->moments(rows, threshold - 1, below))
-		return false;
-	share = ((double) stage->covered - below[0]) / (moments[0] - below[0]);
-	for (size_t i = 0; i < entries; i++)
-		moments[i] = below[i] + share * (moments[i] - below[i]);
+	descent->previous_sum = sum;
+	correct_fit(descent->moments, stage->rows->npredictors, current->fit);
 	return true;
 }
 
-/* Least squares on the h rows that a fit suits best can only lower their sum of squares. */
+/* The candidates step together, so that a GPU reads the rows once for all of them. */
+static bool
+concentrate_batch(const Stage *stage, Candidate *candidates, const int *steps, size_t count)
+{
+	Descent descents[MAX_BATCH];
+	Descent *going[MAX_BATCH];
+
+	for (size_t i = 0; i < count; i++)
+	{
+		going[i] = &descents[i];
+		going[i]->best = &candidates[i];
+		going[i]->current = candidates[i];
+		going[i]->steps_left = steps != NULL ? steps[i] : 0;
+		going[i]->previous_sum = NAN;
+	}
+	while (count > 0)
+	{
+		Trim trims[MAX_BATCH];
+		size_t kept = 0;
+
+		for (size_t i = 0; i < count; i++)
+		{
+			bool needs_moments = stage->estimator == ESTIMATOR_LTS || going[i]->steps_left > 0;
+
+			trims[i] = (Trim){going[i]->current.fit, needs_moments ? going[i]->moments : NULL, 0};
+		}
+		if (!stage->rows->trim(stage->rows, stage->covered, trims, count))
+			return false;
+		for (size_t i = 0; i < count; i++)
+			if (take_step(stage, going[i], &trims[i]))
+				going[kept++] = going[i];
+		count = kept;
+	}
+	return true;
+}
+
+bool
+concentrate_all(const Stage *stage, Candidate *candidates, const int *steps, size_t count)
+{
+	for (size_t first = 0; first < count; first += MAX_BATCH)
+		if (!concentrate_batch(stage, candidates + first, steps != NULL ? steps + first : NULL,
+							   min_u64(count - first, MAX_BATCH)))
+			return false;
+	return true;
+}
+
 bool
 concentrate(const Stage *stage, Candidate *candidate, int steps)
 {
-	Rows *rows = stage->rows;
-	size_t order = MOMENT_ORDER(rows->npredictors);
-	double least_gain = rows->count < LARGE_SET ? SAME_OBJECTIVE : LEAST_GAIN;
-	double previous_sum = INFINITY;
-	Candidate current = *candidate;
-
-	for (int step = 0;; step++)
-	{
-		double moments[MAX_MOMENTS];
-		double sum;
-		Key threshold;
-
-		if (!rows->select(rows, current.fit, stage->covered, &threshold) ||
-			!trimmed_moments(stage, threshold, moments))
-			return false;
-		sum = finite_or_worst(moments[order * order - 1]);
-		current.threshold = finite_or_worst(key_to_double(threshold));
-		current.objective = stage->estimator == ESTIMATOR_LTS ? sum : current.threshold;
-		if (step == 0 || current.objective < candidate->objective)
-			*candidate = current;
-		if (step == steps || !(sum < previous_sum * (1 - least_gain)))
-			return true;
-		previous_sum = sum;
-		correct_fit(moments, rows->npredictors, current.fit);
-	}
-}
-
-static bool
-evaluate_median(const Stage *stage, Candidate *candidate)
-{
-	Key square = 0;
-	bool ok = stage->rows->select(stage->rows, candidate->fit, stage->covered, &square);
-
-	candidate->objective = candidate->threshold = finite_or_worst(key_to_double(square));
-	return ok;
+	return concentrate_batch(stage, candidate, &steps, 1);
 }
 
 static const double *
@@ -119,28 +141,30 @@ bool
 evolve(const Stage *stage, Pool *pool, uint64_t evaluations, uint64_t *seed)
 {
 	Pool next = *pool;
+	Candidate trials[MAX_POOL];
 
 	for (uint64_t done = 0; done < evaluations && pool->size > 2 && pool->members[0].objective > 0;)
 	{
 		/* Late in the search, the steps start from fewer and better members. */
 		size_t leaders = 1 + (pool->size - 1) * (evaluations - done) / evaluations / 2;
 
-		next.size = 0;
 		for (size_t i = 0; i < pool->size; i++, done++)
 		{
 			const double *leader = random_fit(pool, leaders, seed);
 			const double *from = random_fit(pool, pool->size, seed);
 			const double *to = random_fit(pool, pool->size, seed);
 			double length = 0.1 + 0.9 * (double) (scramble((*seed)++) >> 11) * 0x1p-53;
-			Candidate trial = pool->members[i];
 
+			trials[i] = pool->members[i];
 			for (size_t j = 0; j <= stage->rows->npredictors; j++)
-				trial.fit[j] += length * (leader[j] - trial.fit[j] + to[j] - from[j]);
-			if (!evaluate_median(stage, &trial))
-				return false;
-			pool_offer(&next,
-					   trial.objective < pool->members[i].objective ? &trial : &pool->members[i]);
+				trials[i].fit[j] += length * (leader[j] - trials[i].fit[j] + to[j] - from[j]);
 		}
+		if (!concentrate_all(stage, trials, NULL, pool->size))
+			return false;
+		next.size = 0;
+		for (size_t i = 0; i < pool->size; i++)
+			pool_offer(&next, trials[i].objective < pool->members[i].objective ? &trials[i]
+																			   : &pool->members[i]);
 		*pool = next;
 	}
 	return true;

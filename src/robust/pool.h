@@ -45,6 +45,10 @@ extern void pool_offer(Pool *pool, const Candidate *candidate);
 /* Takes at most so many concentration steps, and leaves the best fit met and its objective. */
 extern bool concentrate(const Stage *stage, Candidate *candidate, int steps);
 
+/* The same for several, each with its own number of steps, or with none if `steps` is NULL. */
+extern bool concentrate_all(const Stage *stage, Candidate *candidates, const int *steps,
+							size_t count);
+
 /* For LMS, to which concentration only comes close.  It spends so many evaluations. */
 extern bool evolve(const Stage *stage, Pool *pool, uint64_t evaluations, uint64_t *seed);
 

@@ -83,29 +83,34 @@ compute_residuals(const Table *table, const double *fit, double *residuals, Key 
 		keys[row] = KEY_MAX;
 }
 
-static bool
-cpu_select(Rows *rows, const double *fit, uint64_t rank, Key *square)
+Key *
+cpu_rows_squares(CpuRows *cpu, const double *fit)
 {
-	CpuRows *cpu = (CpuRows *) rows;
+	cpu->env->check_cancel();
+	compute_residuals(cpu->table, fit, cpu->residuals, cpu->keys);
+	return cpu->keys;
+}
+
+static void
+select_square(CpuRows *cpu, uint64_t rank, Key *square)
+{
+	Rows *rows = &cpu->rows;
 	ArrayReader array;
 	CpuSource source;
 
-	cpu->env->check_cancel();
-	compute_residuals(cpu->table, fit, cpu->residuals, cpu->keys);
 	if (rows->count <= MOMENT_ORDER(1) * BLOCK_ROWS)
 	{
 		memcpy(cpu->scratch, cpu->keys, rows->count * sizeof(Key));
 		quickselect(cpu->env, (Key *) cpu->scratch, rows->count, &rank, 1, square);
 		rows->stats.passes++;
 		rows->stats.survivors += rows->count;
-		return true;
+		return;
 	}
 	cpu_source_init(&source, cpu->env,
 					array_reader_init(&array, cpu->keys, rows->count, KEY_FLOAT64),
 					cpu_source_budget(rows->count));
 	select_ranks(cpu->env, &source.source, &rank, 1, square, &rows->stats);
 	cpu_source_release(&source);
-	return true;
 }
 
 /* Copies z for a block of rows, with zeros for those that are trimmed. */
@@ -155,11 +160,11 @@ add_block_products(const double *block, size_t count, size_t order, double *sums
 		}
 }
 
-static bool
-cpu_moments(Rows *rows, Key threshold, double *sums)
+/* For the latest residuals. */
+static void
+sum_moments(CpuRows *cpu, Key threshold, double *sums)
 {
-	CpuRows *cpu = (CpuRows *) rows;
-	size_t order = MOMENT_ORDER(rows->npredictors);
+	size_t order = MOMENT_ORDER(cpu->rows.npredictors);
 
 	memset(sums, 0, order * order * sizeof(double));
 	for (size_t first = 0; first < cpu->table->stride; first += BLOCK_ROWS)
@@ -170,6 +175,44 @@ cpu_moments(Rows *rows, Key threshold, double *sums)
 		mask_block(cpu, first, count, threshold);
 		add_block_products(cpu->scratch, count, order, sums);
 	}
+}
+
+static void
+sum_sharing_ties(CpuRows *cpu, uint64_t rank, Key threshold, double *moments)
+{
+	size_t order = MOMENT_ORDER(cpu->rows.npredictors);
+	double below[MAX_MOMENTS];
+	double share;
+
+	sum_moments(cpu, threshold, moments);
+	if (moments[0] == (double) rank)
+		return;
+	sum_moments(cpu, threshold - 1, below);
+	share = ((double) rank - below[0]) / (moments[0] - below[0]);
+	for (size_t i = 0; i < order * order; i++)
+		moments[i] = below[i] + share * (moments[i] - below[i]);
+}
+
+static bool
+cpu_trim(Rows *rows, uint64_t rank, Trim *trims, size_t count)
+{
+	CpuRows *cpu = (CpuRows *) rows;
+
+	for (Trim *trim = trims; trim < trims + count; trim++)
+	{
+		cpu_rows_squares(cpu, trim->fit);
+		select_square(cpu, rank, &trim->threshold);
+		if (trim->moments != NULL)
+			sum_sharing_ties(cpu, rank, trim->threshold, trim->moments);
+	}
+	return true;
+}
+
+static bool
+cpu_moments(Rows *rows, const double *fit, Key threshold, double *sums)
+{
+	cpu_rows_squares((CpuRows *) rows, fit);
+	sum_moments((CpuRows *) rows, threshold, sums);
 	return true;
 }
 
@@ -177,7 +220,7 @@ Rows *
 cpu_rows_init(CpuRows *cpu, const SelectEnv *env, const Table *table)
 {
 	*cpu = (CpuRows){
-		.rows = {table->count, table->npredictors, {0}, cpu_select, cpu_moments},
+		.rows = {table->count, table->npredictors, {0}, cpu_trim, cpu_moments},
 		.env = env,
 		.table = table,
 		.residuals = ENV_ARRAY(env, double, table->stride),

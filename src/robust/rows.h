@@ -37,6 +37,17 @@ extern Table table_create(const SelectEnv *env, size_t count, size_t npredictors
 /* How many rows have a squared residual below the bound. */
 extern uint64_t table_count_within(const Table *table, const double *fit, double bound);
 
+/* The most fits that are trimmed in one call. */
+#define MAX_BATCH 10
+
+/* A fit, and what trimming finds for it. */
+typedef struct Trim
+{
+	const double *fit;
+	double *moments; /* NULL if they are not wanted */
+	Key threshold;	 /* the squared residual of the rank */
+} Trim;
+
 typedef struct Rows Rows;
 
 /* A fit is the intercept and then the coefficients.  An operation returns false on a fault. */
@@ -46,14 +57,17 @@ struct Rows
 	size_t npredictors;
 	SelectStats stats;
 
-	/* Computes the residuals, and finds a rank among their squares. */
-	bool (*select)(Rows *rows, const double *fit, uint64_t rank, Key *square);
+	/*
+	 * For each fit, finds a rank among the squared residuals, and the moments of exactly
+	 * so many rows.  As in the paper, those that tie share the places that remain.
+	 */
+	bool (*trim)(Rows *rows, uint64_t rank, Trim *trims, size_t count);
 
 	/*
-	 * Sums z z', where z is 1, the predictors and the latest residual, over the rows
-	 * whose squared residual is at most the threshold.  Fills the lower triangle.
+	 * Sums z z', where z is 1, the predictors and the residual, over the rows whose
+	 * squared residual is at most the threshold.  Fills the lower triangle.
 	 */
-	bool (*moments)(Rows *rows, Key threshold, double *sums);
+	bool (*moments)(Rows *rows, const double *fit, Key threshold, double *sums);
 };
 
 typedef struct CpuRows
@@ -67,6 +81,11 @@ typedef struct CpuRows
 } CpuRows;
 
 extern Rows *cpu_rows_init(CpuRows *cpu, const SelectEnv *env, const Table *table);
+
+/* The keys of the squared residuals, which the caller may reorder.  The next call overwrites them.
+ */
+extern Key *cpu_rows_squares(CpuRows *cpu, const double *fit);
+
 extern void cpu_rows_release(CpuRows *cpu);
 
 #endif

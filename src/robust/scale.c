@@ -55,13 +55,9 @@ estimate_scale(const Stage *stage, const Candidate *best, double *scale)
 	double parameters = (double) order - 1;
 	double share = ((double) stage->covered - 0.5) / (double) rows->count;
 	double moments[MAX_MOMENTS];
-	double first;
-	Key square;
+	double first = sqrt(best->threshold) / normal_radius(share) * small_sample_factor(stage);
 
-	if (!rows->select(rows, best->fit, stage->covered, &square))
-		return false;
-	first = sqrt(key_to_double(square)) / normal_radius(share) * small_sample_factor(stage);
-	if (!rows->moments(rows, key_from_double(pow(INLIER_CUTOFF * first, 2)), moments))
+	if (!rows->moments(rows, best->fit, key_from_double(pow(INLIER_CUTOFF * first, 2)), moments))
 		return false;
 	*scale =
 		moments[0] > parameters

@@ -7,7 +7,7 @@
 
 #include "robust/pool.h"
 
-/* Returns false on a fault of the rows. */
+/* The fit was last judged on this stage.  Returns false on a fault of the rows. */
 extern bool estimate_scale(const Stage *stage, const Candidate *best, double *scale);
 
 #endif

@@ -117,22 +117,25 @@ advance(const Stage *stage, const Levels *levels, const Pool *from, Pool *to)
 	size_t converged =
 		min_u64(max_u64(CONVERGED_ROW_BUDGET / stage->rows->count, 1), MOST_CONVERGED);
 	size_t carried = stage->estimator == ESTIMATOR_LMS ? 5 + 5 * converged : 4 * converged;
+	size_t count = min_u64(from->size, carried);
+	int other_steps = stage->rows->count < CONVERGED_ROW_BUDGET / 10 ? FIRST_STEPS : 0;
+	Candidate candidates[MAX_POOL];
+	int steps[MAX_POOL] = {0};
 
-	*to = (Pool){.capacity = MAX_POOL};
-	for (size_t i = 0; i < min_u64(from->size, carried); i++)
+	for (size_t i = 0; i < count; i++)
 	{
-		Candidate candidate = from->members[i];
+		candidates[i] = from->members[i];
+		steps[i] = i < converged ? MAX_STEPS : other_steps;
 
 		/* Fits that have seen all the rows have lost no level to a subsample. */
 		if (levels->table->count >= 2 * SUBSET_ROWS)
-			refit_levels(levels, stage->estimator, &candidate);
-		if (!concentrate(stage, &candidate,
-						 i < converged									  ? MAX_STEPS
-						 : stage->rows->count < CONVERGED_ROW_BUDGET / 10 ? FIRST_STEPS
-																		  : 0))
-			return false;
-		pool_offer(to, &candidate);
+			refit_levels(levels, stage->estimator, &candidates[i]);
 	}
+	if (!concentrate_all(stage, candidates, steps, count))
+		return false;
+	*to = (Pool){.capacity = MAX_POOL};
+	for (size_t i = 0; i < count; i++)
+		pool_offer(to, &candidates[i]);
 	return true;
 }
 

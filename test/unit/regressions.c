@@ -73,7 +73,7 @@ check_moments(Rows *rows, const Table *table, const double *fit, double threshol
 	double moments[MAX_MOMENTS];
 	size_t wrong = 0;
 
-	CHECK(rows->moments(rows, key_from_double(threshold), moments), "moments failed");
+	CHECK(rows->moments(rows, fit, key_from_double(threshold), moments), "moments failed");
 	for (size_t a = 0; a < order; a++)
 		for (size_t b = 0; b <= a; b++)
 		{
