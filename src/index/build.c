@@ -1,0 +1,260 @@
+/*
+ * build.c
+ *	  Makes segments: for a new index, and for the ranges that have changed.
+ *
+ * The placeholder comes before the first heap page is read.  A row that is added to
+ * a page after its copy then finds the placeholder, and sets the stale bit.  One that
+ * was added before either is in the copy, or kept the page from being all-visible.
+ */
+#include "postgres.h"
+
+#include "access/tableam.h"
+#include "catalog/catalog.h"
+#include "commands/progress.h"
+#include "utils/memutils.h"
+
+#include "host/compat_index.h"
+#include "index/build.h"
+#include "index/directory.h"
+#include "index/pack.h"
+#include "index/roots.h"
+#include "index/space.h"
+#include "index/visible.h"
+
+typedef struct Builder
+{
+	IndexFile file;
+	FreeSpace space;
+	HeapCopy *copy;
+	BlockNumber heap_blocks;
+	MemoryContext caller;
+	MemoryContext context;
+	MemoryContext range_context;
+	MemoryContext column_context;
+} Builder;
+
+static MemoryContext
+new_context(MemoryContext parent)
+{
+	return AllocSetContextCreate(parent, "cpselect index build", ALLOCSET_DEFAULT_SIZES);
+}
+
+static void
+builder_start(Builder *builder, Relation heap, Relation index, BufferAccessStrategy strategy)
+{
+	builder->context = new_context(CurrentMemoryContext);
+	builder->range_context = new_context(builder->context);
+	builder->column_context = new_context(builder->context);
+	builder->caller = MemoryContextSwitchTo(builder->context);
+	builder->file = index_file(index, RBM_ZERO_ON_ERROR);
+	builder->space = free_space(&builder->file);
+	builder->copy = heap_copy_create(heap, index, strategy);
+	builder->heap_blocks = RelationGetNumberOfBlocks(heap);
+}
+
+static void
+builder_end(Builder *builder)
+{
+	heap_copy_end(builder->copy);
+	MemoryContextSwitchTo(builder->caller);
+	MemoryContextDelete(builder->context);
+}
+
+static BlockSet
+existing_blocks(const Builder *builder, uint32 range)
+{
+	BlockSet blocks = {0};
+
+	for (int block = 0; block < RANGE_BLOCKS; block++)
+		if ((uint64) range * RANGE_BLOCKS + block < builder->heap_blocks)
+			block_set_add(&blocks, block);
+	return blocks;
+}
+
+/* Returns false if the bytes are more than a head can list. */
+static bool
+pack_segment(Builder *builder, SegmentHead *head, StringInfo bytes)
+{
+	const HeapCopy *copy = builder->copy;
+
+	resetStringInfo(bytes);
+	head->rows = copy->rows;
+	head->refused = copy->refused;
+	memcpy(head->block_rows, copy->block_rows, sizeof(head->block_rows));
+	for (int block = 0; block < RANGE_BLOCKS; block++)
+		roots_pack(bytes, block_set_has(&copy->taken, block) ? copy->pages[block] : NULL,
+				   copy->block_rows[block]);
+	head->root_bytes = bytes->len;
+	pad_to_part(bytes);
+
+	for (int i = 0; i < copy->column_count && (Size) bytes->len <= MAX_SEGMENT_BYTES; i++)
+	{
+		maintenance_delay_point();
+		MemoryContextSwitchTo(builder->column_context);
+		head->columns[i] = pack_column(bytes, &copy->types[i], &copy->columns[i], copy->rows);
+		MemoryContextSwitchTo(builder->range_context);
+		MemoryContextReset(builder->column_context);
+	}
+	head->bytes = bytes->len;
+	return head->bytes <= MAX_SEGMENT_BYTES;
+}
+
+/* Returns the page of its head. */
+static BlockNumber
+write_segment(Builder *builder, uint32 range, uint64 identity)
+{
+	SegmentHead *head = palloc0(sizeof(SegmentHead));
+	StringInfo bytes = makeStringInfo();
+
+	while (!pack_segment(builder, head, bytes))
+		heap_copy_refuse_all(builder->copy);
+	for (uint32 i = 0; i < data_pages_of(head); i++)
+	{
+		Size offset = (Size) i * PAYLOAD_BYTES;
+
+		maintenance_delay_point();
+		head->pages[i] = page_write(&builder->file, space_take(&builder->space),
+									(PageLabel){identity, PAGE_DATA, i}, bytes->data + offset,
+									Min(PAYLOAD_BYTES, head->bytes - offset));
+	}
+	return page_write(&builder->file, space_take(&builder->space),
+					  (PageLabel){identity, PAGE_HEAD, range}, head,
+					  offsetof(SegmentHead, pages) + data_pages_of(head) * sizeof(BlockNumber));
+}
+
+/* The range has no segment.  Returns the blocks whose rows were copied. */
+static BlockSet
+build_range(Builder *builder, uint32 range, BlockSet blocks)
+{
+	HeapCopy *copy = builder->copy;
+	uint64 identity;
+
+	MemoryContextSwitchTo(builder->range_context);
+	while (directory_ranges(&builder->file) <= range)
+		directory_extend(&builder->file, space_take(&builder->space));
+	identity = entry_begin(&builder->file, range);
+	heap_copy_range(copy, range, blocks);
+	if (block_set_count(copy->taken) == 0)
+		entry_clear(&builder->file, range);
+	else
+		entry_finish(&builder->file, range, identity, write_segment(builder, range, identity),
+					 block_set_minus(block_set_full(), copy->taken));
+	MemoryContextSwitchTo(builder->context);
+	MemoryContextReset(builder->range_context);
+	return block_set_minus(copy->taken, copy->refused);
+}
+
+static int
+refresh_range(Builder *builder, Segment *segment, uint32 range)
+{
+	Entry entry;
+	bool has_segment = open_or_drop_segment(segment, range, &entry);
+	BlockSet missing = block_set_minus(block_set_full(), existing_blocks(builder, range));
+	BlockSet visible = block_set_minus(all_visible_blocks(builder->copy->heap, range), missing);
+	BlockSet current = has_segment ? block_set_minus(block_set_full(), entry.stale) : (BlockSet){0};
+	bool gains = block_set_count(block_set_minus(visible, current)) > 0;
+
+	if (has_segment && (gains || block_set_count(block_set_minus(current, missing)) == 0))
+	{
+		entry_clear(&builder->file, range);
+		space_release(&builder->space, entry.head, &segment->head);
+	}
+	if (!gains)
+		return 0;
+	return block_set_count(block_set_minus(build_range(builder, range, visible), current));
+}
+
+int64
+column_index_refresh(Relation heap, Relation index, BufferAccessStrategy strategy)
+{
+	Builder builder;
+	Segment *segment;
+	uint32 ranges;
+	int64 copied = 0;
+
+	builder_start(&builder, heap, index, strategy);
+	directory_repair(&builder.file);
+	segment = segment_create(&builder.file);
+
+	/* The table may have been truncated, and then the directory is the longer. */
+	ranges = Max(directory_ranges(&builder.file), Min(ranges_of(builder.heap_blocks), MAX_RANGES));
+	for (uint32 range = 0; range < ranges; range++)
+	{
+		maintenance_delay_point();
+		copied += refresh_range(&builder, segment, range);
+	}
+	builder_end(&builder);
+	return copied;
+}
+
+static void
+check_definition(Relation heap, const IndexInfo *info)
+{
+	if (info->ii_Expressions != NIL)
+		ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+						errmsg("a column index cannot have an expression"),
+						errhint("Index the columns that the expression uses, or a stored generated "
+								"column.")));
+	if (info->ii_Predicate != NIL)
+		ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+						errmsg("a column index cannot have a predicate"),
+						errhint("Leave out WHERE, and index the columns that it uses.")));
+
+	/* Catalogs are also updated in place, which no index hears of. */
+	if (heap->rd_tableam != GetHeapamTableAmRoutine() || IsCatalogRelation(heap))
+		ereport(ERROR, (errcode(ERRCODE_FEATURE_NOT_SUPPORTED),
+						errmsg("a column index needs an ordinary heap table"),
+						errdetail("\"%s\" is a system catalog, or has another access method.",
+								  RelationGetRelationName(heap))));
+	if (info->ii_NumIndexAttrs > MAX_COLUMNS)
+		ereport(ERROR, (errcode(ERRCODE_TOO_MANY_COLUMNS),
+						errmsg("a column index cannot have more than %d columns", MAX_COLUMNS)));
+}
+
+static void
+notice_if_not_vacuumed(Relation heap, Relation index, BlockNumber visible, BlockNumber blocks)
+{
+	if (visible < blocks - visible)
+		ereport(NOTICE, (errmsg("column index \"%s\" covers only %u of the %u blocks of \"%s\"",
+								RelationGetRelationName(index), visible, blocks,
+								RelationGetRelationName(heap)),
+						 errdetail("It copies only blocks that VACUUM has marked all-visible."),
+						 errhint("VACUUM the table.")));
+}
+
+/* Every block is read, because the count of rows becomes the table's reltuples. */
+IndexBuildResult *
+column_index_build(Relation heap, Relation index, IndexInfo *info)
+{
+	IndexBuildResult *result = palloc0(sizeof(IndexBuildResult));
+	BufferAccessStrategy strategy = GetAccessStrategy(BAS_BULKREAD);
+	BlockNumber visible = 0;
+	Builder builder;
+
+	check_definition(heap, info);
+	if (RelationGetNumberOfBlocks(index) != 0)
+		elog(ERROR, "index \"%s\" already contains data", RelationGetRelationName(index));
+	builder_start(&builder, heap, index, strategy);
+	directory_reset(&builder.file);
+	pgstat_progress_update_param(PROGRESS_SCAN_BLOCKS_TOTAL, builder.heap_blocks);
+	for (uint32 range = 0; range < ranges_of(builder.heap_blocks); range++)
+	{
+		pgstat_progress_update_param(PROGRESS_SCAN_BLOCKS_DONE, (int64) range * RANGE_BLOCKS);
+		if (range < MAX_RANGES)
+		{
+			build_range(&builder, range, existing_blocks(&builder, range));
+			result->index_tuples += builder.copy->rows;
+		}
+		else
+		{
+			heap_copy_range(builder.copy, range, existing_blocks(&builder, range));
+			heap_copy_refuse_all(builder.copy);
+		}
+		visible += block_set_count(builder.copy->taken);
+	}
+	result->heap_tuples = result->index_tuples + builder.copy->other_rows;
+	builder_end(&builder);
+	FreeAccessStrategy(strategy);
+	notice_if_not_vacuumed(heap, index, visible, builder.heap_blocks);
+	return result;
+}

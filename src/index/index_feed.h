@@ -1,0 +1,29 @@
+/*
+ * index_feed.h
+ *	  The usable rows of a range, as batches.
+ */
+#ifndef CPSELECT_INDEX_FEED_H
+#define CPSELECT_INDEX_FEED_H
+
+#include "expr/feed.h"
+#include "index/reader.h"
+
+/*
+ * In the current context.  Its `next` returns 0 at the end of each range.  Rows come
+ * in the order that the heap had them when they were copied.  Within a range, equal
+ * values of a type that is passed by reference are one pointer, but for numerics and
+ * intervals; the next range reuses the addresses.
+ */
+extern Feed *index_feed_create(IndexReader *reader);
+
+/* Like the feed's `want`, but it fills the caller's vector. */
+extern void index_feed_supply(Feed *feed, AttrNumber column, Vector *vector);
+
+/*
+ * Takes all that the wanted columns need, so that no row depends on the index any
+ * more.  Returns false if the segment has been replaced: then the feed has no rows,
+ * and the whole range must be read from the heap.
+ */
+extern bool index_feed_open(Feed *feed, const RangeCopy *copy);
+
+#endif

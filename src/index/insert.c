@@ -1,0 +1,76 @@
+/*
+ * insert.c
+ *	  A new row makes the copy of its block stale.
+ *
+ * A stale bit is cleared by the next copy of its range, so in general it must be
+ * tested for every row.  But while a row of a running statement is in a block, the
+ * block cannot become all-visible, and no copy can have it.  So a bulk load tests
+ * only for the first rows of each block.
+ */
+#include "postgres.h"
+
+#include "access/htup_details.h"
+#include "access/xact.h"
+
+#include "index/directory.h"
+#include "index/insert.h"
+
+typedef struct Inserter
+{
+	IndexFile file;
+	BlockNumber last_block;
+	SubTransactionId held_by; /* it has a row in last_block, and marked the block after that */
+} Inserter;
+
+/*
+ * Not so a row of COPY FREEZE, one that CREATE INDEX CONCURRENTLY has found, or one
+ * that ON CONFLICT may yet take back.
+ */
+static bool
+keeps_block_from_all_visible(Relation heap, ItemPointer tid)
+{
+	Buffer buffer = ReadBuffer(heap, ItemPointerGetBlockNumber(tid));
+	Page page = BufferGetPage(buffer);
+	ItemId item;
+	bool keeps = false;
+
+	LockBuffer(buffer, BUFFER_LOCK_SHARE);
+	item = PageGetItemId(page, ItemPointerGetOffsetNumber(tid));
+	if (!PageIsAllVisible(page) && ItemIdIsNormal(item))
+	{
+		HeapTupleHeader tuple = (HeapTupleHeader) PageGetItem(page, item);
+
+		keeps = !HeapTupleHeaderIsSpeculative(tuple) &&
+				TransactionIdIsCurrentTransactionId(HeapTupleHeaderGetXmin(tuple));
+	}
+	UnlockReleaseBuffer(buffer);
+	return keeps;
+}
+
+bool
+column_index_insert(Relation index, Datum *values, bool *isnull, ItemPointer tid, Relation heap,
+					IndexUniqueCheck unique, bool unchanged, IndexInfo *info)
+{
+	Inserter *inserter = info->ii_AmCache;
+	BlockNumber block = ItemPointerGetBlockNumber(tid);
+	BlockSet blocks = {0};
+
+	if (inserter == NULL)
+	{
+		inserter = info->ii_AmCache = MemoryContextAlloc(info->ii_Context, sizeof(Inserter));
+		*inserter = (Inserter){index_file(index, RBM_NORMAL), InvalidBlockNumber};
+	}
+	if (block == inserter->last_block && inserter->held_by == GetCurrentSubTransactionId())
+		return false;
+
+	block_set_add(&blocks, block % RANGE_BLOCKS);
+	inserter->file.index = index;
+	entry_mark_stale(&inserter->file, block / RANGE_BLOCKS, blocks);
+
+	/* Scattered rows would gain nothing from the look at the heap. */
+	inserter->held_by = block == inserter->last_block && keeps_block_from_all_visible(heap, tid)
+							? GetCurrentSubTransactionId()
+							: InvalidSubTransactionId;
+	inserter->last_block = block;
+	return false;
+}

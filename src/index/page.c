@@ -1,0 +1,100 @@
+/*
+ * page.c
+ *	  Reading and writing the labelled pages of a column index.
+ *
+ * A page may be reused at any moment, and replay on a standby waits for no pin.
+ * So nothing in a page is believed unless its label was seen under the same lock.
+ */
+#include "postgres.h"
+
+#include "access/generic_xlog.h"
+
+#include "index/page.h"
+#include "select/vectorized.h"
+
+/*
+ * It is verified at every read, where a CRC would cost as much as the selection.
+ * The weights are odd, so a change to any one word shows.
+ */
+VECTORIZED uint32
+checksum_of(const void *data, Size bytes)
+{
+	const uint32 *words = data;
+	uint32 sum = FORMAT_MAGIC;
+	uint32 weight = 1;
+
+	for (Size i = 0; i < bytes / sizeof(uint32); i++, weight += 2)
+		sum += words[i] * weight;
+	return sum;
+}
+
+Buffer
+page_lock(IndexFile *file, BlockNumber number, PageLabel label, int lock_mode)
+{
+	Buffer buffer;
+
+	if (number >= file->known_pages)
+		file->known_pages = RelationGetNumberOfBlocks(file->index);
+	if (number >= file->known_pages)
+		return InvalidBuffer;
+	buffer = ReadBufferExtended(file->index, MAIN_FORKNUM, number, file->mode, NULL);
+	LockBuffer(buffer, lock_mode);
+	if (memcmp(&page_in(buffer)->label, &label, sizeof(label)) == 0)
+		return buffer;
+	UnlockReleaseBuffer(buffer);
+	return InvalidBuffer;
+}
+
+bool
+page_read(IndexFile *file, BlockNumber number, PageLabel label, Size offset, Size bytes, void *to)
+{
+	Buffer buffer = page_lock(file, number, label, BUFFER_LOCK_SHARE);
+	bool intact;
+
+	if (!BufferIsValid(buffer))
+		return false;
+	memcpy(to, page_in(buffer)->payload + offset, bytes);
+	intact = page_is_intact(buffer);
+	UnlockReleaseBuffer(buffer);
+	return intact;
+}
+
+void
+page_fill(Page page, PageLabel label, const void *payload, Size bytes)
+{
+	IndexPage *ours = (IndexPage *) page;
+
+	PageInit(page, BLCKSZ, 0);
+	ours->label = label;
+	memcpy(ours->payload, payload, bytes);
+	ours->checksum = checksum_of(ours->payload, PAYLOAD_BYTES);
+
+	/* The log leaves out what follows, and replay makes it zeros. */
+	((PageHeader) page)->pd_lower = PAYLOAD_START + bytes;
+}
+
+/* Only one process at a time adds pages, so it needs no extension lock. */
+BlockNumber
+page_write(IndexFile *file, BlockNumber number, PageLabel label, const void *payload, Size bytes)
+{
+	Buffer buffer = ReadBufferExtended(file->index, MAIN_FORKNUM, number, RBM_ZERO_AND_LOCK, NULL);
+	GenericXLogState *record = GenericXLogStart(file->index);
+
+	page_fill(GenericXLogRegisterBuffer(record, buffer, GENERIC_XLOG_FULL_IMAGE), label, payload,
+			  bytes);
+	GenericXLogFinish(record);
+	number = BufferGetBlockNumber(buffer);
+	UnlockReleaseBuffer(buffer);
+	return number;
+}
+
+void
+report_damage(Relation index, int level)
+{
+	ereport(level, (errcode(ERRCODE_INDEX_CORRUPTED),
+					errmsg("column index \"%s\" is damaged, or is not of format version %d",
+						   RelationGetRelationName(index), FORMAT_VERSION),
+					level >= ERROR ? errhint("REINDEX it. The table itself is not affected.")
+								   : errdetail("What cannot be read is discarded, and will be "
+											   "copied from the table again.")));
+}

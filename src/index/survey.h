@@ -1,0 +1,31 @@
+/*
+ * survey.h
+ *	  How much of a table its column index can serve now.  It decides no result.
+ */
+#ifndef CPSELECT_SURVEY_H
+#define CPSELECT_SURVEY_H
+
+#include "utils/rel.h"
+
+#include "index/format.h"
+
+typedef struct IndexSurvey
+{
+	BlockNumber heap_blocks;
+	BlockNumber usable_blocks;
+	uint32 segments;
+} IndexSurvey;
+
+/* Looks at every range.  Damage is an error. */
+extern IndexSurvey index_survey(Relation heap, Relation index);
+
+typedef struct IndexEstimate
+{
+	double usable_share;
+	double row_bytes[MAX_COLUMNS]; /* by the column's place in the index */
+} IndexEstimate;
+
+/* For the planner: it looks at 16 ranges at most.  A damaged one counts as not usable. */
+extern IndexEstimate index_estimate(Relation heap, Relation index);
+
+#endif

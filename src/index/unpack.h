@@ -1,0 +1,56 @@
+/*
+ * unpack.h
+ *	  A private copy of one column of a segment, and how it becomes vectors and keys.
+ */
+#ifndef CPSELECT_UNPACK_H
+#define CPSELECT_UNPACK_H
+
+#include "datatype/timestamp.h"
+
+#include "expr/vector.h"
+#include "index/segment.h"
+
+/* Its memory serves one segment after another. */
+typedef struct ColumnCopy
+{
+	MemoryContext context;
+	Relation index;
+	const ColumnType *type;
+	PackedColumn packed;
+	ColumnParts parts;
+	BlockStarts starts;
+	char *bytes;
+	Size capacity;
+	Datum *entries; /* of the dictionary, listed on first need */
+	Size entry_capacity;
+	bool has_entries;
+	Interval *intervals; /* of a batch */
+} ColumnCopy;
+
+/* In the current context. */
+extern ColumnCopy *column_copy_create(void);
+
+/* Fails as segment.h says. */
+extern bool column_copy_read(ColumnCopy *copy, const Segment *segment, int column);
+
+/* Whole blocks that follow each other, with at most BATCH_ROWS rows. */
+typedef struct BlockRun
+{
+	int first_block;
+	int end_block;
+	uint32 first_row;
+	int rows;
+} BlockRun;
+
+extern void unpack_vector(ColumnCopy *copy, BlockRun run, Vector *vector);
+
+/* At most BATCH_ROWS, of a column that has keys. */
+extern void unpack_keys(const ColumnCopy *copy, uint32 first_value, int count, Key *keys);
+
+extern void unpack_integers(const char *from, int width, int64 base, int count, int64 *to);
+
+/* Turns words into keys, in place.  Only decimals have scales.  Returns false on damage. */
+extern bool words_to_keys(const PackedColumn *packed, Codec codec, int64 *words,
+						  const int64 *scales, int count);
+
+#endif
