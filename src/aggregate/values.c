@@ -36,9 +36,8 @@ add_record(Values *values, MemoryContext context, Datum value)
 		pfree(DatumGetPointer(flat));
 }
 
-/* Adds a list of keys to boxed values, and frees it. */
-static void
-box_keys(Values *values, MemoryContext context, Values *keyed)
+void
+values_box_keys(Values *values, MemoryContext context, Values *keyed)
 {
 	ValueScan scan;
 	Datum key;
@@ -67,7 +66,7 @@ become_boxed(Values *values, MemoryContext context)
 	keyed->type = values->type;
 	key_list_move(&keyed->list, &values->list);
 	values->type = values->type->boxed;
-	box_keys(values, context, keyed);
+	values_box_keys(values, context, keyed);
 	pfree(keyed);
 }
 
@@ -104,7 +103,7 @@ values_import(Values *values, MemoryContext context, StringInfo message, MemoryC
 	keyed = MemoryContextAlloc(context, sizeof(Values));
 	values_init(keyed, &sent_type);
 	key_list_import(&keyed->list, context, message, false, holder);
-	box_keys(values, context, keyed);
+	values_box_keys(values, context, keyed);
 	pfree(keyed);
 }
 

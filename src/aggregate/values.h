@@ -52,6 +52,9 @@ values_add(Values *values, MemoryContext context, Datum value)
 		values_add_boxed(values, context, value);
 }
 
+/* Adds keys to boxed values, and frees their list. */
+extern void values_box_keys(Values *values, MemoryContext context, Values *keyed);
+
 /* See handover.h. */
 extern void values_export(Values *values, StringInfo message, MemoryContext holder);
 extern void values_import(Values *values, MemoryContext context, StringInfo message,

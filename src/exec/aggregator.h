@@ -11,6 +11,7 @@
 #include "lib/stringinfo.h"
 
 #include "expr/evaluator.h"
+#include "scan/whole_range.h"
 
 /* The rows that an aggregator takes from a batch: they have a group, and pass its FILTER. */
 typedef struct Intake
@@ -59,6 +60,9 @@ typedef struct AggregatorMethods
 	/* Optional.  Before a rescan, when parameters may change and scan_context is reset, and at the
 	 * end. */
 	void (*stop)(Aggregator *aggregator);
+
+	/* Optional.  Takes rows that stay in a column index, or else returns false and gets batches. */
+	bool (*add_range)(Aggregator *aggregator, void *state, const WholeRange *range);
 } AggregatorMethods;
 
 typedef struct AggregateCall
@@ -76,6 +80,7 @@ struct Aggregator
 	List *inputs;
 	Size offset; /* of its state in each group */
 	List *calls;
+	bool has_rows; /* those of the batches that are coming, through add_range */
 };
 
 /* Registers the call's FILTER and these expressions as inputs, for one that is not added yet. */

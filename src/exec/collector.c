@@ -8,6 +8,7 @@
 #include "exec/collector.h"
 #include "exec/questionnaire.h"
 #include "exec/quotient.h"
+#include "scan/indexed_keys.h"
 #include "select/vectorized.h"
 
 typedef struct Collector
@@ -119,17 +120,29 @@ add_values(Aggregator *aggregator, const Intake *intake)
 		add_others(collector, intake, vector, rows);
 }
 
+static bool
+add_range(Aggregator *aggregator, void *state, const WholeRange *range)
+{
+	if (!values_add_range(state, aggregator->shared->list_context, range,
+						  list_nth(range->inputs, linitial_int(aggregator->inputs))))
+		return false;
+	questionnaire_evaluate(&((Collector *) aggregator)->questionnaire, aggregator->shared->scratch,
+						   aggregator->shared->scan_context, range->rows > 0, false);
+	return true;
+}
+
 static void
 export_values(Aggregator *aggregator, void *state, StringInfo message)
 {
-	values_export(state, message, aggregator->shared->scan_context);
+	indexed_values_export(state, message, aggregator->shared->scan_context);
 }
 
 static void
 import_values(Aggregator *aggregator, void *state, StringInfo message)
 {
-	values_import(state, aggregator->shared->list_context, message,
-				  aggregator->shared->scan_context);
+	indexed_values_import(state, aggregator->shared->list_context, message,
+						  aggregator->shared->scan_context,
+						  aggregator->shared->node->state->es_snapshot);
 }
 
 static void
@@ -153,7 +166,8 @@ forget_arguments(Aggregator *aggregator)
 }
 
 static const AggregatorMethods collector_methods = {start_values,  add_values,	  export_values,
-													import_values, finish_values, forget_arguments};
+													import_values, finish_values, forget_arguments,
+													add_range};
 
 static Expr *
 function_of(const Quotient *quotient)

@@ -25,6 +25,22 @@ add_rows(Aggregator *aggregator, const Intake *intake)
 			++*(int64 *) (groups[row] + offset);
 }
 
+static bool
+add_range(Aggregator *aggregator, void *state, const WholeRange *range)
+{
+	uint32 count = range->rows;
+
+	if (aggregator->inputs != NIL)
+	{
+		const Var *column = list_nth(range->inputs, linitial_int(aggregator->inputs));
+
+		if (!IsA(column, Var) || !range->count(range, column->varattno, &count))
+			return false;
+	}
+	*(int64 *) state += count;
+	return true;
+}
+
 static void
 export_count(Aggregator *aggregator, void *state, StringInfo message)
 {
@@ -49,8 +65,8 @@ finish_count(Aggregator *aggregator, void *state, TupleTableSlot *slot)
 bool
 take_count(Aggregators *shared, const Aggref *aggref, int output, Statistic statistic)
 {
-	static const AggregatorMethods methods = {NULL, add_rows, export_count, import_count,
-											  finish_count};
+	static const AggregatorMethods methods = {NULL,			add_rows, export_count, import_count,
+											  finish_count, NULL,	  add_range};
 
 	return statistic == STAT_COUNT &&
 		   join_companion(shared, &methods, sizeof(int64), aggref, output, statistic);

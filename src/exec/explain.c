@@ -11,6 +11,7 @@
 
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
+#include "utils/builtins.h"
 #include "utils/ruleutils.h"
 
 #include "exec/explain.h"
@@ -53,6 +54,36 @@ row_by_row(List *expressions)
 }
 
 static void
+explain_indexes(PlanState *node, const Supply *supply, ExplainState *explain)
+{
+	List *names = NIL;
+	double from_index = 0;
+	double skipped = 0;
+	ListCell *cell;
+
+	foreach (cell, supply_indexes(supply))
+	{
+		const char *name = RelationGetRelationName((Relation) lfirst(cell));
+
+		names =
+			lappend(names, (char *) (explain->format == EXPLAIN_FORMAT_TEXT ? quote_identifier(name)
+																			: name));
+	}
+	ExplainPropertyList("Column Index", names, explain);
+	if (!explain->analyze)
+		return;
+	foreach (cell, supply_tapped_scans(supply))
+		if (IsA(lfirst(cell), SeqScanState))
+		{
+			from_index += ((PlanState *) lfirst(cell))->instrument->ntuples2;
+			skipped += ((PlanState *) lfirst(cell))->instrument->nfiltered2;
+		}
+	ExplainPropertyFloat("Blocks from Index", NULL, from_index, 0, explain);
+	ExplainPropertyFloat("Blocks from Heap", NULL, node->instrument->ntuples2, 0, explain);
+	ExplainPropertyFloat("Blocks Skipped", NULL, skipped, 0, explain);
+}
+
+static void
 explain_input(PlanState *node, const Supply *supply, List *context, ExplainState *explain)
 {
 	List *slow = row_by_row(supply_expressions(supply));
@@ -65,7 +96,9 @@ explain_input(PlanState *node, const Supply *supply, List *context, ExplainState
 	ExplainPropertyText("Input", any_pages ? "pages" : "rows", explain);
 	if (slow != NIL)
 		ExplainPropertyList("Row by Row", deparse_all(slow, context, explain), explain);
-	if (explain->analyze && any_pages)
+	if (supply_indexes(supply) != NIL)
+		explain_indexes(node, supply, explain);
+	else if (explain->analyze && any_pages)
 		ExplainPropertyFloat("Pages", NULL, node->instrument->ntuples2, 0, explain);
 }
 

@@ -205,7 +205,7 @@ add_rows(Grouping *grouping, Vector **inputs, Rows rows)
 							  ? rows
 							  : rows_true(inputs[aggregator->guard], rows, buffer);
 		guard = aggregator->guard;
-		if (intake.rows.count > 0)
+		if (intake.rows.count > 0 && !aggregator->has_rows)
 			aggregator->methods->add(aggregator, &intake);
 	}
 }
@@ -259,6 +259,30 @@ grouping_consume(Grouping *grouping, const Batch *batch)
 		choose_set(grouping, set, batch->inputs);
 		take_rows(grouping, grouping->masked, batch->rows);
 	}
+}
+
+bool
+grouping_take_range(void *state, const WholeRange *range)
+{
+	Grouping *grouping = state;
+	MemoryContext caller =
+		MemoryContextSwitchTo(grouping->aggregators.scratch->ecxt_per_tuple_memory);
+	bool all = true;
+	ListCell *cell;
+
+	foreach (cell, grouping->aggregators.items)
+	{
+		Aggregator *aggregator = lfirst(cell);
+
+		aggregator->has_rows = range != NULL && aggregator->guard == NO_GUARD &&
+							   aggregator->methods->add_range != NULL &&
+							   aggregator->methods->add_range(
+								   aggregator, state_in(aggregator, grouping->groups[0]), range);
+		all &= aggregator->has_rows;
+	}
+	MemoryContextSwitchTo(caller);
+	ResetExprContext(grouping->aggregators.scratch);
+	return all;
 }
 
 void

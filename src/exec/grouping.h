@@ -38,6 +38,9 @@ extern void grouping_start_input(Grouping *grouping);
 
 extern void grouping_consume(Grouping *grouping, const Batch *batch);
 
+/* A RangeTaker, for a grouping with no keys and no sets. */
+extern bool grouping_take_range(void *state, const WholeRange *range);
+
 /* Drops the groups of this round. */
 extern void grouping_clear_round(Grouping *grouping);
 

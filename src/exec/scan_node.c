@@ -57,6 +57,10 @@ begin_scan(CustomScanState *state, EState *estate, int flags)
 
 	node->grouping = grouping_create(plan, &state->ss.ps);
 	node->supply = supply_create(&state->ss.ps, outerPlanState(node), node->grouping->inputs);
+	supply_use_indexes(
+		node->supply, plan.indexes,
+		(RangeTaker){node->grouping->aggregators.grouped ? NULL : grouping_take_range,
+					 node->grouping});
 	foreach (cell, scan->custom_exprs)
 		if (lfirst_node(Param, cell)->paramkind == PARAM_EXEC)
 			node->own_params = bms_add_member(node->own_params, lfirst_node(Param, cell)->paramid);
@@ -155,7 +159,7 @@ end_scan(CustomScanState *state)
 {
 	ScanNode *node = (ScanNode *) state;
 
-	supply_stop(node->supply);
+	supply_end(node->supply);
 	grouping_stop(node->grouping);
 	ExecEndNode(outerPlanState(node));
 }

@@ -36,6 +36,9 @@ typedef struct ScanPlan
 
 	/* For the scan tuple, once the planner is done with it: see show_through_outer_plan */
 	List *shown;
+
+	/* The OIDs of the column indexes that the sequential scans below it read */
+	List *indexes;
 } ScanPlan;
 
 static inline List *
@@ -43,7 +46,7 @@ scan_plan_to_list(ScanPlan plan)
 {
 	return list_concat(
 		list_make4(makeInteger(plan.stage), plan.columns, plan.group_clauses, plan.sets),
-		list_make3(plan.grouping_functions, plan.aggrefs, plan.shown));
+		list_make4(plan.grouping_functions, plan.aggrefs, plan.shown, plan.indexes));
 }
 
 static inline ScanPlan
@@ -51,7 +54,7 @@ scan_plan_from_list(List *items)
 {
 	return (ScanPlan){intVal(linitial(items)), lsecond(items),	   lthird(items),
 					  lfourth(items),		   list_nth(items, 4), list_nth(items, 5),
-					  list_nth(items, 6)};
+					  list_nth(items, 6),	   list_nth(items, 7)};
 }
 
 #endif

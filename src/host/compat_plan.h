@@ -6,6 +6,7 @@
 #define CPSELECT_COMPAT_PLAN_H
 
 #include "optimizer/appendinfo.h"
+#include "optimizer/cost.h"
 #include "parser/parse_relation.h"
 #include "rewrite/rewriteManip.h"
 
@@ -17,6 +18,31 @@ inherit_disabled_nodes(Path *path, const Path *child)
 {
 #if PG_VERSION_NUM >= 180000
 	path->disabled_nodes = child->disabled_nodes;
+#endif
+}
+
+/* Undoes what enable_seqscan has done to a path.  Returns the share of its cost that is left. */
+static inline double
+enable_sequential_path(Path *path)
+{
+	Cost before = path->total_cost;
+
+#if PG_VERSION_NUM >= 180000
+	path->disabled_nodes = 0;
+#else
+	path->startup_cost -= enable_seqscan ? 0 : disable_cost;
+	path->total_cost -= enable_seqscan ? 0 : disable_cost;
+#endif
+	return before > 0 ? path->total_cost / before : 1;
+}
+
+/* For a copy of an Append that has other children. */
+static inline void
+recount_disabled_nodes(AppendPath *append)
+{
+#if PG_VERSION_NUM >= 180000
+	append->path.disabled_nodes = 0;
+	foreach_ptr(Path, child, append->subpaths) append->path.disabled_nodes += child->disabled_nodes;
 #endif
 }
 

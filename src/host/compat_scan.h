@@ -55,30 +55,33 @@ next_block_of_scan(HeapScanDesc scan)
 #endif
 
 /*
- * Pins the page that a forward scan reads next.  After InvalidBuffer it needs a rescan.
- *
  * Pages that were read in order mostly lie in consecutive buffers, and trying the next one
  * spares a lookup that misses the processor's cache three times.  It would count as a use
  * of the buffer, which a large scan must not do.
  */
+static inline Buffer
+read_buffer_after(Relation relation, BlockNumber block, BufferAccessStrategy strategy,
+				  Buffer previous)
+{
+	if (strategy != NULL || previous <= 0 || previous >= NBuffers ||
+		!ReadRecentBuffer(STORAGE_OF(relation), MAIN_FORKNUM, block, previous + 1))
+		return ReadBufferExtended(relation, MAIN_FORKNUM, block, RBM_NORMAL, strategy);
+	pgstat_count_buffer_read(relation);
+	pgstat_count_buffer_hit(relation);
+	return previous + 1;
+}
+
+/* Pins the page that a forward scan reads next.  After InvalidBuffer it needs a rescan. */
 static inline Buffer
 next_buffer_of_scan(HeapScanDesc scan, Buffer previous)
 {
 #if PG_VERSION_NUM >= 170000
 	return read_stream_next_buffer(scan->rs_read_stream, NULL);
 #else
-	Relation relation = scan->rs_base.rs_rd;
-
 	scan->rs_cblock = next_block_of_scan(scan);
 	if (scan->rs_cblock == InvalidBlockNumber)
 		return InvalidBuffer;
-	if (scan->rs_strategy != NULL || previous <= 0 || previous >= NBuffers ||
-		!ReadRecentBuffer(STORAGE_OF(relation), MAIN_FORKNUM, scan->rs_cblock, previous + 1))
-		return ReadBufferExtended(relation, MAIN_FORKNUM, scan->rs_cblock, RBM_NORMAL,
-								  scan->rs_strategy);
-	pgstat_count_buffer_read(relation);
-	pgstat_count_buffer_hit(relation);
-	return previous + 1;
+	return read_buffer_after(scan->rs_base.rs_rd, scan->rs_cblock, scan->rs_strategy, previous);
 #endif
 }
 

@@ -50,6 +50,16 @@ block_set_full(void)
 }
 
 static inline BlockSet
+block_set_first(int count)
+{
+	BlockSet set = {0};
+
+	for (int i = 0; i * 64 < count; i++)
+		set.words[i] = PG_UINT64_MAX >> Max(64 * (i + 1) - count, 0);
+	return set;
+}
+
+static inline BlockSet
 block_set_union(BlockSet a, BlockSet b)
 {
 	for (Size i = 0; i < lengthof(a.words); i++)

@@ -63,12 +63,9 @@ builder_end(Builder *builder)
 static BlockSet
 existing_blocks(const Builder *builder, uint32 range)
 {
-	BlockSet blocks = {0};
+	int64 count = builder->heap_blocks - (int64) range * RANGE_BLOCKS;
 
-	for (int block = 0; block < RANGE_BLOCKS; block++)
-		if ((uint64) range * RANGE_BLOCKS + block < builder->heap_blocks)
-			block_set_add(&blocks, block);
-	return blocks;
+	return block_set_first((int) Min(Max(count, 0), RANGE_BLOCKS));
 }
 
 /* Returns false if the bytes are more than a head can list. */

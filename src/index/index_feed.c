@@ -29,19 +29,6 @@ typedef struct IndexFeed
 	uint64 batch;
 } IndexFeed;
 
-void
-index_feed_supply(Feed *base, AttrNumber column, Vector *vector)
-{
-	IndexFeed *feed = (IndexFeed *) base;
-	FedColumn *fed = &feed->columns[reader_column(feed->reader, column)];
-	MemoryContext caller = MemoryContextSwitchTo(feed->context);
-
-	fed->vector = vector;
-	if (fed->copy == NULL)
-		fed->copy = column_copy_create();
-	MemoryContextSwitchTo(caller);
-}
-
 static Vector *
 want_column(Feed *base, AttrNumber column, Oid type)
 {
@@ -50,7 +37,10 @@ want_column(Feed *base, AttrNumber column, Oid type)
 	MemoryContext caller = MemoryContextSwitchTo(feed->context);
 
 	if (fed->vector == NULL)
-		index_feed_supply(base, column, vector_create(type));
+	{
+		fed->vector = vector_create(type);
+		fed->copy = column_copy_create();
+	}
 	MemoryContextSwitchTo(caller);
 	return fed->vector;
 }

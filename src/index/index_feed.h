@@ -16,9 +16,6 @@
  */
 extern Feed *index_feed_create(IndexReader *reader);
 
-/* Like the feed's `want`, but it fills the caller's vector. */
-extern void index_feed_supply(Feed *feed, AttrNumber column, Vector *vector);
-
 /*
  * Takes all that the wanted columns need, so that no row depends on the index any
  * more.  Returns false if the segment has been replaced: then the feed has no rows,

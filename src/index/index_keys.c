@@ -84,22 +84,18 @@ lock_byte(IndexKeys *keys, uint64 offset, bool verify)
 }
 
 bool
-index_keys_count(IndexKeys *keys, const RangeCopy *copy, KeyCount *count)
+index_keys_count(IndexKeys *keys, const RangeCopy *copy, uint32 *count)
 {
-	*count = (KeyCount){0};
+	*count = 0;
 	if (!take_segment(keys, copy))
 		return false;
 	for (int block = 0; block < RANGE_BLOCKS; block++)
 		if (block_set_has(&copy->usable, block))
-		{
-			count->rows += keys->segment->head.block_rows[block];
-			count->keys += keys->starts[block + 1] - keys->starts[block];
-		}
+			*count += keys->starts[block + 1] - keys->starts[block];
 	return true;
 }
 
-/* Takes from the set the blocks from `block` on that follow each other and fit.  Returns the end.
- */
+/* Takes from the set the run of blocks from `block` on that fits.  Returns its end. */
 static int
 take_blocks(const IndexKeys *keys, BlockSet *unread, int block, uint32 room)
 {

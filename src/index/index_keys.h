@@ -8,27 +8,19 @@
 #define CPSELECT_INDEX_KEYS_H
 
 #include "index/reader.h"
+#include "select/segments.h"
 
 typedef struct IndexKeys IndexKeys;
 
 /* In the current context. */
 extern IndexKeys *index_keys_create(IndexReader *reader, AttrNumber column);
 
-typedef struct KeyCount
-{
-	uint32 rows; /* with the NULLs */
-	uint32 keys;
-} KeyCount;
-
 /*
  * Reads the head, and for a column with NULLs one page more.  Returns false if some
  * value of the segment has no key, or if it has been replaced.  The two functions
  * below are only for a copy that has been counted.
  */
-extern bool index_keys_count(IndexKeys *keys, const RangeCopy *copy, KeyCount *count);
-
-/* A page may be locked meanwhile, so it must be quick, and must not read the index. */
-typedef void (*KeyVisitor)(void *state, const Key *keys, size_t count);
+extern bool index_keys_count(IndexKeys *keys, const RangeCopy *copy, uint32 *count);
 
 /*
  * Hands over runs of whole blocks.  Returns false if the segment has been replaced:

@@ -22,28 +22,19 @@
 #include "index/reader.h"
 #include "index/visible.h"
 
-typedef struct Bounds
-{
-	bool given;
-	Key low;
-	Key high;
-} Bounds;
-
 struct IndexReader
 {
 	Relation heap;
 	IndexFile file;
 	bool serves;
 	Segment *segment;
-	Bounds bounds[MAX_COLUMNS];
 };
 
 /* Under SERIALIZABLE, heap_delete looks for conflicts before it clears the map. */
 bool
-index_serves_snapshot(Snapshot snapshot)
+index_serves_transaction(void)
 {
-	return snapshot->snapshot_type == SNAPSHOT_MVCC && !IsolationIsSerializable() &&
-		   !snapshots_can_expire();
+	return !IsolationIsSerializable() && !snapshots_can_expire();
 }
 
 IndexReader *
@@ -53,10 +44,9 @@ index_reader_open(Relation heap, Relation index, Snapshot snapshot)
 
 	reader->heap = heap;
 	reader->file = index_file(index, RBM_NORMAL);
-	reader->serves = index->rd_index->indisvalid && index_serves_snapshot(snapshot);
+	reader->serves = index->rd_index->indisvalid && snapshot->snapshot_type == SNAPSHOT_MVCC &&
+					 index_serves_transaction();
 	reader->segment = segment_create(&reader->file);
-	if (reader->serves)
-		pgstat_count_index_scan(index);
 	return reader;
 }
 
@@ -69,66 +59,7 @@ reader_index(const IndexReader *reader)
 int
 reader_column(const IndexReader *reader, AttrNumber column)
 {
-	int place = index_column_of(reader->file.index, column);
-
-	if (place < 0)
-		elog(ERROR, "index \"%s\" does not have column %d",
-			 RelationGetRelationName(reader->file.index), column);
-	return place;
-}
-
-void
-index_reader_bound(IndexReader *reader, AttrNumber column, Key low, Key high)
-{
-	Bounds *bounds = &reader->bounds[reader_column(reader, column)];
-
-	*bounds = bounds->given ? (Bounds){true, Max(low, bounds->low), Min(high, bounds->high)}
-							: (Bounds){true, low, high};
-}
-
-void
-index_reader_clear_bounds(IndexReader *reader)
-{
-	memset(reader->bounds, 0, sizeof(reader->bounds));
-}
-
-void
-keys_of_equals(Codec codec, Key key, Key *first, Key *last)
-{
-	Key form_bits = codec == CODEC_NUMERIC ? KEY_SCALES - 1 : codec == CODEC_INTERVAL;
-	bool is_zero = (codec == CODEC_FLOAT32 || codec == CODEC_FLOAT64) && (key == -1 || key == 0);
-
-	*first = is_zero ? -1 : key & ~form_bits;
-	*last = is_zero ? 0 : key | form_bits;
-}
-
-/* The least and greatest keys are of all the copied rows, so they hold for the usable ones. */
-static RangeVerdict
-column_verdict(const IndexReader *reader, int place)
-{
-	const SegmentHead *head = &reader->segment->head;
-	const PackedColumn *column = &head->columns[place];
-	const Bounds *bounds = &reader->bounds[place];
-
-	if (!bounds->given)
-		return RANGE_WITHIN;
-	if (column->values == 0)
-		return RANGE_OUTSIDE;
-	if (!column->has_keys)
-		return RANGE_OVERLAPS;
-	if (Max(column->least, bounds->low) > Min(column->greatest, bounds->high))
-		return RANGE_OUTSIDE;
-	return column->values == head->rows && column->least >= bounds->low &&
-				   column->greatest <= bounds->high
-			   ? RANGE_WITHIN
-			   : RANGE_OVERLAPS;
-}
-
-RangeVerdict
-index_column_verdict(const IndexReader *reader, AttrNumber column)
-{
-	Assert(reader->segment->identity != 0);
-	return column_verdict(reader, reader_column(reader, column));
+	return segment_column(reader->segment, column);
 }
 
 static Entry
@@ -184,26 +115,20 @@ find_usable_blocks(IndexReader *reader, RangeCopy *copy)
 	return true;
 }
 
-RangeVerdict
-index_find_copy(IndexReader *reader, uint32 range, RangeCopy *copy)
+const Segment *
+index_find_copy(IndexReader *reader, uint32 range, BlockSet blocks, RangeCopy *copy)
 {
 	RangeCopy found = {.range = range};
-	RangeVerdict verdict = RANGE_WITHIN;
 
 	CHECK_FOR_INTERRUPTS();
 	*copy = found;
 	if (!reader->serves || !find_usable_blocks(reader, &found) ||
 		reader_segment(reader, &found) == NULL)
-		return RANGE_NO_COPY;
+		return NULL;
 	found.usable = block_set_minus(found.usable, reader->segment->head.refused);
+	found.usable = block_set_minus(found.usable, block_set_minus(block_set_full(), blocks));
 	if (block_set_count(found.usable) == 0)
-		return RANGE_NO_COPY;
+		return NULL;
 	*copy = found;
-	for (int i = 0; i < RelationGetNumberOfAttributes(reader->file.index); i++)
-	{
-		RangeVerdict own = column_verdict(reader, i);
-
-		verdict = Min(verdict, own);
-	}
-	return verdict;
+	return reader->segment;
 }

@@ -27,17 +27,8 @@ typedef struct RangeCopy
 	BlockSet usable; /* the other blocks must be read from the heap */
 } RangeCopy;
 
-/* Of the usable rows.  A NULL is outside any bounds. */
-typedef enum RangeVerdict
-{
-	RANGE_NO_COPY, /* no block is usable */
-	RANGE_OUTSIDE, /* none is within the bounds */
-	RANGE_OVERLAPS,
-	RANGE_WITHIN /* all are within all the bounds, or there are no bounds */
-} RangeVerdict;
-
-/* It also depends on the isolation level, so ask when the query runs. */
-extern bool index_serves_snapshot(Snapshot snapshot);
+/* It depends on the isolation level, so a plan cannot rely on it. */
+extern bool index_serves_transaction(void);
 
 /*
  * In the current context.  The caller keeps both relations open and locked.  For a
@@ -46,23 +37,11 @@ extern bool index_serves_snapshot(Snapshot snapshot);
 extern IndexReader *index_reader_open(Relation heap, Relation index, Snapshot snapshot);
 
 /*
- * Narrows a column to a closed range of the keys of its codec.  A segment in which
- * some value has no key, such as a numeric NaN, overlaps any bounds.
+ * Finds which of these blocks of a range are usable, and reads no column.  Returns their
+ * segment, which lasts until the reader's next call, or NULL if there are none.
  */
-extern void index_reader_bound(IndexReader *reader, AttrNumber column, Key low, Key high);
-extern void index_reader_clear_bounds(IndexReader *reader);
-
-/*
- * Values that SQL holds equal can have several keys: -0 and 0, 1.0 and 1.00, '1 day'
- * and '24:00'.  So x >= c is [first, KEY_MAX], and x > c is [last + 1, KEY_MAX].
- */
-extern void keys_of_equals(Codec codec, Key key, Key *first, Key *last);
-
-/* Reads no column. */
-extern RangeVerdict index_find_copy(IndexReader *reader, uint32 range, RangeCopy *copy);
-
-/* The verdict of one column's bounds alone, on the copy that was just found. */
-extern RangeVerdict index_column_verdict(const IndexReader *reader, AttrNumber column);
+extern const Segment *index_find_copy(IndexReader *reader, uint32 range, BlockSet blocks,
+									  RangeCopy *copy);
 
 /* For the feed and the keys: */
 

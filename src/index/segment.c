@@ -19,6 +19,17 @@ segment_create(IndexFile *file)
 	return segment;
 }
 
+int
+segment_column(const Segment *segment, AttrNumber column)
+{
+	int place = index_column_of(segment->file->index, column);
+
+	if (place < 0)
+		elog(ERROR, "index \"%s\" does not have column %d",
+			 RelationGetRelationName(segment->file->index), column);
+	return place;
+}
+
 static bool
 packing_suits(const PackedColumn *column, const ColumnType *type)
 {

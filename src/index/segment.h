@@ -22,6 +22,9 @@ typedef struct Segment
 /* In the current context. */
 extern Segment *segment_create(IndexFile *file);
 
+/* The place in the index of one of the heap's columns, which it must have. */
+extern int segment_column(const Segment *segment, AttrNumber column);
+
 /* After this, every part that the head describes lies within the segment's bytes. */
 extern bool segment_open(Segment *segment, uint32 range, uint64 identity, BlockNumber head);
 

@@ -16,6 +16,7 @@
 #include "parser/parsetree.h"
 
 #include "host/compat_plan.h"
+#include "plan/column_path.h"
 #include "plan/input_path.h"
 #include "scan/supply.h"
 
@@ -56,7 +57,7 @@ assess_scan(Path *path)
 static void
 consider(InputPath *best, InputPath other)
 {
-	if (is_cheaper(other.path, other.cost, best->path, best->cost))
+	if (other.path != NULL && is_cheaper(other.path, other.cost, best->path, best->cost))
 		*best = other;
 }
 
@@ -73,8 +74,9 @@ assess_as_bitmap(PlannerInfo *root, Path *index_scan, int workers)
 }
 
 static InputPath
-choose_scan(PlannerInfo *root, Path *path, PathTarget *target)
+choose_scan(const Aggregation *aggregation, Path *path, PathTarget *target)
 {
+	PlannerInfo *root = aggregation->root;
 	RelOptInfo *rel = path->parent;
 	PathTarget *rel_target = rel->reltarget;
 	int workers = path->parallel_aware ? path->parallel_workers : 0;
@@ -92,21 +94,26 @@ choose_scan(PlannerInfo *root, Path *path, PathTarget *target)
 		((IndexPath *) path)->indexinfo->amhasgetbitmap &&
 		((IndexPath *) path)->indexorderbys == NIL)
 		consider(&best, assess_as_bitmap(root, path, workers));
+	if (rel->indexlist != NIL)
+		consider(&best, choose_column_index(
+							aggregation, assess_scan(create_seqscan_path(root, rel, NULL, workers)),
+							target));
 	rel->reltarget = rel_target;
 	return best;
 }
 
-static InputPath choose_below(PlannerInfo *root, Path *path);
+static InputPath choose_below(const Aggregation *aggregation, Path *path);
 
 static InputPath
-choose_under_projection(PlannerInfo *root, ProjectionPath *path)
+choose_under_projection(const Aggregation *aggregation, ProjectionPath *path)
 {
+	PlannerInfo *root = aggregation->root;
 	InputPath input = {&path->path, path->path.total_cost};
 
 	/* Otherwise a Result node would come between. */
 	if (!is_heap_scan(root, path->subpath))
 		return input;
-	input = choose_scan(root, path->subpath, path->path.pathtarget);
+	input = choose_scan(aggregation, path->subpath, path->path.pathtarget);
 	input.cost += path->path.total_cost - path->subpath->total_cost;
 	input.path =
 		(Path *) create_projection_path(root, path->path.parent, input.path, path->path.pathtarget);
@@ -114,23 +121,29 @@ choose_under_projection(PlannerInfo *root, ProjectionPath *path)
 }
 
 static InputPath
-choose_under_append(PlannerInfo *root, AppendPath *path)
+choose_under_append(const Aggregation *aggregation, AppendPath *path)
 {
 	AppendPath *copy = memcpy(palloc(sizeof(AppendPath)), path, sizeof(AppendPath));
 	InputPath input = {&copy->path};
 	Cost before = 0;
+	double rows = 0;
 	ListCell *cell;
 
 	copy->subpaths = NIL;
 	foreach (cell, path->subpaths)
 	{
-		InputPath child = choose_below(root, lfirst(cell));
+		InputPath child = choose_below(aggregation, lfirst(cell));
 
 		copy->subpaths = lappend(copy->subpaths, child.path);
 		before += ((Path *) lfirst(cell))->total_cost;
 		input.cost += child.cost;
 		input.any_tapped |= child.any_tapped;
+		input.indexes = list_concat(input.indexes, child.indexes);
+		input.share_in_place += child.share_in_place * child.path->rows;
+		rows += child.path->rows;
 	}
+	input.share_in_place /= Max(rows, 1);
+	recount_disabled_nodes(copy);
 
 	/* The cost of a parallel Append is no plain sum. */
 	input.cost = path->path.total_cost * (before > 0 ? input.cost / before : 1);
@@ -138,14 +151,14 @@ choose_under_append(PlannerInfo *root, AppendPath *path)
 }
 
 static InputPath
-choose_below(PlannerInfo *root, Path *path)
+choose_below(const Aggregation *aggregation, Path *path)
 {
 	if (IsA(path, ProjectionPath))
-		return choose_under_projection(root, (ProjectionPath *) path);
+		return choose_under_projection(aggregation, (ProjectionPath *) path);
 	if (IsA(path, AppendPath) && path->pathkeys == NIL)
-		return choose_under_append(root, (AppendPath *) path);
-	return is_heap_scan(root, path) ? choose_scan(root, path, path->pathtarget)
-									: (InputPath){path, path->total_cost};
+		return choose_under_append(aggregation, (AppendPath *) path);
+	return is_heap_scan(aggregation->root, path) ? choose_scan(aggregation, path, path->pathtarget)
+												 : (InputPath){path, path->total_cost};
 }
 
 InputPath
@@ -156,5 +169,5 @@ choose_input(const Aggregation *aggregation, Path *path)
 		path = ((ProjectionPath *) path)->subpath;
 	if (contain_volatile_functions((Node *) aggregation->aggrefs))
 		return (InputPath){path, path->total_cost};
-	return choose_below(aggregation->root, path);
+	return choose_below(aggregation, path);
 }

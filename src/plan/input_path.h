@@ -12,6 +12,8 @@ typedef struct InputPath
 	Path *path;
 	Cost cost;
 	bool any_tapped;
+	List *indexes;		   /* the OIDs of the column indexes that it reads */
+	double share_in_place; /* of its rows: those that the node needs no batches of */
 } InputPath;
 
 /* The given path for the aggregation's input, or a better one that returns the same rows. */

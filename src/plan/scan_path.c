@@ -100,7 +100,7 @@ cost_scan_path(const Aggregation *aggregation, Path *path, InputPath input, Scan
 		(list_length(aggregation->group_clauses) + calls - Max(aggregation->npercentiles - 1, 0)) *
 		Max(list_length(aggregation->sets), 1);
 	QualCost inputs = stage == STAGE_FINAL ? (QualCost){0} : cost_of_inputs(aggregation);
-	double factor = stage == STAGE_FINAL ? 1 : BATCH_COST_FACTOR;
+	double factor = stage == STAGE_FINAL ? 1 : BATCH_COST_FACTOR * (1 - input.share_in_place);
 	QualCost having;
 
 	cost_qual_eval(&having, stage == STAGE_PARTIAL ? NIL : aggregation->having, aggregation->root);
@@ -126,7 +126,8 @@ create_scan_path(const Aggregation *aggregation, InputPath input, ScanStage stag
 					 aggregation->group_clauses,
 					 aggregation->sets,
 					 stage == STAGE_PARTIAL ? NIL : aggregation->grouping_functions,
-					 aggregation->aggrefs};
+					 aggregation->aggrefs,
+					 .indexes = input.indexes};
 	CustomPath *custom = makeNode(CustomPath);
 	Path *path = &custom->path;
 

@@ -13,10 +13,17 @@
 typedef struct HeapFeed
 {
 	TupleFeed tuples;
-	ScanState *scan;
+	ScanState *scan; /* NULL for chosen blocks */
 	ExecProcNodeMtd next_tuple;
+	Snapshot snapshot;
 	bool at_end;
 	Buffer upcoming; /* pinned ahead, so that its line pointers are on their way to the cache */
+
+	/* For chosen blocks */
+	BufferAccessStrategy strategy;
+	uint32 range;
+	BlockSet blocks;
+	int next_block;
 } HeapFeed;
 
 /* A scan that has ended would start over if it were asked again. */
@@ -37,10 +44,35 @@ end_batch(HeapFeed *feed, bool at_end)
 	return feed->tuples.count;
 }
 
-static Buffer
-look_ahead(HeapScanDesc heap, Buffer previous)
+/* A parallel scan has been begun by now. */
+HeapScanDesc
+begun_scan(ScanState *scan)
 {
-	Buffer buffer = next_buffer_of_scan(heap, previous);
+	if (scan->ss_currentScanDesc == NULL)
+		scan->ss_currentScanDesc =
+			table_beginscan(scan->ss_currentRelation, scan->ps.state->es_snapshot, 0, NULL);
+	return (HeapScanDesc) scan->ss_currentScanDesc;
+}
+
+static Buffer
+next_chosen_buffer(HeapFeed *feed, Buffer previous)
+{
+	while (feed->next_block < RANGE_BLOCKS && !block_set_has(&feed->blocks, feed->next_block))
+	{
+		feed->next_block++;
+		previous = InvalidBuffer;
+	}
+	if (feed->next_block == RANGE_BLOCKS)
+		return InvalidBuffer;
+	return read_buffer_after(feed->tuples.relation, feed->range * RANGE_BLOCKS + feed->next_block++,
+							 feed->strategy, previous);
+}
+
+static Buffer
+look_ahead(HeapFeed *feed, Buffer previous)
+{
+	Buffer buffer = feed->scan != NULL ? next_buffer_of_scan(begun_scan(feed->scan), previous)
+									   : next_chosen_buffer(feed, previous);
 
 	for (int offset = 0; BufferIsValid(buffer) && offset < 256; offset += 64)
 		__builtin_prefetch(BufferGetPage(buffer) + offset);
@@ -51,26 +83,18 @@ static int
 next_pages(Feed *base)
 {
 	HeapFeed *feed = (HeapFeed *) base;
-	ScanState *scan = feed->scan;
-	HeapScanDesc heap;
 
 	if (!start_batch(feed))
 		return 0;
-
-	/* A parallel scan has been begun by now. */
-	if (scan->ss_currentScanDesc == NULL)
-		scan->ss_currentScanDesc =
-			table_beginscan(scan->ss_currentRelation, scan->ps.state->es_snapshot, 0, NULL);
-	heap = (HeapScanDesc) scan->ss_currentScanDesc;
 	if (!BufferIsValid(feed->upcoming))
-		feed->upcoming = look_ahead(heap, InvalidBuffer);
+		feed->upcoming = look_ahead(feed, InvalidBuffer);
 	while (BufferIsValid(feed->upcoming) && tuple_feed_has_room_for_page(&feed->tuples))
 	{
 		Buffer buffer = feed->upcoming;
 
 		CHECK_FOR_INTERRUPTS();
-		feed->upcoming = look_ahead(heap, buffer);
-		tuple_feed_add_page(&feed->tuples, buffer, heap->rs_base.rs_snapshot);
+		feed->upcoming = look_ahead(feed, buffer);
+		tuple_feed_add_page(&feed->tuples, buffer, feed->snapshot);
 	}
 	return end_batch(feed, !BufferIsValid(feed->upcoming));
 }
@@ -129,6 +153,7 @@ heap_feed_create(ScanState *scan, int (*next)(Feed *), ExecProcNodeMtd next_tupl
 
 	tuple_feed_init(&feed->tuples, scan->ss_currentRelation, next);
 	feed->scan = scan;
+	feed->snapshot = scan->ps.state->es_snapshot;
 	feed->next_tuple = next_tuple;
 	return &feed->tuples;
 }
@@ -143,6 +168,27 @@ TupleFeed *
 fetching_feed_create(ScanState *scan, ExecProcNodeMtd next_tuple)
 {
 	return heap_feed_create(scan, next_fetched, next_tuple);
+}
+
+TupleFeed *
+block_feed_create(Relation heap, Snapshot snapshot)
+{
+	HeapFeed *feed = palloc0(sizeof(HeapFeed));
+
+	tuple_feed_init(&feed->tuples, heap, next_pages);
+	feed->snapshot = snapshot;
+	return &feed->tuples;
+}
+
+void
+block_feed_open(TupleFeed *tuples, uint32 range, BlockSet blocks, BufferAccessStrategy strategy)
+{
+	HeapFeed *feed = (HeapFeed *) tuples;
+
+	feed->strategy = strategy;
+	feed->range = range;
+	feed->blocks = blocks;
+	feed->next_block = 0;
 }
 
 void

@@ -8,6 +8,7 @@
  */
 #include "postgres.h"
 
+#include "access/genam.h"
 #include "access/tableam.h"
 #include "executor/executor.h"
 #include "nodes/nodeFuncs.h"
@@ -15,6 +16,7 @@
 #include "optimizer/optimizer.h"
 #include "utils/snapmgr.h"
 
+#include "scan/column_scan.h"
 #include "scan/heap_feeds.h"
 #include "scan/row_feed.h"
 #include "scan/supply.h"
@@ -24,6 +26,7 @@ typedef struct Tap
 	ScanState *scan;
 	ExecProcNodeMtd next_tuple; /* the scan's own */
 	List *carriers;				/* the scan and the Append nodes above it */
+	Relation index;				/* the column index that it reads, or NULL */
 } Tap;
 
 struct Supply
@@ -33,11 +36,13 @@ struct Supply
 	Inputs inputs;
 	ExprContext *context;
 	List *taps;
+	RangeTaker taker;
 	Evaluator *row_evaluator;
 
 	/* Only one tap at a time has its vectors, since there may be thousands of partitions. */
 	MemoryContext tap_context;
 	Tap *prepared;
+	ColumnScan *column_scan; /* if it has an index, and else these two */
 	TupleFeed *feed;
 	Evaluator *tap_evaluator;
 
@@ -200,41 +205,103 @@ inputs_of_tap(const Supply *supply, const Tap *tap)
 								   tap->scan->ps.plan->targetlist);
 }
 
+static Relation
+open_index_for(const Supply *supply, const Tap *tap, List *indexes)
+{
+	List *expressions = list_make2(tap->scan->ps.plan->qual, inputs_of_tap(supply, tap));
+	ListCell *cell;
+
+	foreach (cell, RelationGetIndexList(tap->scan->ss_currentRelation))
+	{
+		Relation index;
+
+		if (!list_member_oid(indexes, lfirst_oid(cell)))
+			continue;
+		index = index_open(lfirst_oid(cell), AccessShareLock);
+		if (index_has_columns(index, expressions))
+			return index;
+		index_close(index, NoLock);
+	}
+	return NULL;
+}
+
+void
+supply_use_indexes(Supply *supply, List *indexes, RangeTaker taker)
+{
+	ListCell *cell;
+
+	supply->taker = taker;
+	foreach (cell, supply->taps)
+	{
+		Tap *tap = lfirst(cell);
+
+		if (indexes != NIL && IsA(tap->scan, SeqScanState))
+			tap->index = open_index_for(supply, tap, indexes);
+	}
+}
+
 static void
 prepare_tap(Supply *supply, Tap *tap)
 {
 	MemoryContext caller = MemoryContextSwitchTo(supply->tap_context);
+	Inputs inputs;
 
 	/* What the last one's functions have registered there must go before their memory does. */
 	ReScanExprContext(supply->context);
 	supply->prepared = NULL;
 	MemoryContextReset(supply->tap_context);
-	supply->feed = IsA(tap->scan, SeqScanState) ? sequential_feed_create(tap->scan)
-												: fetching_feed_create(tap->scan, tap->next_tuple);
-	supply->tap_evaluator = evaluator_create(
-		&supply->feed->feed, tap->scan->ps.plan->qual,
-		(Inputs){inputs_of_tap(supply, tap), supply->inputs.guards}, supply->context);
+	inputs = (Inputs){inputs_of_tap(supply, tap), supply->inputs.guards};
+	if (tap->index != NULL)
+		supply->column_scan =
+			column_scan_create(tap->scan, tap->index, inputs, supply->context, supply->taker);
+	else
+	{
+		supply->feed = IsA(tap->scan, SeqScanState)
+						   ? sequential_feed_create(tap->scan)
+						   : fetching_feed_create(tap->scan, tap->next_tuple);
+		supply->tap_evaluator = evaluator_create(&supply->feed->feed, tap->scan->ps.plan->qual,
+												 inputs, supply->context);
+	}
 	supply->prepared = tap;
 	MemoryContextSwitchTo(caller);
+}
+
+static const Batch *
+next_prepared(Supply *supply, uint64 *rejected)
+{
+	return supply->prepared->index != NULL ? column_scan_next(supply->column_scan, rejected)
+										   : evaluator_next(supply->tap_evaluator, rejected);
+}
+
+static ScanTally
+tally_of_prepared(const Supply *supply)
+{
+	return supply->prepared->index != NULL ? column_scan_tally(supply->column_scan)
+										   : (ScanTally){supply->feed->pages};
 }
 
 /* EXPLAIN shows the rows, the time and the buffers where PostgreSQL would have had them. */
 static const Batch *
 next_instrumented(Supply *supply, Tap *tap)
 {
-	uint64 pages = supply->feed->pages;
+	ScanTally before = tally_of_prepared(supply);
+	ScanTally after;
 	uint64 rejected = 0;
 	const Batch *batch;
 	ListCell *cell;
 
 	foreach (cell, tap->carriers)
 		InstrStartNode(((PlanState *) lfirst(cell))->instrument);
-	batch = evaluator_next(supply->tap_evaluator, &rejected);
+	batch = next_prepared(supply, &rejected);
+	after = tally_of_prepared(supply);
 	foreach (cell, tap->carriers)
 		InstrStopNode(((PlanState *) lfirst(cell))->instrument,
-					  batch != NULL ? batch->rows.count : -1);
+					  (double) (after.rows_in_place - before.rows_in_place) +
+						  (batch != NULL ? batch->rows.count : -1));
 	InstrCountFiltered1(tap->scan, rejected);
-	InstrCountTuples2(supply->node, supply->feed->pages - pages);
+	InstrCountTuples2(supply->node, after.heap_blocks - before.heap_blocks);
+	InstrCountTuples2(tap->scan, after.index_blocks - before.index_blocks);
+	InstrCountFiltered2(tap->scan, after.skipped_blocks - before.skipped_blocks);
 	return batch;
 }
 
@@ -247,7 +314,7 @@ next_of_tap(Supply *supply, Tap *tap)
 	if (supply->prepared != tap)
 		prepare_tap(supply, tap);
 	batch = tap->scan->ps.instrument != NULL ? next_instrumented(supply, tap)
-											 : evaluator_next(supply->tap_evaluator, &rejected);
+											 : next_prepared(supply, &rejected);
 	if (batch == NULL)
 	{
 		ExecSetExecProcNode(&tap->scan->ps, give_end);
@@ -282,14 +349,41 @@ supply_stop(Supply *supply)
 {
 	if (supply->prepared != NULL)
 	{
-		heap_feed_stop(supply->feed);
-		evaluator_rescan(supply->tap_evaluator);
+		if (supply->prepared->index != NULL)
+			column_scan_stop(supply->column_scan);
+		else
+		{
+			heap_feed_stop(supply->feed);
+			evaluator_rescan(supply->tap_evaluator);
+		}
 		ExecSetExecProcNode(&supply->prepared->scan->ps, give_token);
 	}
 	if (supply->row_evaluator != NULL)
 		evaluator_rescan(supply->row_evaluator);
 	supply->current = NULL;
 	supply->amid_rows = supply->at_end = false;
+}
+
+void
+supply_end(Supply *supply)
+{
+	ListCell *cell;
+
+	supply_stop(supply);
+	foreach (cell, supply_indexes(supply))
+		index_close(lfirst(cell), NoLock);
+}
+
+List *
+supply_indexes(const Supply *supply)
+{
+	List *indexes = NIL;
+	ListCell *cell;
+
+	foreach (cell, supply->taps)
+		if (((Tap *) lfirst(cell))->index != NULL)
+			indexes = lappend(indexes, ((Tap *) lfirst(cell))->index);
+	return indexes;
 }
 
 List *

@@ -11,17 +11,29 @@
 #define CPSELECT_SUPPLY_H
 
 #include "expr/evaluator.h"
+#include "scan/whole_range.h"
 
 typedef struct Supply Supply;
 
 /* The inputs refer to the child's output.  The node's instrumentation counts the pages. */
 extern Supply *supply_create(PlanState *node, PlanState *child, Inputs inputs);
 
+/*
+ * Makes sequential scans read those of the column indexes, by OID, that suit them.  Such a
+ * scan's instrumentation counts the blocks from the index in ntuples2, and those that were
+ * skipped in nfiltered2.
+ */
+extern void supply_use_indexes(Supply *supply, List *indexes, RangeTaker taker);
+
 /* Returns NULL after the last.  The current context must be the query's, as for ExecProcNode. */
 extern const Batch *supply_next(Supply *supply);
 
-/* Before the child is rescanned or ended. */
+/* Before the child is rescanned, and before it is ended. */
 extern void supply_stop(Supply *supply);
+extern void supply_end(Supply *supply);
+
+/* The column indexes that it reads, as Relations. */
+extern List *supply_indexes(const Supply *supply);
 
 /* The tapped scans, as ScanStates. */
 extern List *supply_tapped_scans(const Supply *supply);

@@ -18,10 +18,18 @@ cpu_sample(Source *source, Key *out, size_t *size)
 	return true;
 }
 
+static void
+feed_sieve(void *sieve, const Key *keys, size_t count)
+{
+	sieve_feed(sieve, keys, count);
+}
+
 static bool
 cpu_pass(Source *source, Pass *pass)
 {
 	CpuSource *cpu = (CpuSource *) source;
+	KeySegments *segments = cpu->reader->segments;
+	uint64_t own = reader_own_count(cpu->reader);
 	Sieve *sieve;
 	KeyRun run;
 
@@ -29,8 +37,10 @@ cpu_pass(Source *source, Pass *pass)
 	cpu->survivors = ENV_ARRAY(cpu->env, Key, pass->limit + 1);
 	sieve = sieve_begin(cpu->env, pass, source->format, cpu->survivors);
 	cpu->reader->rewind(cpu->reader);
-	while (cpu->reader->next(cpu->reader, &run))
+	for (uint64_t seen = 0; seen < own && cpu->reader->next(cpu->reader, &run); seen += run.count)
 		sieve_feed(sieve, run.keys, run.count);
+	for (size_t i = 0; segments != NULL && i < segments->nsegments; i++)
+		segments->visit(segments, i, feed_sieve, sieve);
 	sieve_end(sieve);
 	cpu->kept = pass_kept(pass);
 	return true;

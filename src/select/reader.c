@@ -33,6 +33,7 @@ void
 reader_sample(KeyReader *reader, Key *out, size_t size)
 {
 	bool skims = reader->skim != NULL && size <= reader->count / DIGEST_STRIDE;
+	uint64_t own = reader_own_count(reader);
 	bool is_digest = false;
 	uint64_t start = 0;
 	size_t taken = 0;
@@ -43,7 +44,7 @@ reader_sample(KeyReader *reader, Key *out, size_t size)
 		out[i] = (Key) sample_position(reader->count, size, i);
 
 	reader->rewind(reader);
-	while (taken < size &&
+	while (taken < size && start < own &&
 		   (skims ? reader->skim(reader, &run, &is_digest) : reader->next(reader, &run)))
 	{
 		for (; taken < size && (uint64_t) out[taken] - start < run.count; taken++)
@@ -54,4 +55,9 @@ reader_sample(KeyReader *reader, Key *out, size_t size)
 		}
 		start += run.count;
 	}
+	if (reader->segments == NULL)
+		return;
+	for (size_t i = taken; i < size; i++)
+		out[i] -= (Key) own;
+	reader->segments->pick(reader->segments, out + taken, size - taken);
 }

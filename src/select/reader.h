@@ -5,7 +5,7 @@
 #ifndef CPSELECT_READER_H
 #define CPSELECT_READER_H
 
-#include "select/key.h"
+#include "select/segments.h"
 
 #define DIGEST_STRIDE 128
 
@@ -40,7 +40,17 @@ struct KeyReader
 
 	/* Optional: a copy of all the keys, or of all but the first run. */
 	StreamId sent_ahead;
+
+	/* Optional: the last of the keys.  `next` copies them, a segment to a run. */
+	KeySegments *segments;
 };
+
+/* The keys that come before those of the segments. */
+static inline uint64_t
+reader_own_count(const KeyReader *reader)
+{
+	return reader->count - (reader->segments != NULL ? reader->segments->count : 0);
+}
 
 typedef struct ArrayReader
 {

@@ -78,7 +78,8 @@ struct ListBody
 	Size chunk_bytes;
 	uint64 closed; /* keys in memory outside the open chunk */
 	uint64 spilled;
-	StreamId stream; /* its copy on a GPU, if one was begun */
+	KeySegments *segments; /* more keys, which stay where they are */
+	StreamId stream;	   /* its copy on a GPU, if one was begun */
 	bool stream_ended;
 	int readers; /* a list does not spill while it is read */
 };
@@ -86,7 +87,12 @@ struct ListBody
 static inline uint64
 key_list_count(const KeyList *list)
 {
-	return list->used + (list->body != NULL ? list->body->closed + list->body->spilled : 0);
+	const ListBody *body = list->body;
+
+	if (body == NULL)
+		return list->used;
+	return list->used + body->closed + body->spilled +
+		   (body->segments != NULL ? body->segments->count : 0);
 }
 
 static inline Key *

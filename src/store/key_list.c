@@ -58,6 +58,13 @@ key_list_outgrow_tiny(KeyList *list, MemoryContext context, bool records)
 		grow(list, context, MAX_TINY_KEYS + 1, records);
 }
 
+KeySegments **
+key_list_segments(KeyList *list, MemoryContext context)
+{
+	key_list_outgrow_tiny(list, context, false);
+	return &list->body->segments;
+}
+
 void
 key_list_extend(KeyList *list, MemoryContext context, const Key *keys, Size count)
 {

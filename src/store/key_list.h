@@ -62,6 +62,9 @@ extern void key_list_spill_if_over(KeyList *list, Size bytes);
 /* Gives the list a body. */
 extern void key_list_outgrow_tiny(KeyList *list, MemoryContext context, bool records);
 
+/* Where a list of keys has its segments, if any.  They must last as long as it does. */
+extern KeySegments **key_list_segments(KeyList *list, MemoryContext context);
+
 /* Moves the contents to another, empty list, or frees them. */
 extern void key_list_move(KeyList *to, KeyList *from);
 extern void key_list_clear(KeyList *list);

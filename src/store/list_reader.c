@@ -1,6 +1,6 @@
 /*
  * list_reader.c
- *	  Reading a list: its chunks, then what it has spilled.
+ *	  Reading a list: its chunks, then what it has spilled, then its segments.
  */
 #include "postgres.h"
 
@@ -23,8 +23,44 @@ rewind_list(KeyReader *base)
 	ListBody *body = reader->list->body;
 
 	reader->tiny_pending = body == NULL && reader->list->used > 0;
+	reader->next_segment = 0;
 	reader->next_chunk = body != NULL ? body->chunks : NULL;
 	start_chain(reader, body != NULL ? body->chains : NULL);
+}
+
+static void
+enlarge_buffer(ListReader *reader, Size bytes)
+{
+	if (bytes <= reader->buffer_bytes)
+		return;
+	if (reader->buffer != NULL)
+		pfree(reader->buffer);
+	reader->buffer = MemoryContextAllocHuge(reader->list->body->store->context, bytes);
+	reader->buffer_bytes = bytes;
+}
+
+static void
+copy_keys(void *end, const Key *keys, size_t count)
+{
+	memcpy(*(Key **) end, keys, count * sizeof(Key));
+	*(Key **) end += count;
+}
+
+static bool
+read_segment(ListReader *reader, KeyRun *run)
+{
+	KeySegments *segments = reader->reader.segments;
+	Size count;
+	Key *end;
+
+	if (segments == NULL || reader->next_segment == segments->nsegments)
+		return false;
+	count = segments->segments[reader->next_segment].count;
+	enlarge_buffer(reader, count * sizeof(Key));
+	end = (Key *) reader->buffer;
+	*run = (KeyRun){.keys = end, .count = count};
+	segments->visit(segments, reader->next_segment++, copy_keys, (void *) &end);
+	return true;
 }
 
 static KeyRun
@@ -34,13 +70,7 @@ read_extent(ListReader *reader, bool digest_only)
 	Size bytes =
 		sizeof(Extent) + (digest_only ? digest_keys(extent.count) : extent.count) * sizeof(Key);
 
-	if (bytes > reader->buffer_bytes)
-	{
-		if (reader->buffer != NULL)
-			pfree(reader->buffer);
-		reader->buffer = MemoryContextAllocHuge(reader->list->body->store->context, bytes);
-		reader->buffer_bytes = bytes;
-	}
+	enlarge_buffer(reader, bytes);
 	spill_file_read(reader->chain->file, extent.offset, reader->buffer, bytes);
 	reader->next_extent = *reader->buffer;
 	return (KeyRun){.keys = (const Key *) (reader->buffer + 1), .count = extent.count};
@@ -70,7 +100,7 @@ read_run(KeyReader *base, KeyRun *run, bool skimming, bool *is_digest)
 	while (reader->chain != NULL && reader->next_extent.count == 0)
 		start_chain(reader, reader->chain->next);
 	if (reader->chain == NULL)
-		return false;
+		return read_segment(reader, run);
 	*is_digest = skimming;
 	*run = read_extent(reader, skimming);
 	return true;
@@ -100,6 +130,7 @@ list_reader_open(ListReader *reader, KeyList *list, KeyFormat format)
 	{
 		sync_open_chunk(list->body);
 		reader->reader.sent_ahead = whole_stream(list->body);
+		reader->reader.segments = list->body->segments;
 		list->body->readers++;
 	}
 	rewind_list(&reader->reader);
@@ -111,6 +142,8 @@ list_reader_close(ListReader *reader)
 {
 	if (reader->buffer != NULL)
 		pfree(reader->buffer);
+	if (reader->reader.segments != NULL)
+		reader->reader.segments->close(reader->reader.segments);
 	if (reader->list->body != NULL)
 		reader->list->body->readers--;
 }

@@ -1,6 +1,6 @@
 /*
  * list_reader.h
- *	  Reading a list: its chunks, then what it has spilled.
+ *	  Reading a list: its chunks, then what it has spilled, then its segments.
  */
 #ifndef CPSELECT_LIST_READER_H
 #define CPSELECT_LIST_READER_H
@@ -16,6 +16,7 @@ typedef struct ListReader
 	Chunk *next_chunk;
 	Chain *chain;
 	Extent next_extent;
+	Size next_segment;
 	Extent *buffer;
 	Size buffer_bytes;
 } ListReader;

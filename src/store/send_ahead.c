@@ -37,7 +37,7 @@ send_emptied_chunk(ListBody *body, Size count)
 StreamId
 whole_stream(const ListBody *body)
 {
-	if (body->stream == NO_STREAM || body->stream_ended ||
+	if (body->stream == NO_STREAM || body->stream_ended || body->segments != NULL ||
 		gpu_sent_count(body->stream) != body->closed + body->spilled)
 		return NO_STREAM;
 	return body->stream;
@@ -47,7 +47,7 @@ whole_stream(const ListBody *body)
 static void
 consider_starting(ListBody *body, Size held_limit)
 {
-	if (body->spilled > 0 || body->store->for_export)
+	if (body->spilled > 0 || body->segments != NULL || body->store->for_export)
 		return;
 	body->stream =
 		gpu_begin_stream(key_list_count(body->list), body->store->expected_keys, held_limit);
