@@ -51,10 +51,14 @@ def test_comments_and_markings(db):
     assert db.rows(uncommented) == []
     markings = db.rows(f"SELECT proname, provolatile, proparallel FROM {FUNCTIONS}")
     assert len(markings) > 50
+    volatile = {
+        "cpselect_devices": ["v", "r"],
+        "cpselect_last_run": ["v", "r"],
+        "cpselect_index_stats": ["v", "r"],
+        "cpselect_refresh": ["v", "u"],
+    }
     for name, *marking in markings:
-        assert marking == (
-            ["v", "r"] if name in ("cpselect_devices", "cpselect_last_run") else ["i", "s"]
-        )
+        assert marking == volatile.get(name, ["i", "s"])
 
 
 def test_the_prefix_is_reserved(db):

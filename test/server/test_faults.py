@@ -63,7 +63,9 @@ def test_an_expanded_operand_is_not_freed_by_its_first_user(db):
             AS 'BEGIN b := b || 3; RETURN a = ANY (b); END';
         CREATE OPERATOR <@@ (LEFTARG = int, RIGHTARG = int[], FUNCTION = is_in)"""
     )
-    assert as_core(db, "SELECT {}, count(*) FROM t WHERE g <@@ (ARRAY[1] || (SELECT 2))")[0][1] == 900
+    assert (
+        as_core(db, "SELECT {}, count(*) FROM t WHERE g <@@ (ARRAY[1] || (SELECT 2))")[0][1] == 900
+    )
     as_core(db, "SELECT {} FROM t WHERE is_in(1, ARRAY[g] || i) AND is_in(3, ARRAY[g] || i)")
     fractions = "ARRAY[0.1::float8] || (SELECT 0.9::float8)"
     ours = db.rows(f"SELECT gpu_quantile_disc(i, {fractions}) FROM t GROUP BY i > 1000 ORDER BY 1")
@@ -216,7 +218,9 @@ def test_a_query_within_a_worker_leaves_no_file_to_a_leader_without_the_library(
 )
 def test_a_toasted_array_of_fractions_is_not_fetched_for_each_row(db, query):
     make_numbers(db, 5000)
-    db.run("CREATE TABLE fractions (a float8[]); ALTER TABLE fractions ALTER a SET STORAGE EXTERNAL")
+    db.run(
+        "CREATE TABLE fractions (a float8[]); ALTER TABLE fractions ALTER a SET STORAGE EXTERNAL"
+    )
     db.run("INSERT INTO fractions SELECT array_agg(i / 1000.0) FROM generate_series(0, 1000) i")
     db.set({**SERIAL, "cpselect.direct_scan": "off"})
     core = "SELECT percentile_disc((SELECT a FROM fractions)) WITHIN GROUP (ORDER BY x) FROM t"
@@ -239,6 +243,8 @@ def test_explain_names_fields_and_counts_every_process(db):
     db.set({**SERIAL, "cpselect.work_mem": "256kB"})
     grouped = "SELECT gpu_median(x + k) m FROM t WHERE i < 9000 GROUP BY i"
     query = f"SELECT (SELECT max(m) FROM ({grouped}) s) FROM generate_series(1, {{}}) k"
-    once, thrice = (re.search(r"Rounds of Groups: (\d+)", db.plan(query.format(n), ANALYZE)) for n in (1, 3))
+    once, thrice = (
+        re.search(r"Rounds of Groups: (\d+)", db.plan(query.format(n), ANALYZE)) for n in (1, 3)
+    )
     assert once[1] == thrice[1]
     assert "Rounds" not in db.plan(query.format(3).replace("BY i", "BY g"), ANALYZE)

@@ -334,3 +334,14 @@ def test_a_forged_reply(db, t, shards):
     with raises("22P03", "invalid reply"):
         db.run(QUERY)
     remote.run("DROP FUNCTION lie CASCADE; CREATE EXTENSION cpselect")
+
+
+def test_rounds_read_a_column_index(db, shards, t):
+    sessions = [shard.connect() for shard in shards]
+    for session in sessions:
+        session.run("CREATE INDEX t_columns ON t USING cpselect (id, x)")
+        session.run("DELETE FROM t WHERE id % 10000 = 7")
+    as_core(db, "SELECT {} FROM t WHERE id > 100", NODE)
+    db.close()
+    scans = "SELECT pg_stat_get_numscans('t_columns'::regclass)"
+    wait_until(lambda: all(each.value(scans) >= 2 for each in sessions), "the scans are counted")
