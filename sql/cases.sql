@@ -16,6 +16,10 @@ FROM unnest(ARRAY['50', '-0.1', '''NaN''', 'ARRAY[0.5, 50]', 'NULL']) k;
 SELECT gpu_percentile_disc(50) WITHIN GROUP (ORDER BY 1.0);
 SELECT gpu_percentile_disc(NULL) WITHIN GROUP (ORDER BY 1.0), gpu_quantile_disc(1.0, NULL);
 
+-- The fraction first, as core has it.  An ordered-set aggregate gets no such hint.
+SELECT gpu_quantile_cont(0.95, x) FROM unnest('{120, 80}'::float8[]) x;
+SELECT gpu_quantile_disc(0.95, x) FROM unnest('{120}'::float8[]) x;
+
 -- NaN of either sign sorts last.
 SELECT gpu_percentile_disc(ARRAY[0.1, 0.9, 1]) WITHIN GROUP (ORDER BY x), gpu_quantile_disc(x, ARRAY[0.1, 0.9, 1])
 FROM (SELECT x FROM (SELECT generate_series(1, 99)::float8 UNION ALL VALUES ('NaN'::float8), ('-NaN')) t (x)

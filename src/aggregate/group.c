@@ -127,7 +127,11 @@ group_note_argument(Accumulator *group, MemoryContext context, Argument argument
 	if (group->argument_settled)
 	{
 		if (!same_argument(group, argument))
-			report_change_in_group("the fraction or rank");
+			ereport(ERROR,
+					(errcode(ERRCODE_INVALID_PARAMETER_VALUE),
+					 errmsg("the fraction or rank changes within a group"),
+					 errhint(SWAPPED_ARGUMENTS_HINT
+							 " Otherwise use a constant, or add the expression to GROUP BY.")));
 		return;
 	}
 

@@ -64,7 +64,8 @@ locate_fraction(Point *point, const Question *question, double fraction, uint64 
 {
 	if (fraction < 0 || fraction > 1 || isnan(fraction))
 		ereport(ERROR, (errcode(ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE),
-						errmsg("percentile value %g is not between 0 and 1", fraction)));
+						errmsg("percentile value %g is not between 0 and 1", fraction),
+						question->is_ordered_set ? 0 : errhint(SWAPPED_ARGUMENTS_HINT)));
 	if (count == 0)
 		return;
 	if (question->kind == ASK_DISCRETE)

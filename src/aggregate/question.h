@@ -7,6 +7,9 @@
 
 #include "value/value_type.h"
 
+/* Core's percentiles, and those of several other databases, have the fraction first. */
+#define SWAPPED_ARGUMENTS_HINT "The arguments may be swapped: the value comes first."
+
 typedef enum QuestionKind
 {
 	ASK_DISCRETE,
