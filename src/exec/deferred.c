@@ -16,6 +16,7 @@
 #include "libpq/pqformat.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
+#include "utils/datum.h"
 #include "utils/fmgroids.h"
 
 #include "exec/deferred.h"
@@ -184,6 +185,7 @@ advance_in_order(Deferred *deferred, Kept *kept, bool is_in_set, TransitionState
 	row_sorter_start(deferred->sorter);
 	for (uint64 i = 0; is_in_set && i < deferred->set.count; i++)
 		add_to_sorter(deferred, entries[i].record, NULL);
+	record_set_clear(&deferred->set);
 	if (!is_in_set)
 		visit_records(deferred, kept, add_to_sorter, NULL);
 	while ((slot = row_sorter_next(deferred->sorter)) != NULL)
@@ -230,7 +232,9 @@ most_frequent(Deferred *deferred)
 		if (run.count > best.count)
 			best = run;
 	}
-	return best.value;
+	return count > 0 ? datumCopy(best.value, deferred->replayed.vectors[0]->by_value,
+								 deferred->replayed.vectors[0]->length)
+					 : (Datum) 0;
 }
 
 static void
@@ -256,6 +260,7 @@ finish_rows(Aggregator *aggregator, void *argument, TupleTableSlot *slot)
 
 		foreach (cell, aggregator->calls)
 			set_result(slot, lfirst(cell), result, !deferred->counts_bytes && kept->count == 0);
+		record_set_clear(&deferred->set);
 		return;
 	}
 
@@ -267,6 +272,7 @@ finish_rows(Aggregator *aggregator, void *argument, TupleTableSlot *slot)
 		advance_in_order(deferred, kept, is_in_set, &state);
 	else
 		visit_records(deferred, kept, advance_by_record, &state);
+	record_set_clear(&deferred->set);
 	MemoryContextSwitchTo(caller);
 	transition_finish(transition, &state, slot);
 }

@@ -25,10 +25,15 @@ take_slots(RecordSet *set, uint64 nslots)
 }
 
 void
-record_set_start(RecordSet *set, uint64 expected)
+record_set_clear(RecordSet *set)
 {
 	arena_reset(&set->arena);
 	set->count = 0;
+}
+
+void
+record_set_start(RecordSet *set, uint64 expected)
+{
 	take_slots(set, pg_nextpower2_64(Min(2 * expected + 2, MAX_FIRST_SLOTS)));
 }
 

@@ -24,7 +24,10 @@ typedef struct RecordSet
 
 extern void record_set_init(RecordSet *set);
 
-/* Empties it, for about so many records with their repeats. */
+/* Gives back its memory. */
+extern void record_set_clear(RecordSet *set);
+
+/* Prepares an empty set for about so many records with their repeats. */
 extern void record_set_start(RecordSet *set, uint64 expected);
 
 /* Adds a copy, or counts it.  Returns false if it is new, and there is no room. */

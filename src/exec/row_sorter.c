@@ -86,12 +86,8 @@ row_sorter_start(RowSorter *sorter)
 {
 	MemoryContext caller = MemoryContextSwitchTo(sorter->context);
 
-	ExecClearTuple(sorter->current);
-	ExecClearTuple(sorter->previous);
 	sorter->is_sorted = false;
-	if (sorter->sort != NULL)
-		tuplesort_reset(sorter->sort);
-	else
+	if (sorter->sort == NULL)
 		sorter->sort = tuplesort_begin_heap(
 			sorter->incoming->tts_tupleDescriptor, sorter->nkeys, sorter->positions, sorter->orders,
 			sorter->collations, sorter->nulls_first,
@@ -136,6 +132,8 @@ row_sorter_next(RowSorter *sorter)
 		slot_getallattrs(sorter->current);
 		return sorter->current;
 	}
+	ExecClearTuple(sorter->previous);
+	tuplesort_reset(sorter->sort);
 	return NULL;
 }
 

@@ -16,7 +16,7 @@ typedef struct RowSorter RowSorter;
 extern RowSorter *row_sorter_create(const Aggref *aggref, List *columns, bool is_numbered,
 									EState *estate);
 
-/* Starts over with no rows. */
+/* The rows of the previous start must have been taken to their end. */
 extern void row_sorter_start(RowSorter *sorter);
 
 /* Takes row 0 of the columns. */

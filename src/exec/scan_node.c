@@ -61,7 +61,7 @@ begin_scan(CustomScanState *state, EState *estate, int flags)
 		node->supply, plan.indexes,
 		(RangeTaker){node->grouping->aggregators.grouped ? NULL : grouping_take_range,
 					 node->grouping});
-	foreach (cell, scan->custom_exprs)
+	foreach (cell, params_in((Node *) list_make2(plan.columns, plan.aggrefs)))
 		if (lfirst_node(Param, cell)->paramkind == PARAM_EXEC)
 			node->own_params = bms_add_member(node->own_params, lfirst_node(Param, cell)->paramid);
 }

@@ -14,6 +14,7 @@
 #include "utils/builtins.h"
 #include "utils/datum.h"
 #include "utils/expandeddatum.h"
+#include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/syscache.h"
 
@@ -108,7 +109,7 @@ has_bounded_state(const Transition *transition, const Aggref *aggref, Form_pg_ag
 {
 	if (aggref->aggtranstype != INTERNALOID && transition->length > 0)
 		return true;
-	return aggref->aggfnoid < FirstGenbkiObjectId &&
+	return aggref->aggfnoid < FirstGenbkiObjectId && aggref->aggfnoid != F_XMLAGG &&
 		   (aggref->aggtranstype != INTERNALOID || form->aggtransspace > 0);
 }
 

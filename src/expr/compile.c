@@ -22,6 +22,15 @@
 #include "expr/logic.h"
 #include "host/trees.h"
 
+/*
+ * A term takes a vector, and some kB of stack while it is computed.  An expression of more
+ * nodes than this is left whole to the executor, as all are once there are so many terms.
+ */
+#define MAX_NODES 400
+#define MAX_TERMS 800
+
+static Term *compile_term(Evaluation *evaluation, Expr *expression, bool may_split);
+
 static void
 compile_args(Evaluation *evaluation, Term *term, List *args)
 {
@@ -30,7 +39,7 @@ compile_args(Evaluation *evaluation, Term *term, List *args)
 	term->nargs = list_length(args);
 	term->args = palloc(term->nargs * sizeof(Term *));
 	foreach (cell, args)
-		term->args[foreach_current_index(cell)] = compile_term(evaluation, lfirst(cell));
+		term->args[foreach_current_index(cell)] = compile_term(evaluation, lfirst(cell), true);
 }
 
 static bool
@@ -309,14 +318,15 @@ strip_relabeling(Expr *expression)
 	return expression;
 }
 
-Term *
-compile_term(Evaluation *evaluation, Expr *expression)
+static Term *
+compile_term(Evaluation *evaluation, Expr *expression, bool may_split)
 {
 	Oid type;
 	Term *term;
 	ListCell *cell;
 
 	check_stack_depth();
+	CHECK_FOR_INTERRUPTS();
 	expression = strip_relabeling(expression);
 	type = exprType((Node *) expression);
 	foreach (cell, evaluation->terms)
@@ -331,7 +341,8 @@ compile_term(Evaluation *evaluation, Expr *expression)
 
 	term = palloc0(sizeof(Term));
 	term->expression = expression;
-	term->uses_params = params_in((Node *) expression) != NIL;
+	term->varies_by_scan =
+		params_in((Node *) expression) != NIL || contain_mutable_functions((Node *) expression);
 	term->vector =
 		IsA(expression, Var)
 			? evaluation->feed->want(evaluation->feed, ((Var *) expression)->varattno, type)
@@ -340,11 +351,63 @@ compile_term(Evaluation *evaluation, Expr *expression)
 		term->compute = compute_column;
 	else if (!contain_var_clause((Node *) expression))
 		use_constant(term);
-	else if (!compile_operation(evaluation, term))
+	else if (!may_split || !compile_operation(evaluation, term))
 		use_executor(evaluation, term);
 	if (term->compute == compute_by_executor ||
 		(term->call != NULL && !call_has_kernel(term->call)))
 		evaluation->row_by_row = lappend(evaluation->row_by_row, expression);
 	evaluation->terms = lappend(evaluation->terms, term);
 	return term;
+}
+
+static bool
+has_more_nodes(Node *node, int *allowed)
+{
+	return node != NULL && ((!IsA(node, List) && --*allowed < 0) ||
+							expression_tree_walker(node, has_more_nodes, allowed));
+}
+
+Term *
+compile_expression(Evaluation *evaluation, Expr *expression)
+{
+	int allowed = MAX_NODES;
+
+	return compile_term(evaluation, expression,
+						list_length(evaluation->terms) < MAX_TERMS &&
+							!has_more_nodes((Node *) expression, &allowed));
+}
+
+/* Unlike AND, a filter stops at a NULL. */
+static Expr *
+all_are_true(List *conditions)
+{
+	List *tests = NIL;
+	ListCell *cell;
+
+	foreach (cell, conditions)
+	{
+		BooleanTest *test = makeNode(BooleanTest);
+
+		test->arg = lfirst(cell);
+		test->booltesttype = IS_TRUE;
+		tests = lappend(tests, test);
+	}
+	return make_ands_explicit(tests);
+}
+
+List *
+compile_filter(Evaluation *evaluation, List *conditions)
+{
+	List *terms = NIL;
+	ListCell *cell;
+
+	foreach (cell, conditions)
+	{
+		if (list_length(evaluation->terms) >= MAX_TERMS)
+			return lappend(terms, compile_expression(
+									  evaluation, all_are_true(list_copy_tail(
+													  conditions, foreach_current_index(cell)))));
+		terms = lappend(terms, compile_expression(evaluation, lfirst(cell)));
+	}
+	return terms;
 }

@@ -11,6 +11,9 @@
  * The expression's Vars are the feed's columns.  It must have no volatile function and no
  * subplan, and the privilege to call its functions must have been checked.
  */
-extern Term *compile_term(Evaluation *evaluation, Expr *expression);
+extern Term *compile_expression(Evaluation *evaluation, Expr *expression);
+
+/* Terms that are all true for just the rows that pass. */
+extern List *compile_filter(Evaluation *evaluation, List *conditions);
 
 #endif

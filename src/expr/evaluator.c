@@ -46,7 +46,7 @@ compile_terms(Evaluation *evaluation, List *expressions)
 	ListCell *cell;
 
 	foreach (cell, expressions)
-		terms = lappend(terms, compile_term(evaluation, lfirst(cell)));
+		terms = lappend(terms, compile_expression(evaluation, lfirst(cell)));
 	return terms;
 }
 
@@ -61,7 +61,7 @@ evaluator_create(Feed *feed, List *conditions, Inputs inputs, ExprContext *conte
 	evaluation->context = context;
 	evaluation->workspace.scratch = context->ecxt_per_tuple_memory;
 	arena_init(&evaluation->workspace.arena);
-	evaluator->conditions = compile_terms(evaluation, conditions);
+	evaluator->conditions = compile_filter(evaluation, conditions);
 	evaluator->inputs = compile_terms(evaluation, inputs.expressions);
 	evaluator->guards = inputs.guards;
 	evaluator->slice = BATCH_ROWS;
@@ -143,12 +143,14 @@ evaluator_rescan(Evaluator *evaluator)
 	{
 		Term *term = lfirst(cell);
 
-		if (!term->uses_params)
+		if (!term->varies_by_scan)
 			continue;
 		term->is_known = false;
 		forget_array(term);
+		if (term->call != NULL && !call_has_kernel(term->call))
+			call_forget(term->call);
 		for (int i = 0; i < term->nargs && term->call != NULL; i++)
-			if (term->args[i]->is_constant && term->args[i]->uses_params)
+			if (term->args[i]->is_constant && term->args[i]->varies_by_scan)
 				call_forget(term->call);
 	}
 }

@@ -15,6 +15,9 @@
 /* With more fields, a binary search is better. */
 #define MAX_FIELDS 64
 
+/* A larger field is left to PostgreSQL's function, whose results count toward the budget. */
+#define MAX_FIELD_BYTES 512
+
 /* A value within a container.  The data of a numeric or a container starts at its padding's end. */
 typedef struct Element
 {
@@ -81,7 +84,7 @@ find_field(const Operands *in, Size row, Element *field)
 	for (uint32 i = index; i < index + count; i++)
 		start = end_of_entry(entry_at(container, i), start);
 	*field = element_at(container, 2 * count, index + count, start);
-	return true;
+	return field->data.length <= MAX_FIELD_BYTES;
 }
 
 static inline bool

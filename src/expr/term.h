@@ -40,8 +40,8 @@ struct Term
 	void *detail; /* whatever else `compute` needs */
 
 	bool is_constant;
-	bool uses_params;
-	bool is_known; /* a constant that has been evaluated */
+	bool varies_by_scan; /* it has a parameter, or a function that is only stable */
+	bool is_known;		 /* a constant that has been evaluated */
 
 	uint64 epoch;
 	bool covers_live;

@@ -12,6 +12,10 @@
 
 #include "host/compat.h"
 
+#if PG_VERSION_NUM < 170000
+#define F_PG_COLUMN_TOAST_CHUNK_ID InvalidOid
+#endif
+
 /* Before 18, what enable_* forbids is part of the cost. */
 static inline void
 inherit_disabled_nodes(Path *path, const Path *child)

@@ -9,6 +9,7 @@
 #include "access/relscan.h"
 #include "access/syncscan.h"
 #include "nodes/execnodes.h"
+#include "storage/buf_internals.h"
 #include "storage/bufmgr.h"
 
 #include "host/compat.h"
@@ -18,6 +19,8 @@
 #else
 #define STORAGE_OF(relation) ((relation)->rd_node)
 #endif
+
+#define BITMAP_SCAN_HAS_STREAM (PG_VERSION_NUM >= 180000)
 
 /* old_snapshot_threshold went in 17. */
 static inline void
@@ -55,20 +58,26 @@ next_block_of_scan(HeapScanDesc scan)
 #endif
 
 /*
- * Pages that were read in order mostly lie in consecutive buffers, and trying the next one
- * spares a lookup that misses the processor's cache three times.  It would count as a use
- * of the buffer, which a large scan must not do.
+ * Pins a block that is `distance` after the one in the buffer `previous`.
+ *
+ * Pages that were read in order mostly lie in consecutive buffers, and a guess spares a lookup
+ * that misses the processor's cache three times.  ReadRecentBuffer does not count a use of the
+ * buffer, so it serves only where an ordinary read would not raise the count either.
  */
 static inline Buffer
-read_buffer_after(Relation relation, BlockNumber block, BufferAccessStrategy strategy,
-				  Buffer previous)
+read_buffer_near(Relation relation, BlockNumber block, BufferAccessStrategy strategy,
+				 Buffer previous, BlockNumber distance)
 {
-	if (strategy != NULL || previous <= 0 || previous >= NBuffers ||
-		!ReadRecentBuffer(STORAGE_OF(relation), MAIN_FORKNUM, block, previous + 1))
+	int64 guess = (int64) previous + distance;
+
+	if (previous <= 0 || guess > NBuffers ||
+		BUF_STATE_GET_USAGECOUNT(pg_atomic_read_u32(&GetBufferDescriptor(guess - 1)->state)) <
+			(strategy != NULL ? 1 : BM_MAX_USAGE_COUNT) ||
+		!ReadRecentBuffer(STORAGE_OF(relation), MAIN_FORKNUM, block, (Buffer) guess))
 		return ReadBufferExtended(relation, MAIN_FORKNUM, block, RBM_NORMAL, strategy);
 	pgstat_count_buffer_read(relation);
 	pgstat_count_buffer_hit(relation);
-	return previous + 1;
+	return (Buffer) guess;
 }
 
 /* Pins the page that a forward scan reads next.  After InvalidBuffer it needs a rescan. */
@@ -81,7 +90,7 @@ next_buffer_of_scan(HeapScanDesc scan, Buffer previous)
 	scan->rs_cblock = next_block_of_scan(scan);
 	if (scan->rs_cblock == InvalidBlockNumber)
 		return InvalidBuffer;
-	return read_buffer_after(scan->rs_base.rs_rd, scan->rs_cblock, scan->rs_strategy, previous);
+	return read_buffer_near(scan->rs_base.rs_rd, scan->rs_cblock, scan->rs_strategy, previous, 1);
 #endif
 }
 

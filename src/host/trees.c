@@ -4,6 +4,7 @@
  */
 #include "postgres.h"
 
+#include "miscadmin.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/clauses.h"
@@ -146,4 +147,21 @@ has_placeholder(Node *node, void *context)
 {
 	return node != NULL &&
 		   (IsA(node, CaseTestExpr) || expression_tree_walker(node, has_placeholder, context));
+}
+
+Identity
+become_user(Oid user)
+{
+	Identity before;
+
+	GetUserIdAndSecContext(&before.user, &before.context);
+	if (user != before.user)
+		SetUserIdAndSecContext(user, before.context | SECURITY_LOCAL_USERID_CHANGE);
+	return before;
+}
+
+void
+restore_user(Identity before)
+{
+	SetUserIdAndSecContext(before.user, before.context);
 }

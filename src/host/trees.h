@@ -34,4 +34,18 @@ extern NullableDatum evaluate_to_keep(ExprState *expression, ExprContext *contex
 /* One such as that of CASE x WHEN, which means nothing outside its expression.  A walker. */
 extern bool has_placeholder(Node *node, void *context);
 
+typedef struct Identity
+{
+	Oid user;
+	int context;
+} Identity;
+
+/*
+ * Setting up a plan or an expression checks the privileges of whoever started the query, and
+ * another user may fetch from its cursor.  These two go around a setup that was put off.  An
+ * abort restores the user by itself.
+ */
+extern Identity become_user(Oid user);
+extern void restore_user(Identity before);
+
 #endif

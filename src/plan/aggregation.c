@@ -9,9 +9,11 @@
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/tlist.h"
+#include "utils/fmgroids.h"
 
 #include "aggregate/forms.h"
 #include "aggregate/shard_round.h"
+#include "host/compat_plan.h"
 #include "host/trees.h"
 #include "plan/aggregation.h"
 #include "plan/builtins.h"
@@ -81,7 +83,7 @@ has_ambiguous_key(const Aggregation *aggregation)
 	return false;
 }
 
-/* As the planner does for its own nodes, which is what lets one clause guard a dearer one. */
+/* As the planner does, except with grouping sets.  It lets one clause guard a dearer one. */
 static List *
 order_by_cost(PlannerInfo *root, List *clauses)
 {
@@ -103,6 +105,21 @@ order_by_cost(PlannerInfo *root, List *clauses)
 	return ordered;
 }
 
+static bool
+tells_of_storage(Oid function, void *context)
+{
+	return function == F_PG_COLUMN_SIZE || function == F_PG_COLUMN_COMPRESSION ||
+		   function == F_PG_COLUMN_TOAST_CHUNK_ID;
+}
+
+/* The node keeps values, and not the form in which they were stored. */
+static bool
+asks_about_storage(Node *node, void *context)
+{
+	return node != NULL && (check_functions_in_node(node, tells_of_storage, NULL) ||
+							expression_tree_walker(node, asks_about_storage, context));
+}
+
 bool
 describe_aggregation(Aggregation *aggregation, List *having)
 {
@@ -112,8 +129,9 @@ describe_aggregation(Aggregation *aggregation, List *having)
 	aggregation->sets = root->parse->groupingSets;
 	aggregation->columns =
 		get_sortgrouplist_exprs(aggregation->group_clauses, root->processed_tlist);
-	aggregation->having = order_by_cost(root, having);
+	aggregation->having = aggregation->sets != NIL ? having : order_by_cost(root, having);
 	return grouping_is_hashable(aggregation->group_clauses) &&
+		   !asks_about_storage((Node *) list_make2(root->processed_tlist, having), NULL) &&
 		   !contain_subplans((Node *) aggregation->columns) && !has_ambiguous_key(aggregation) &&
 		   !is_beyond_us((Node *) aggregation->output->reltarget->exprs, aggregation) &&
 		   !is_beyond_us((Node *) having, aggregation) && aggregation->aggrefs != NIL;

@@ -16,6 +16,7 @@
 #include "parser/parsetree.h"
 
 #include "host/compat_plan.h"
+#include "plan/cheap_filter.h"
 #include "plan/column_path.h"
 #include "plan/input_path.h"
 #include "scan/supply.h"
@@ -68,7 +69,7 @@ assess_as_bitmap(PlannerInfo *root, Path *index_scan, int workers)
 	InputPath bitmap = assess_scan(
 		(Path *) create_bitmap_heap_path(root, index_scan->parent, index_scan, NULL, 1, workers));
 
-	if (enable_bitmapscan)
+	if (enable_bitmapscan && index_scan->pathtype == T_IndexScan)
 		bitmap.cost = Min(bitmap.cost, BITMAP_SHARE * index_scan->total_cost);
 	return bitmap;
 }
@@ -81,6 +82,7 @@ choose_scan(const Aggregation *aggregation, Path *path, PathTarget *target)
 	PathTarget *rel_target = rel->reltarget;
 	int workers = path->parallel_aware ? path->parallel_workers : 0;
 	InputPath best = assess_scan(path);
+	bool may_test_more_rows;
 
 	if (!can_tap_expressions(
 			list_make2(target->exprs, extract_actual_clauses(rel->baserestrictinfo, false))))
@@ -88,9 +90,10 @@ choose_scan(const Aggregation *aggregation, Path *path, PathTarget *target)
 
 	/* By now the table's target may be another than that of its paths. */
 	rel->reltarget = path->pathtarget;
-	if (path->pathtype != T_SeqScan)
+	may_test_more_rows = path->pathtype != T_SeqScan && has_cheap_filter(root, rel);
+	if (may_test_more_rows)
 		consider(&best, assess_scan(create_seqscan_path(root, rel, NULL, workers)));
-	if (IsA(path, IndexPath) && path->rows >= MIN_BITMAP_ROWS &&
+	if (may_test_more_rows && IsA(path, IndexPath) && path->rows >= MIN_BITMAP_ROWS &&
 		((IndexPath *) path)->indexinfo->amhasgetbitmap &&
 		((IndexPath *) path)->indexorderbys == NIL)
 		consider(&best, assess_as_bitmap(root, path, workers));

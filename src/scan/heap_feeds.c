@@ -64,8 +64,8 @@ next_chosen_buffer(HeapFeed *feed, Buffer previous)
 	}
 	if (feed->next_block == RANGE_BLOCKS)
 		return InvalidBuffer;
-	return read_buffer_after(feed->tuples.relation, feed->range * RANGE_BLOCKS + feed->next_block++,
-							 feed->strategy, previous);
+	return read_buffer_near(feed->tuples.relation, feed->range * RANGE_BLOCKS + feed->next_block++,
+							feed->strategy, previous, 1);
 }
 
 static Buffer
@@ -74,8 +74,8 @@ look_ahead(HeapFeed *feed, Buffer previous)
 	Buffer buffer = feed->scan != NULL ? next_buffer_of_scan(begun_scan(feed->scan), previous)
 									   : next_chosen_buffer(feed, previous);
 
-	for (int offset = 0; BufferIsValid(buffer) && offset < 256; offset += 64)
-		__builtin_prefetch(BufferGetPage(buffer) + offset);
+	if (BufferIsValid(buffer))
+		prefetch_line_pointers(buffer);
 	return buffer;
 }
 
@@ -151,7 +151,7 @@ heap_feed_create(ScanState *scan, int (*next)(Feed *), ExecProcNodeMtd next_tupl
 {
 	HeapFeed *feed = palloc0(sizeof(HeapFeed));
 
-	tuple_feed_init(&feed->tuples, scan->ss_currentRelation, next);
+	tuple_feed_init(&feed->tuples, scan->ss_currentRelation, next, heap_feed_stop);
 	feed->scan = scan;
 	feed->snapshot = scan->ps.state->es_snapshot;
 	feed->next_tuple = next_tuple;
@@ -175,7 +175,7 @@ block_feed_create(Relation heap, Snapshot snapshot)
 {
 	HeapFeed *feed = palloc0(sizeof(HeapFeed));
 
-	tuple_feed_init(&feed->tuples, heap, next_pages);
+	tuple_feed_init(&feed->tuples, heap, next_pages, heap_feed_stop);
 	feed->snapshot = snapshot;
 	return &feed->tuples;
 }

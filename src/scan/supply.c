@@ -11,15 +11,20 @@
 #include "access/genam.h"
 #include "access/tableam.h"
 #include "executor/executor.h"
+#include "miscadmin.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/clauses.h"
 #include "optimizer/optimizer.h"
 #include "utils/snapmgr.h"
 
+#include "host/trees.h"
+#include "scan/bitmap_feed.h"
 #include "scan/column_scan.h"
 #include "scan/heap_feeds.h"
 #include "scan/row_feed.h"
 #include "scan/supply.h"
+
+#define MIN_COST_OF_REPEATED_TAP 200
 
 typedef struct Tap
 {
@@ -36,6 +41,7 @@ struct Supply
 	Inputs inputs;
 	ExprContext *context;
 	List *taps;
+	Oid user; /* who started the query */
 	RangeTaker taker;
 	Evaluator *row_evaluator;
 
@@ -109,6 +115,14 @@ is_all_tapped(const Plan *plan)
 	return true;
 }
 
+/* Each turn to another partition compiles anew, which a few rows do not repay in every rescan. */
+static bool
+is_small_and_repeated(const Supply *supply, const PlanState *scan)
+{
+	return scan != supply->child && !bms_is_empty(supply->node->plan->extParam) &&
+		   scan->plan->total_cost < MIN_COST_OF_REPEATED_TAP;
+}
+
 static void
 attach_taps(Supply *supply, PlanState *child, List *carriers)
 {
@@ -118,7 +132,7 @@ attach_taps(Supply *supply, PlanState *child, List *carriers)
 	carriers = lcons(child, list_copy(carriers));
 	for (int i = 0; IsA(child, AppendState) && i < ((AppendState *) child)->as_nplans; i++)
 		attach_taps(supply, ((AppendState *) child)->appendplans[i], carriers);
-	if (!can_tap_plan(child->plan) ||
+	if (!can_tap_plan(child->plan) || is_small_and_repeated(supply, child) ||
 		scan->ss_currentRelation->rd_tableam != GetHeapamTableAmRoutine())
 		return;
 	tap = palloc(sizeof(Tap));
@@ -175,7 +189,11 @@ supply_create(PlanState *node, PlanState *child, Inputs inputs)
 	Supply *supply = palloc(sizeof(Supply));
 	EState *estate = node->state;
 
-	*supply = (Supply){node, child, inputs, CreateExprContext(estate),
+	*supply = (Supply){node,
+					   child,
+					   inputs,
+					   CreateExprContext(estate),
+					   .user = GetUserId(),
 					   .tap_context = AllocSetContextCreate(CurrentMemoryContext, "cpselect feed",
 															ALLOCSET_DEFAULT_SIZES)};
 
@@ -244,6 +262,7 @@ static void
 prepare_tap(Supply *supply, Tap *tap)
 {
 	MemoryContext caller = MemoryContextSwitchTo(supply->tap_context);
+	Identity fetcher;
 	Inputs inputs;
 
 	/* What the last one's functions have registered there must go before their memory does. */
@@ -251,17 +270,20 @@ prepare_tap(Supply *supply, Tap *tap)
 	supply->prepared = NULL;
 	MemoryContextReset(supply->tap_context);
 	inputs = (Inputs){inputs_of_tap(supply, tap), supply->inputs.guards};
+	fetcher = become_user(supply->user);
 	if (tap->index != NULL)
 		supply->column_scan =
 			column_scan_create(tap->scan, tap->index, inputs, supply->context, supply->taker);
 	else
 	{
-		supply->feed = IsA(tap->scan, SeqScanState)
-						   ? sequential_feed_create(tap->scan)
-						   : fetching_feed_create(tap->scan, tap->next_tuple);
+		supply->feed = IsA(tap->scan, SeqScanState) ? sequential_feed_create(tap->scan)
+													: bitmap_feed_create(tap->scan);
+		if (supply->feed == NULL)
+			supply->feed = fetching_feed_create(tap->scan, tap->next_tuple);
 		supply->tap_evaluator = evaluator_create(&supply->feed->feed, tap->scan->ps.plan->qual,
 												 inputs, supply->context);
 	}
+	restore_user(fetcher);
 	supply->prepared = tap;
 	MemoryContextSwitchTo(caller);
 }
@@ -353,7 +375,7 @@ supply_stop(Supply *supply)
 			column_scan_stop(supply->column_scan);
 		else
 		{
-			heap_feed_stop(supply->feed);
+			supply->feed->stop(supply->feed);
 			evaluator_rescan(supply->tap_evaluator);
 		}
 		ExecSetExecProcNode(&supply->prepared->scan->ps, give_token);

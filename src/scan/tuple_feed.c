@@ -36,9 +36,10 @@ load_column(Feed *feed, AttrNumber column, Rows rows)
 }
 
 void
-tuple_feed_init(TupleFeed *feed, Relation relation, int (*next)(Feed *))
+tuple_feed_init(TupleFeed *feed, Relation relation, int (*next)(Feed *), void (*stop)(TupleFeed *))
 {
 	feed->feed = (Feed){want_column, next, start_rows, load_column};
+	feed->stop = stop;
 	feed->relation = relation;
 	feed->deformer = deformer_create(RelationGetDescr(relation), feed->tuples);
 	feed->max_pins = Min(Max(NBuffers / MaxBackends / 4, 1), MAX_PINS);
@@ -98,34 +99,46 @@ add_visible_tuples(TupleFeed *feed, Buffer buffer, Snapshot snapshot, bool all_v
 	}
 }
 
-void
-tuple_feed_add_page(TupleFeed *feed, Buffer buffer, Snapshot snapshot)
+OffsetNumber
+lock_heap_page(Relation relation, Buffer buffer, Snapshot snapshot)
 {
 	Page page = BufferGetPage(buffer);
-	int before = feed->count;
-	bool all_visible;
 
-	heap_page_prune_opt(feed->relation, buffer);
+	heap_page_prune_opt(relation, buffer);
 	LockBuffer(buffer, BUFFER_LOCK_SHARE);
-	check_snapshot_age(snapshot, feed->relation, page);
+	check_snapshot_age(snapshot, relation, page);
 	if (PageGetMaxOffsetNumber(page) > MaxHeapTuplesPerPage)
-		ereport(ERROR,
-				(errcode(ERRCODE_DATA_CORRUPTED),
-				 errmsg("block %u of relation \"%s\" has too many line pointers",
-						BufferGetBlockNumber(buffer), RelationGetRelationName(feed->relation))));
-	all_visible = PageIsAllVisible(page) && !snapshot->takenDuringRecovery;
-	if (all_visible && !IsolationIsSerializable())
-		add_all_tuples(feed, page);
-	else
-		add_visible_tuples(feed, buffer, snapshot, all_visible);
-	LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
+		ereport(ERROR, (errcode(ERRCODE_DATA_CORRUPTED),
+						errmsg("block %u of relation \"%s\" has too many line pointers",
+							   BufferGetBlockNumber(buffer), RelationGetRelationName(relation))));
+	return PageGetMaxOffsetNumber(page);
+}
 
-	count_tuples_returned(feed->relation, feed->count - before);
+void
+tuple_feed_end_page(TupleFeed *feed, Buffer buffer, int before)
+{
 	feed->pages++;
 	if (feed->count > before)
 		feed->pins[feed->npins++] = buffer;
 	else
 		ReleaseBuffer(buffer);
+}
+
+void
+tuple_feed_add_page(TupleFeed *feed, Buffer buffer, Snapshot snapshot)
+{
+	Page page = BufferGetPage(buffer);
+	int before = feed->count;
+
+	lock_heap_page(feed->relation, buffer, snapshot);
+	if (is_all_visible(page, snapshot) && !IsolationIsSerializable())
+		add_all_tuples(feed, page);
+	else
+		add_visible_tuples(feed, buffer, snapshot, is_all_visible(page, snapshot));
+	LockBuffer(buffer, BUFFER_LOCK_UNLOCK);
+
+	count_tuples_returned(feed->relation, feed->count - before);
+	tuple_feed_end_page(feed, buffer, before);
 }
 
 void

@@ -5,7 +5,7 @@
 #ifndef CPSELECT_TUPLE_FEED_H
 #define CPSELECT_TUPLE_FEED_H
 
-#include "storage/buf.h"
+#include "storage/bufmgr.h"
 #include "utils/relcache.h"
 #include "utils/snapshot.h"
 
@@ -15,10 +15,11 @@
 /* Half of the ring that a large scan cycles through. */
 #define MAX_PINS 16
 
-/* Whoever embeds it supplies the Feed's `next`. */
+/* Whoever embeds it supplies the Feed's `next`, and `stop`. */
 typedef struct TupleFeed
 {
 	Feed feed;
+	void (*stop)(struct TupleFeed *feed); /* drops every pin, before a rescan or the end */
 	Relation relation;
 	Deformer *deformer;
 	bool wants_columns;
@@ -30,7 +31,8 @@ typedef struct TupleFeed
 	HeapTupleHeader tuples[BATCH_ROWS];
 } TupleFeed;
 
-extern void tuple_feed_init(TupleFeed *feed, Relation relation, int (*next)(Feed *));
+extern void tuple_feed_init(TupleFeed *feed, Relation relation, int (*next)(Feed *),
+							void (*stop)(TupleFeed *));
 
 /* Drops the batch and its pins. */
 extern void tuple_feed_clear(TupleFeed *feed);
@@ -40,6 +42,26 @@ tuple_feed_has_room_for_page(const TupleFeed *feed)
 {
 	return feed->npins < feed->max_pins && feed->count + (int) MaxHeapTuplesPerPage <= BATCH_ROWS;
 }
+
+static inline void
+prefetch_line_pointers(Buffer buffer)
+{
+	for (int offset = 0; offset < 256; offset += 64)
+		__builtin_prefetch(BufferGetPage(buffer) + offset);
+}
+
+/* Prunes the page if that pays, locks it for reading, and returns its last offset. */
+extern OffsetNumber lock_heap_page(Relation relation, Buffer buffer, Snapshot snapshot);
+
+/* On a standby the flag may be ahead of the snapshot. */
+static inline bool
+is_all_visible(Page page, Snapshot snapshot)
+{
+	return PageIsAllVisible(page) && !snapshot->takenDuringRecovery;
+}
+
+/* Keeps the pin if the batch has grown since it had `before` tuples, and else drops it. */
+extern void tuple_feed_end_page(TupleFeed *feed, Buffer buffer, int before);
 
 /* Adds the tuples that a sequential scan would return.  The pin becomes the feed's. */
 extern void tuple_feed_add_page(TupleFeed *feed, Buffer buffer, Snapshot snapshot);

@@ -8,6 +8,7 @@
  */
 #include "postgres.h"
 
+#include "miscadmin.h"
 #include "catalog/pg_type_d.h"
 #include "nodes/nodeFuncs.h"
 
@@ -31,6 +32,7 @@ typedef struct ShardNode
 	List *questions;
 	List *parameters;
 	int flags;
+	Oid user; /* who started the query */
 	bool done;
 	int columns_checked;
 	const char *fallback;
@@ -66,6 +68,7 @@ begin_shards(CustomScanState *state, EState *estate, int flags)
 
 	node->private = plan->custom_private;
 	node->flags = flags;
+	node->user = GetUserId();
 	foreach (cell, (List *) list_nth(node->private, SHARD_AGGREFS))
 		add_call(
 			node, lfirst(cell),
@@ -187,9 +190,11 @@ run_ordinary_plan(CustomScanState *state, int flags)
 	if (state->custom_ps == NIL)
 	{
 		MemoryContext caller = MemoryContextSwitchTo(state->ss.ps.state->es_query_cxt);
+		Identity fetcher = become_user(((ShardNode *) state)->user);
 
 		state->custom_ps = list_make1(ExecInitNode(
 			linitial(((CustomScan *) state->ss.ps.plan)->custom_plans), state->ss.ps.state, flags));
+		restore_user(fetcher);
 		MemoryContextSwitchTo(caller);
 	}
 	row = ExecProcNode(linitial(state->custom_ps));
@@ -208,7 +213,8 @@ next_row(CustomScanState *state)
 	node->done = true;
 	ResetExprContext(state->ss.ps.ps_ExprContext);
 	caller = MemoryContextSwitchTo(state->ss.ps.ps_ExprContext->ecxt_per_tuple_memory);
-	fallback = select_over_shards(node);
+	fallback =
+		GetUserId() == node->user ? select_over_shards(node) : "another user opened the cursor";
 	MemoryContextSwitchTo(caller);
 	if (fallback == NULL)
 		return project_scan_tuple(&state->ss);

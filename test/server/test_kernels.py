@@ -486,7 +486,6 @@ def percentiles(value, continuous=True):
 # They must still fail for a value that is not the answer.
 OF_NUMBERS = ["a", "a::float8", "a::float4", "a::numeric", "a::int4", "a / 3600", "a / 100.0"]
 OF_NUMBERS += ["a * 1000", "a * -3", "a / -7", "-a", "10 - a", "a + 0.5", "abs(a)::float8"]
-OF_NUMBERS += ["100 / a + 1"]
 OF_INTERVALS = ["extract(epoch FROM {})", "extract(epoch FROM {}) / 3600", "date_part('epoch', {})"]
 OF_INTERVALS += ["extract(epoch FROM {}) / 3600.0", "extract(epoch FROM {}) * -1000"]
 OF_INTERVALS += ["extract(epoch FROM {})::int4", "extract(milliseconds FROM {})", "{}", "({}) * -2"]
@@ -496,7 +495,8 @@ OF_INTERVALS += ["extract(epoch FROM {})::int4", "extract(milliseconds FROM {})"
 def test_percentiles_of_a_function_of_a_number(kernels, kind):
     table = kernels.groups(kind, untied=True)
     failed = set()
-    for value in OF_NUMBERS:
+    # A tiny numeric would overflow as well, and of a group's two errors either may come first.
+    for value in [*OF_NUMBERS, "100 / trunc(a) + 1" if kind == "numeric" else "100 / a + 1"]:
         failed |= kernels.check_aggregates(table, percentiles(value))
     assert {"22003", "22012"} <= failed
 

@@ -18,6 +18,7 @@ SHAPES = {
     "index and costly filters": """FROM t WHERE scattered < {n} AND kind < 9
         AND at >= date_trunc('day', now()) - interval '1 year'
         AND at < date_trunc('day', now()) + interval '1 day'""",
+    "covering index": "FROM wide WHERE scattered < {n}",
     "groups": "FROM t WHERE id <= {n} GROUP BY kind",
     "partitions": "FROM parts WHERE scattered < {n}",
     "pruned partitions": "FROM parts WHERE id <= {n}",
@@ -63,9 +64,13 @@ def tables(server):
         session.run(
             f"ALTER TABLE {table} ADD PRIMARY KEY (id); CREATE INDEX ON {table} (scattered)"
         )
+    session.run(
+        """CREATE UNLOGGED TABLE wide AS SELECT *, repeat('x', 400) FROM t WHERE id % 8 = 0;
+        CREATE INDEX ON wide (scattered, x)"""
+    )
     # The sample is then every row, so the plans are the same in every run.
     session.run("SET default_statistics_target = 700")
-    session.run("VACUUM ANALYZE t, parts, ten")
+    session.run("VACUUM ANALYZE t, parts, wide, ten")
     yield
     session.run("DROP SCHEMA plans CASCADE")
     session.close()

@@ -225,7 +225,7 @@ def test_what_is_not_covered_keeps_the_ordinary_plan(db):
         "SELECT {}, rank(g) WITHIN GROUP (ORDER BY i) FROM t GROUP BY g ORDER BY 1",
         "SELECT {}, 'k'::text FROM t GROUP BY ROLLUP (2) ORDER BY 2",
     ):
-        assert NODE not in db.plan(query.replace("{}", "gpu_median(x)"))
+        assert NODE not in db.plan(query.replace("{}", "gpu_median(x)")).split("SubPlan")[0]
         as_core(db, query, "Aggregate")
     db.run("DROP ACCESS METHOD other CASCADE; SET cpselect.direct_scan = off")
     assert NODE not in db.plan("SELECT gpu_median(x) FROM t")
