@@ -135,14 +135,12 @@ def test_privileges_are_those_of_who_opened_the_cursor(db):
 
 def test_a_stable_function_is_asked_again_in_each_scan(db):
     make_numbers(db, 1000)
-    db.run(
-        "SET app.g = 0; CREATE TABLE names AS SELECT 'app.g'::text AS name FROM generate_series(1, 9)"
-    )
-    for source, setting in (("t", "'app.g'"), ("t, names", "name")):
+    db.run("SET app.g = 0; ALTER TABLE t ADD name text DEFAULT 'app.g'")
+    for setting in ("'app.g'", "name"):
         rows = as_core(
             db,
             f"""SELECT set_config('app.g', s::text, false),
-            (SELECT {{}} FROM {source} WHERE g = current_setting({setting})::int AND i > s)
+            (SELECT {{}} FROM t WHERE g = current_setting({setting})::int AND i > s)
             FROM generate_series(1, 3) s""",
             NODE,
             "g",
