@@ -5,7 +5,7 @@
 #ifndef CPSELECT_COLUMN_PATH_H
 #define CPSELECT_COLUMN_PATH_H
 
-#include "plan/input_path.h"
+#include "plan/input.h"
 
 /*
  * The cheapest way to read a table's columns through an index, with a NULL path if there is

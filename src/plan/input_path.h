@@ -5,16 +5,7 @@
 #ifndef CPSELECT_INPUT_PATH_H
 #define CPSELECT_INPUT_PATH_H
 
-#include "plan/aggregation.h"
-
-typedef struct InputPath
-{
-	Path *path;
-	Cost cost;
-	bool any_tapped;
-	List *indexes;		   /* the OIDs of the column indexes that it reads */
-	double share_in_place; /* of its rows: those that the node needs no batches of */
-} InputPath;
+#include "plan/input.h"
 
 /* The given path for the aggregation's input, or a better one that returns the same rows. */
 extern InputPath choose_input(const Aggregation *aggregation, Path *path);

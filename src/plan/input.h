@@ -1,0 +1,19 @@
+/*
+ * input.h
+ *	  A child for the scan node, at what it costs when it is tapped.
+ */
+#ifndef CPSELECT_INPUT_H
+#define CPSELECT_INPUT_H
+
+#include "plan/aggregation.h"
+
+typedef struct InputPath
+{
+	Path *path;
+	Cost cost;
+	bool any_tapped;
+	List *indexes;		   /* the OIDs of the column indexes that it reads */
+	double share_in_place; /* of its rows: those that the node needs no batches of */
+} InputPath;
+
+#endif
