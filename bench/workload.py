@@ -28,7 +28,19 @@ NODE = "Custom Scan (cpselect)"
 
 # The contenders in PostgreSQL differ only in their settings. Each of OURS gets its own columns.
 CORE = {"cpselect.accelerate_builtins": "off"}
-OURS = {"cpselect": {"cpselect.accelerate_builtins": "on"}}
+INDEXED = "cpselect with an index"
+OURS = {
+    "cpselect": {"cpselect.accelerate_builtins": "on", "cpselect.column_index": "off"},
+    INDEXED: {"cpselect.accelerate_builtins": "on"},
+}
+# One column index on each workload's large table, without its key, free text and jsonb.
+INDEX_COLUMNS = {
+    "requests": """started_at, finished_at, tenant_id, service, route, user_id, status, duration_ms,
+        amount, score, cached""",
+    "orders": """sku, carrier, warehouse, coupon, state, customer_id, placed_at, shipped_at,
+        promised_on, delivered_on, picking, quantity, total_cents, discount_cents, shipping_cost,
+        weight_kg, rating""",
+}
 
 # "Never slower, beyond noise"
 WORST_TARGET = 0.9
@@ -48,7 +60,8 @@ PASSES = [
     Pass("in one process, without JIT", {**SERIAL, "jit": "off"}, headline=True),
     Pass("with PostgreSQL's default parallel and JIT settings", {}, headline=False),
 ]
-MEAN_TARGETS = {HEADLINE: 5}
+MEAN_TARGETS = {HEADLINE: {"cpselect": 5.0, INDEXED: 12.0}}
+INDEXED_OVER_DUCKDB = 1.5
 
 
 @dataclass
@@ -91,6 +104,7 @@ def load(server: Cluster, name: str) -> Workload:
     script = (DIRECTORY / name / "schema.sql").read_text().replace(":rows", str(ROWS))
     for statement in script.strip().split(";\n"):
         workload.session.run(statement)
+    workload.session.run(f"CREATE INDEX columns ON {name} USING cpselect ({INDEX_COLUMNS[name]})")
     workload.duck = copy_schema(workload.session, name)
     return workload
 
@@ -153,11 +167,13 @@ def speedups(outcomes: Mapping[str, Outcome], contender: str) -> dict[str, float
     }
 
 
-def summarize(report: Report, outcomes: Mapping[str, Outcome], target: float | None) -> None:
+def summarize(
+    report: Report, outcomes: Mapping[str, Outcome], targets: Mapping[str, float]
+) -> None:
     theirs = speedups(outcomes, "DuckDB")
     report.line("")
     for contender in OURS:
-        gains = speedups(outcomes, contender)
+        gains, target = speedups(outcomes, contender), targets.get(contender)
         mean = ratio(statistics.geometric_mean(gains.values()), at_least=target)
         worst = min(gains, key=gains.__getitem__)
         bare = [f"`{name}`" for name in outcomes if contender in outcomes[name].without_node]
@@ -175,6 +191,12 @@ def summarize(report: Report, outcomes: Mapping[str, Outcome], target: float | N
         report.line(
             f"- DuckDB: geometric mean {ratio(statistics.geometric_mean(theirs.values()))}"
             f" on the {len(theirs)} that it runs, where {same}."
+        )
+        indexed = speedups(outcomes, INDEXED)
+        lead = statistics.geometric_mean(indexed[name] / theirs[name] for name in theirs)
+        target = INDEXED_OVER_DUCKDB if targets else None
+        report.line(
+            f"- {INDEXED} over DuckDB: {ratio(lead, target)}{f' (≥ {target}×)' if target else ''}."
         )
     for name, outcome in outcomes.items():
         if outcome.duck_failure:
@@ -200,7 +222,7 @@ def run_pass(report: Report, workload: Workload, current: Pass) -> None:
             ran = each in took
             cells += [ms(took[each]), ratio(took["core"] / took[each], least)] if ran else ["", ""]
         report.row(name, *cells)
-    summarize(report, outcomes, MEAN_TARGETS.get(workload.name) if current.headline else None)
+    summarize(report, outcomes, MEAN_TARGETS.get(workload.name, {}) if current.headline else {})
     if current.headline:
         spread = {each: list(speedups(outcomes, each).values()) for each in names}
         path = RESULTS / f"workload-{workload.name}.svg"
@@ -219,6 +241,12 @@ def main() -> None:
         report.line(f"{machine()}; {describe(workloads[0].session)}.")
         for workload in workloads:
             warm(workload)
+            share = workload.session.value(
+                "SELECT pg_relation_size('columns')::float8 / pg_relation_size(%s)", workload.name
+            )
+            report.line(
+                f"The column index of `{workload.name}` is {ratio(share, at_most=1 / 3)} the table's size (≤ a third)."
+            )
         for current in PASSES:
             for workload in workloads:
                 run_pass(report, workload, current)

@@ -68,6 +68,14 @@ def main() -> None:
         session.run("SELECT gpu_median(x) FROM t")
         compare(session, "t", QUESTIONS)
 
+        index = "CREATE INDEX ON t USING cpselect (x)"
+        print(f"\nThe same queries, after {index}")
+        session.run(index)
+        if "Column Index" not in session.plan("SELECT gpu_median(x) FROM t"):
+            raise SystemExit("The plan does not read the index.")
+        session.run("SELECT gpu_median(x) FROM t")
+        compare(session, "t", QUESTIONS)
+
 
 if __name__ == "__main__":
     main()

@@ -21,11 +21,18 @@ static const struct config_enum_entry device_options[] = {{"auto", DEVICE_AUTO, 
 														  {"gpu", DEVICE_GPU, false},
 														  {NULL, 0, false}};
 
-/* These two are switches to reach for in trouble, so they act on prepared statements too. */
+/* These are switches to reach for in trouble, so they act on prepared statements too. */
 static void
 assign_direct_scan(bool value, void *extra)
 {
 	if (value != cpselect_settings.direct_scan)
+		ResetPlanCache();
+}
+
+static void
+assign_column_index(bool value, void *extra)
+{
+	if (value != cpselect_settings.column_index)
 		ResetPlanCache();
 }
 
@@ -68,7 +75,7 @@ define_settings(void)
 {
 	Settings *settings = &cpselect_settings;
 
-	settings->direct_scan = true;
+	settings->direct_scan = settings->column_index = true;
 	define_gpu_settings(settings);
 	DefineCustomIntVariable(
 		"cpselect.work_mem", "The memory for values that one process uses over all groups.",
@@ -77,6 +84,9 @@ define_settings(void)
 	DefineCustomBoolVariable(
 		"cpselect.direct_scan", "Lets the planner use cpselect's own plan nodes.", NULL,
 		&settings->direct_scan, true, PGC_USERSET, GUC_EXPLAIN, NULL, assign_direct_scan, NULL);
+	DefineCustomBoolVariable("cpselect.column_index", "Lets the planner use column indexes.", NULL,
+							 &settings->column_index, true, PGC_USERSET, GUC_EXPLAIN, NULL,
+							 assign_column_index, NULL);
 	DefineCustomBoolVariable("cpselect.accelerate_builtins",
 							 "Answers percentile_disc and percentile_cont by selection.", NULL,
 							 &settings->accelerate_builtins, false, PGC_USERSET, GUC_EXPLAIN, NULL,

@@ -24,6 +24,7 @@ typedef struct Settings
 	int max_gpu_backends;
 	char *cuda_module;
 	bool direct_scan;
+	bool column_index;
 	bool accelerate_builtins;
 } Settings;
 

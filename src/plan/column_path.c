@@ -22,6 +22,7 @@
 #include "aggregate/forms.h"
 #include "exec/aggregator.h"
 #include "host/compat_plan.h"
+#include "host/settings.h"
 #include "index/handler.h"
 #include "index/survey.h"
 #include "plan/column_path.h"
@@ -156,7 +157,7 @@ choose_column_index(const Aggregation *aggregation, InputPath heap, const PathTa
 	ListCell *cell;
 
 	/* A condition on no column puts a Result node above the scan, which is then not tapped. */
-	if (!enable_indexscan || !index_serves_transaction() ||
+	if (!cpselect_settings.column_index || !enable_indexscan || !index_serves_transaction() ||
 		extract_actual_clauses(rel->baserestrictinfo, true) != NIL)
 		return best;
 	heap.cost *= enable_sequential_path(heap.path);

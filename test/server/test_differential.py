@@ -84,6 +84,19 @@ def test_aggregates(connect, server, seed, tmp_path):
     assert counts["run again"] + counts["other error"] < 0.03 * counts["queries"], counts
 
 
+@pytest.mark.parametrize("seed", SEEDS[::4])
+def test_aggregates_with_a_column_index(connect, seed, tmp_path):
+    arena, rng = Arena(connect), random.Random(seed)
+    settings = {"cpselect.direct_scan": "on", "enable_indexscan": "on"}
+    for layout, sizes, queries in ROUNDS:
+        table = Table(rng, layout, rng.choice(sizes), column_index=True)
+        if not table.is_foreign:
+            arena.build(table)
+            for _ in range(queries):
+                check(Trial(arena, table, rng, settings), seed, tmp_path)
+    assert arena.counts["Column Index"] >= 0.15 * arena.counts["queries"], arena.counts
+
+
 def test_partial_aggregates_in_ordinary_plans(connect, tmp_path):
     arena, rng = Arena(connect), random.Random(SEED)
     settings = {

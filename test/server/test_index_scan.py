@@ -44,6 +44,9 @@ def test_a_prepared_statement_outlives_its_index(db):
     make_indexed(db, 3000)
     db.run("PREPARE median AS SELECT gpu_median(i) FROM t")
     assert INDEX in db.plan("EXECUTE median")
+    db.run("SET cpselect.column_index = off")
+    assert INDEX not in db.plan("EXECUTE median")
+    db.run("RESET cpselect.column_index")
     db.run("BEGIN; DECLARE c CURSOR FOR SELECT gpu_median(i) FROM t")
     with raises("55006"):
         db.run("REINDEX INDEX t_columns")

@@ -150,7 +150,7 @@ def declared(name):
 class Table:
     """The layout is plain, partitioned, inherited, sharded, or drifted: shards of other types."""
 
-    def __init__(self, rng, layout, rows):
+    def __init__(self, rng, layout, rows, column_index=False):
         self.rng, self.layout, self.rows = rng, layout, rows
         self.is_foreign = layout in ("sharded", "drifted")
         self.drifted = rng.sample(list(DRIFTS), 7) if layout == "drifted" else []
@@ -163,6 +163,8 @@ class Table:
             self.create_shards()
         else:
             self.create_local()
+        if column_index:
+            self.add_column_index()
 
     def value(self, name, awkwardness):
         rng, column = self.rng, COLUMNS[name]
@@ -269,6 +271,21 @@ class Table:
         ]
         self.statements += self.rng.sample(steps, self.rng.randint(0, 4))
         self.statements += ["ANALYZE t"] * (self.rng.random() < 0.85)
+
+    def add_column_index(self):
+        """Queries then find some blocks in it, and the changed ones in the heap."""
+        holder = "t0" if self.layout == "inherited" else "t"
+        self.statements += [
+            f"CREATE INDEX ON {holder} USING cpselect ({', '.join(self.names)})",
+            f"VACUUM (INDEX_CLEANUP on, ANALYZE) {holder}",
+        ]
+        steps = [
+            "UPDATE t SET many = many + 1 WHERE id % 97 = 5",
+            "DELETE FROM t WHERE id % 131 = 9",
+            "BEGIN; DELETE FROM t WHERE id % 101 = 20; ROLLBACK",
+            "VACUUM (INDEX_CLEANUP off) t",
+        ]
+        self.statements += self.rng.sample(steps, self.rng.randint(0, 3))
 
     def create_shards(self):
         rng, add = self.rng, self.statements.append

@@ -41,9 +41,10 @@ SAME_SCANS = {
     "max_parallel_workers_per_gather": 0,
 }
 SIGNS = ["Custom Scan (cpselect)", "Input: pages", "Input: rows", "Stage: Final"]
-SIGNS += ["cpselect shards", "Partial HashAggregate"]
+SIGNS += ["cpselect shards", "Partial HashAggregate", "Column Index"]
 SCAN = re.compile(
     r"(?:Seq|Index|Index Only|Bitmap Index|Foreign) Scan.* on \w+|\w+ (?:\w+ )?Join|Nested Loop"
+    r"|Column Index"
 )
 AS_TEXT = psycopg2.extensions.new_type(
     tuple(psycopg2.extensions.string_types), "AS_TEXT", lambda text, cursor: text
