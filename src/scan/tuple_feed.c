@@ -65,6 +65,7 @@ add_all_tuples(TupleFeed *feed, Page page)
 		ItemIdData line = *item;
 
 		*next = (HeapTupleHeader) ((char *) page + ItemIdGetOffset(&line));
+		__builtin_prefetch((char *) *next + offsetof(HeapTupleHeaderData, t_infomask));
 		next += ItemIdIsNormal(&line);
 	}
 	feed->count = (int) (next - feed->tuples);
