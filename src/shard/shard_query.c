@@ -125,10 +125,13 @@ pulls_rows(PlannedStmt *statement)
 static PlannedStmt *
 plan_arms(List *arms)
 {
-	Query *query = linitial(arms);
 	bool was_planning = planning_round;
 	PlannedStmt *statement;
+	Query *query;
 
+	if (arms == NIL)
+		return NULL;
+	query = linitial(arms);
 	if (list_length(arms) > 1)
 	{
 		query = select_query((Expr *) makeVar(1, 1, BYTEAOID, -1, InvalidOid, 0));
