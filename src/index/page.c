@@ -9,8 +9,11 @@
 
 #include "access/generic_xlog.h"
 
+#include "host/compat_scan.h"
 #include "index/page.h"
 #include "select/vectorized.h"
+
+#define STRETCH_WORDS 128
 
 /*
  * It is verified at every read, where a CRC would cost as much as the selection.
@@ -22,10 +25,32 @@ checksum_of(const void *data, Size bytes)
 	const uint32 *words = data;
 	uint32 sum = FORMAT_MAGIC;
 	uint32 weight = 1;
+	Size count = bytes / sizeof(uint32);
+	Size i = 0;
 
-	for (Size i = 0; i < bytes / sizeof(uint32); i++, weight += 2)
+	/* This is the first to read a page, and the next page is most often in the next buffer. */
+	for (; i + STRETCH_WORDS <= count; i += STRETCH_WORDS)
+	{
+		for (Size line = 0; line < STRETCH_WORDS * sizeof(uint32); line += 64)
+			__builtin_prefetch((const char *) (words + i) + BLCKSZ + line, 0, 2);
+		for (Size j = 0; j < STRETCH_WORDS; j++, weight += 2)
+			sum += words[i + j] * weight;
+	}
+	for (; i < count; i++, weight += 2)
 		sum += words[i] * weight;
 	return sum;
+}
+
+static Buffer
+pin_page(IndexFile *file, BlockNumber number)
+{
+	if (file->mode == RBM_NORMAL && number > file->last_page)
+		file->last_buffer = read_buffer_near(file->index, number, NULL, file->last_buffer,
+											 number - file->last_page);
+	else
+		file->last_buffer = ReadBufferExtended(file->index, MAIN_FORKNUM, number, file->mode, NULL);
+	file->last_page = number;
+	return file->last_buffer;
 }
 
 Buffer
@@ -37,7 +62,7 @@ page_lock(IndexFile *file, BlockNumber number, PageLabel label, int lock_mode)
 		file->known_pages = RelationGetNumberOfBlocks(file->index);
 	if (number >= file->known_pages)
 		return InvalidBuffer;
-	buffer = ReadBufferExtended(file->index, MAIN_FORKNUM, number, file->mode, NULL);
+	buffer = pin_page(file, number);
 	LockBuffer(buffer, lock_mode);
 	if (memcmp(&page_in(buffer)->label, &label, sizeof(label)) == 0)
 		return buffer;

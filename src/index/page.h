@@ -15,6 +15,8 @@ typedef struct IndexFile
 	Relation index;
 	ReadBufferMode mode; /* VACUUM's is RBM_ZERO_ON_ERROR, so that it can repair */
 	BlockNumber known_pages;
+	BlockNumber last_page; /* and its buffer, from which the next one's is guessed */
+	Buffer last_buffer;
 } IndexFile;
 
 static inline IndexFile

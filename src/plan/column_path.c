@@ -25,6 +25,7 @@
 #include "host/settings.h"
 #include "index/handler.h"
 #include "index/survey.h"
+#include "plan/cheap_filter.h"
 #include "plan/column_path.h"
 #include "scan/bounds.h"
 #include "scan/column_scan.h"
@@ -33,7 +34,8 @@
 /* Measured on cached tables, in the units of input_path.c. */
 #define PAGE_SHARE 0.45
 #define ROW_SHARE 0.05
-#define CONDITION_SHARE 0.25
+#define CHEAP_FILTER_SHARE 0.25
+#define DEAR_FILTER_SHARE 0.45
 #define SCATTERED_HEAP_FACTOR 1.15
 #define PAGES_PER_RANGE 2
 
@@ -125,6 +127,8 @@ assess_index(const Aggregation *aggregation, InputPath heap, Relation index, Lis
 	double rows = rel->tuples * estimate.usable_share * skipping.read;
 	double processes = Max(rel->rows / heap.path->rows, 1);
 	InputPath input = {heap.path, 0, true, list_make1_oid(RelationGetRelid(index))};
+	double filter_share =
+		has_cheap_filter(aggregation->root, rel) ? CHEAP_FILTER_SHARE : DEAR_FILTER_SHARE;
 	double bytes = 0;
 	double page_cost;
 	Cost work;
@@ -139,7 +143,7 @@ assess_index(const Aggregation *aggregation, InputPath heap, Relation index, Lis
 		input.share_in_place = estimate.usable_share * skipping.whole;
 
 	/* Workers do not share the selection. */
-	work = rows * (ROW_SHARE * cpu_tuple_cost + CONDITION_SHARE * rel->baserestrictcost.per_tuple);
+	work = rows * (ROW_SHARE * cpu_tuple_cost + filter_share * rel->baserestrictcost.per_tuple);
 	input.cost = PAGE_SHARE * page_cost *
 					 (rows * bytes / BLCKSZ + PAGES_PER_RANGE * (double) ranges_of(rel->pages)) +
 				 work * (input.share_in_place + (1 - input.share_in_place) / processes) +
@@ -178,7 +182,5 @@ choose_column_index(const Aggregation *aggregation, InputPath heap, const PathTa
 		}
 		index_close(index, NoLock);
 	}
-	if (best.path != NULL)
-		best.path->total_cost = best.path->startup_cost + best.cost;
 	return best;
 }

@@ -97,7 +97,7 @@ choose_scan(const Aggregation *aggregation, Path *path, PathTarget *target)
 		((IndexPath *) path)->indexinfo->amhasgetbitmap &&
 		((IndexPath *) path)->indexorderbys == NIL)
 		consider(&best, assess_as_bitmap(root, path, workers));
-	if (rel->indexlist != NIL)
+	if (rel->indexlist != NIL && (path->pathtype == T_SeqScan || may_test_more_rows))
 		consider(&best, choose_column_index(
 							aggregation, assess_scan(create_seqscan_path(root, rel, NULL, workers)),
 							target));

@@ -8,9 +8,11 @@
  */
 #include "postgres.h"
 
+#include "miscadmin.h"
 #include "optimizer/optimizer.h"
 
 #include "host/compat_scan.h"
+#include "host/trees.h"
 #include "index/index_feed.h"
 #include "index/index_keys.h"
 #include "scan/bounds.h"
@@ -35,6 +37,7 @@ struct ColumnScan
 	ExprContext *context;
 	RangeTaker taker;
 	MemoryContext memory;
+	Oid user; /* whose privileges count when an evaluator is made */
 	IndexReader *reader;
 	Bounds *bounds;
 
@@ -76,6 +79,7 @@ column_scan_create(ScanState *node, Relation index, Inputs inputs, ExprContext *
 		context,
 		taker,
 		CurrentMemoryContext,
+		GetUserId(),
 		index_reader_open(node->ss_currentRelation, index, node->ps.state->es_snapshot),
 		bounds_create(node->ps.plan->qual, context),
 	};
@@ -95,6 +99,16 @@ count_keys(const WholeRange *range, AttrNumber column, uint32 *keys)
 	return index_keys_count(scan->keys[place], range->copy, keys);
 }
 
+static Evaluator *
+create_evaluator(const ColumnScan *scan, Feed *feed, List *conditions)
+{
+	Identity fetcher = become_user(scan->user);
+	Evaluator *evaluator = evaluator_create(feed, conditions, scan->inputs, scan->context);
+
+	restore_user(fetcher);
+	return evaluator;
+}
+
 static void
 read_heap(ColumnScan *scan, BlockSet blocks)
 {
@@ -104,8 +118,8 @@ read_heap(ColumnScan *scan, BlockSet blocks)
 
 		scan->heap_feed =
 			block_feed_create(scan->node->ss_currentRelation, scan->node->ps.state->es_snapshot);
-		scan->heap_evaluator = evaluator_create(&scan->heap_feed->feed, scan->node->ps.plan->qual,
-												scan->inputs, scan->context);
+		scan->heap_evaluator =
+			create_evaluator(scan, &scan->heap_feed->feed, scan->node->ps.plan->qual);
 		MemoryContextSwitchTo(caller);
 	}
 	block_feed_open(scan->heap_feed, scan->range, blocks, begun_scan(scan->node)->rs_strategy);
@@ -134,7 +148,7 @@ variant_for(ColumnScan *scan, uint32 met)
 	variant = &scan->variants[scan->nvariants];
 	variant->met = met;
 	variant->feed = index_feed_create(scan->reader);
-	variant->evaluator = evaluator_create(variant->feed, conditions, scan->inputs, scan->context);
+	variant->evaluator = create_evaluator(scan, variant->feed, conditions);
 	scan->nvariants++;
 	MemoryContextSwitchTo(caller);
 	return variant;

@@ -57,15 +57,15 @@ begun_scan(ScanState *scan)
 static Buffer
 next_chosen_buffer(HeapFeed *feed, Buffer previous)
 {
-	while (feed->next_block < RANGE_BLOCKS && !block_set_has(&feed->blocks, feed->next_block))
-	{
+	BlockNumber distance = 1;
+
+	for (; feed->next_block < RANGE_BLOCKS && !block_set_has(&feed->blocks, feed->next_block);
+		 distance++)
 		feed->next_block++;
-		previous = InvalidBuffer;
-	}
 	if (feed->next_block == RANGE_BLOCKS)
 		return InvalidBuffer;
 	return read_buffer_near(feed->tuples.relation, feed->range * RANGE_BLOCKS + feed->next_block++,
-							feed->strategy, previous, 1);
+							feed->strategy, previous, distance);
 }
 
 static Buffer

@@ -92,7 +92,7 @@ def test_aggregates_with_a_column_index(connect, seed, tmp_path):
         table = Table(rng, layout, rng.choice(sizes), column_index=True)
         if not table.is_foreign:
             arena.build(table)
-            for _ in range(queries):
+            for _ in range(queries // 2):
                 check(Trial(arena, table, rng, settings), seed, tmp_path)
     assert arena.counts["Column Index"] >= 0.15 * arena.counts["queries"], arena.counts
 

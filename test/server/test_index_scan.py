@@ -216,3 +216,17 @@ def test_partitions_with_and_without_an_index(db, settings):
         as_core(db, f"SELECT {{}}, count(*) FROM t {rest}", "high_columns")
     both = "(SELECT x FROM low UNION ALL SELECT i FROM low UNION ALL SELECT note FROM low) u"
     as_core(db, f"SELECT {{}} FROM {both}", "cpselect")
+
+
+def test_a_cursor_keeps_the_privileges_of_its_owner(db):
+    make_indexed(db, 3000)
+    db.run(
+        """DELETE FROM t WHERE i = 3000;
+        CREATE FUNCTION half(i int) RETURNS int IMMUTABLE LANGUAGE plpgsql AS $$ BEGIN RETURN i / 2; END $$;
+        REVOKE ALL ON FUNCTION half FROM PUBLIC"""
+    )
+    query = "SELECT gpu_median((ARRAY[half(i)])[1]) FROM t WHERE i > (SELECT 0)"
+    assert INDEX in db.plan(query)
+    db.run(f"BEGIN; DECLARE c CURSOR FOR {query}; SET LOCAL ROLE pg_monitor")
+    assert db.value("FETCH c") == 750
+    db.run("ROLLBACK")
