@@ -55,3 +55,19 @@ FROM (SELECT generate_series(100, 1, -1)::float8) t (x);
 SELECT k, (SELECT gpu_median(x::float8) FROM generate_series(1, k) x),
 	(SELECT gpu_percentile_disc(0.5) WITHIN GROUP (ORDER BY x) FROM generate_series(1, k) x)
 FROM generate_series(0, 3) k;
+
+-- A wide decimal is not interpolated through a double.
+SELECT gpu_median_cont(x) FROM unnest('{100000000000000000001, 100000000000000000002}'::numeric[]) x;
+
+-- Interpolation does not follow the wall clock.
+SET timezone = 'America/New_York';
+SET datestyle = ISO;
+SELECT gpu_median_cont(x) FROM unnest('{2024-07-01 12:00}'::timestamptz[]) x;
+SELECT gpu_median_cont(x), gpu_quantile_cont(x, 0.25) FROM unnest('{2024-03-09 12:00, 2024-03-11 12:00}'::timestamptz[]) x;
+
+-- Dates can be interpolated.
+SELECT gpu_quantile_cont(x, 0.5) FROM unnest('{2020-01-01, 2020-01-04}'::date[]) x;
+
+-- Weights round the rank as core does.
+SELECT gpu_weighted_quantile(x, 1, 0.07), gpu_weighted_quantile(x, 1, ARRAY[0.07, 0.14, 0.28, 0.55])
+FROM generate_series(1, 100) x;

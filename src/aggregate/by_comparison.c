@@ -223,8 +223,7 @@ select_boxed(Values *values, const uint64 *ranks, Size nranks, Datum *answers)
 		.method = "comparison",
 		.rows = values->nboxed,
 		.spilled_bytes = key_list_spilled(&values->list) * sizeof(Key),
-		.fallback_reason = gpu_declined(values->nboxed,
-										"these values can only be compared, which a GPU cannot do"),
+		.fallback_reason = gpu_declined(values->nboxed, ONLY_COMPARABLE),
 	};
 	if (values->nboxed <= FEW_VALUES && search.run.spilled_bytes == 0)
 		select_few(&search, answers);

@@ -7,6 +7,8 @@
 
 #include "aggregate/values.h"
 
+#define ONLY_COMPARABLE "these values can only be compared, which a GPU cannot do"
+
 extern void select_boxed(Values *values, const uint64 *ranks, Size nranks, Datum *answers);
 
 #endif

@@ -8,20 +8,29 @@
 #include "postgres.h"
 
 #include "aggregate/group.h"
+#include "aggregate/question.h"
 #include "aggregate/ranking.h"
 #include "aggregate/shard_round.h"
+#include "aggregate/weighted_ranking.h"
 
 static Ranked
 ranked_group(Accumulator *group, MemoryContext context)
 {
 	WindowAccumulator *window = (WindowAccumulator *) group;
 
-	if (!group->in_window)
-		return ranked_values(&group->values);
-	if (window->frame == NULL && window->answered)
-		window->frame = frame_create(&group->values, context);
-	window->answered = true;
-	return window->frame != NULL ? ranked_frame(window->frame) : ranked_values(&group->values);
+	if (group->in_window)
+	{
+		if (window->answered && group->is_weighted && window->weighted_frame == NULL)
+			window->weighted_frame = weighted_frame_create(&group->weighted, context);
+		if (window->answered && !group->is_weighted && window->frame == NULL)
+			window->frame = frame_create(&group->values, context);
+		window->answered = true;
+		if (window->weighted_frame != NULL)
+			return ranked_weighted_frame(window->weighted_frame);
+		if (window->frame != NULL)
+			return ranked_frame(window->frame);
+	}
+	return group->is_weighted ? ranked_weighted(&group->weighted) : ranked_values(&group->values);
 }
 
 /* The argument is the given one, or if that is NULL, the one that came with the group's rows. */
@@ -46,6 +55,8 @@ finish(FunctionCallInfo fcinfo, QuestionKind kind, bool is_array, const Nullable
 	}
 	if (argument != NULL)
 		question.argument = *argument;
+	if (kind == ASK_BOXPLOT)
+		question.result_type = get_fn_expr_rettype(fcinfo->flinfo);
 	if (kind == ASK_ROUND)
 		answer = answer_round(ranked.count > 0 ? ranked.holder : NULL, question.argument);
 	else
@@ -63,8 +74,9 @@ finish(FunctionCallInfo fcinfo, QuestionKind kind, bool is_array, const Nullable
 	}                                                                                              \
 	extern int no_such_variable
 
-FINAL_FUNCTION(cpselect_median_final, ASK_DISCRETE, false,
-			   (&(NullableDatum){Float8GetDatum(0.5), false}));
+#define ONE_HALF (&(NullableDatum){Float8GetDatum(0.5), false})
+
+FINAL_FUNCTION(cpselect_median_final, ASK_DISCRETE, false, ONE_HALF);
 FINAL_FUNCTION(cpselect_shard_round_final, ASK_ROUND, false, NULL);
 FINAL_FUNCTION(cpselect_kth_final, ASK_RANK, false, NULL);
 FINAL_FUNCTION(cpselect_quantile_disc_final, ASK_DISCRETE, false, NULL);
@@ -75,3 +87,10 @@ FINAL_FUNCTION(cpselect_percentile_disc_final, ASK_DISCRETE, false, &fcinfo->arg
 FINAL_FUNCTION(cpselect_percentile_cont_final, ASK_CONTINUOUS, false, &fcinfo->args[1]);
 FINAL_FUNCTION(cpselect_percentiles_disc_final, ASK_DISCRETE, true, &fcinfo->args[1]);
 FINAL_FUNCTION(cpselect_percentiles_cont_final, ASK_CONTINUOUS, true, &fcinfo->args[1]);
+FINAL_FUNCTION(cpselect_median_cont_final, ASK_MIDPOINT, false, ONE_HALF);
+FINAL_FUNCTION(cpselect_weighted_median_final, ASK_WEIGHTED, false, ONE_HALF);
+FINAL_FUNCTION(cpselect_weighted_quantile_final, ASK_WEIGHTED, false, NULL);
+FINAL_FUNCTION(cpselect_weighted_quantiles_final, ASK_WEIGHTED, true, NULL);
+FINAL_FUNCTION(cpselect_mad_final, ASK_MAD, false, ONE_HALF);
+FINAL_FUNCTION(cpselect_trimmed_mean_final, ASK_TRIMMED_MEAN, false, NULL);
+FINAL_FUNCTION(cpselect_boxplot_final, ASK_BOXPLOT, false, ONE_HALF);

@@ -53,6 +53,13 @@ static const Form forms[] = {
 	 ASK_CONTINUOUS,
 	 true,
 	 {F_PERCENTILE_CONT__FLOAT8_FLOAT8, F_PERCENTILE_CONT__FLOAT8_INTERVAL}},
+	{"cpselect_median_cont_final", ASK_MIDPOINT, false},
+	{"cpselect_weighted_median_final", ASK_WEIGHTED, false},
+	{"cpselect_weighted_quantile_final", ASK_WEIGHTED, false},
+	{"cpselect_weighted_quantiles_final", ASK_WEIGHTED, true},
+	{"cpselect_mad_final", ASK_MAD, false},
+	{"cpselect_trimmed_mean_final", ASK_TRIMMED_MEAN, false},
+	{"cpselect_boxplot_final", ASK_BOXPLOT, false},
 };
 
 static const Form *
@@ -114,8 +121,8 @@ recognize_percentile(const Aggref *aggref, Percentile *percentile)
 	}
 	if (aggref->aggorder != NIL || aggref->aggdistinct != NIL)
 		return false;
-	if (list_length(aggref->args) > 1)
-		percentile->argument = lsecond_node(TargetEntry, aggref->args)->expr;
+	if (list_length(aggref->args) > (form->kind == ASK_WEIGHTED ? 2 : 1))
+		percentile->argument = llast_node(TargetEntry, aggref->args)->expr;
 	else
 		percentile->argument = (Expr *) makeConst(FLOAT8OID, -1, InvalidOid, sizeof(float8),
 												  Float8GetDatum(0.5), false, true);

@@ -10,16 +10,17 @@
 
 #include "aggregate/frame.h"
 #include "aggregate/last_run.h"
-#include "aggregate/rank_tree.h"
+#include "aggregate/prefix_sum.h"
 
 struct Frame
 {
 	const ValueType *type;
-	RankTree tree; /* of keys, or of boxed values that the frame owns */
+	RankTree tree;	 /* of keys, or of boxed values that the frame owns */
+	PrefixSum *ends; /* two, once frame_sum has been called, whose sums add up to its result */
 };
 
 /* Equal values may differ, as 1.0 and 1.00 do, and the one that leaves must be the right one. */
-static int
+int
 compare_boxed(Key left, Key right, const void *argument)
 {
 	const ValueType *type = argument;
@@ -83,7 +84,7 @@ become_boxed(Frame *frame)
 Frame *
 frame_create(Values *values, MemoryContext context)
 {
-	Frame *frame = MemoryContextAlloc(context, sizeof(Frame));
+	Frame *frame = MemoryContextAllocZero(context, sizeof(Frame));
 	ValueScan scan;
 	Datum item;
 
@@ -109,6 +110,8 @@ frame_add(Frame *frame, Datum value)
 
 	if (value_to_key(frame->type->codec, value, &key))
 	{
+		for (int i = 0; frame->ends != NULL && i < 2; i++)
+			prefix_sum_will_insert(&frame->ends[i], key);
 		rank_tree_insert(&frame->tree, key);
 		return;
 	}
@@ -124,8 +127,13 @@ frame_remove(Frame *frame, Datum value)
 	Key item;
 
 	if (type->codec != CODEC_BOXED)
-		return value_to_key(type->codec, value, &item) &&
-			   rank_tree_remove(&frame->tree, item, &item);
+	{
+		if (!value_to_key(type->codec, value, &item))
+			return false;
+		for (int i = 0; frame->ends != NULL && i < 2; i++)
+			prefix_sum_will_remove(&frame->ends[i], item);
+		return rank_tree_remove(&frame->tree, item, &item);
+	}
 	if (!rank_tree_remove(&frame->tree, (Key) flattened(type, value), &item))
 		return false;
 	if (!type->by_value)
@@ -153,5 +161,39 @@ fetch_from_frame(const Ranked *ranked, const uint64 *ranks, Size nranks, Datum *
 Ranked
 ranked_frame(Frame *frame)
 {
-	return (Ranked){frame->type, frame->tree.count, frame, fetch_from_frame};
+	return (Ranked){frame->type, frame->tree.count, frame, fetch_from_frame, HOLDS_FRAME};
+}
+
+const RankTree *
+frame_tree(const Frame *frame)
+{
+	return &frame->tree;
+}
+
+/* A value that is not finite is in both prefixes or in neither. */
+static double
+finite_term(Key key)
+{
+	return isfinite(key_to_double(key)) ? key_to_double(key) : 0;
+}
+
+static double
+negated_term(Key key)
+{
+	return -finite_term(key);
+}
+
+void
+frame_sum(Frame *frame, uint64 first, uint64 last, ExactSum *sum)
+{
+	if (frame->ends == NULL)
+	{
+		frame->ends = MemoryContextAlloc(frame->tree.context, 2 * sizeof(PrefixSum));
+		prefix_sum_init(&frame->ends[0], &frame->tree, negated_term);
+		prefix_sum_init(&frame->ends[1], &frame->tree, finite_term);
+	}
+	prefix_sum_move(&frame->ends[0], first - 1);
+	prefix_sum_move(&frame->ends[1], last);
+	exact_sum_merge(sum, &frame->ends[0].sum);
+	exact_sum_merge(sum, &frame->ends[1].sum);
 }

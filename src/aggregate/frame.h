@@ -5,8 +5,10 @@
 #ifndef CPSELECT_FRAME_H
 #define CPSELECT_FRAME_H
 
-#include "aggregate/question.h"
+#include "aggregate/rank_tree.h"
+#include "aggregate/ranked.h"
 #include "aggregate/values.h"
+#include "select/exact_sum.h"
 
 typedef struct Frame Frame;
 
@@ -15,9 +17,16 @@ extern Frame *frame_create(Values *values, MemoryContext context);
 
 extern void frame_add(Frame *frame, Datum value);
 
-/* Returns false if the frame has no such value. */
+/* Returns false if the frame has no such value.  It is then of no more use. */
 extern bool frame_remove(Frame *frame, Datum value);
 
 extern Ranked ranked_frame(Frame *frame);
+
+/* These two are for a frame of float8.  The values from `first` to `last` must be finite. */
+extern const RankTree *frame_tree(const Frame *frame);
+extern void frame_sum(Frame *frame, uint64 first, uint64 last, ExactSum *sum);
+
+/* A tree's order for values of a boxed type, in which only identical ones tie. */
+extern int compare_boxed(Key left, Key right, const void *argument);
 
 #endif

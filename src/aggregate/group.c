@@ -13,6 +13,7 @@
 #include "utils/lsyscache.h"
 
 #include "aggregate/group.h"
+#include "aggregate/question.h"
 #include "host/trees.h"
 
 /* What a call site learns once. */
@@ -59,8 +60,15 @@ planned_rows_per_group(const Node *caller)
 	return outerPlan(agg)->plan_rows / Max((double) agg->numGroups, 1);
 }
 
+/* After the state, the value and any weight. */
+static int
+argument_position(bool is_weighted)
+{
+	return is_weighted ? 3 : 2;
+}
+
 static CallSite *
-learn_call_site(FunctionCallInfo fcinfo)
+learn_call_site(FunctionCallInfo fcinfo, int position)
 {
 	MemoryContext caller = MemoryContextSwitchTo(fcinfo->flinfo->fn_mcxt);
 	CallSite *site = palloc0(sizeof(CallSite));
@@ -84,25 +92,30 @@ learn_call_site(FunctionCallInfo fcinfo)
 					   ((PlanState *) fcinfo->context)->state->es_query_dsa != NULL;
 	if (aggref != NULL && aggref->aggfilter == NULL && aggref->aggdistinct == NIL)
 		site->rows_per_group = planned_rows_per_group(fcinfo->context);
-	if (PG_NARGS() > 2)
+	if (PG_NARGS() > position)
 	{
-		site->argument_by_reference = !get_typbyval(get_fn_expr_argtype(fcinfo->flinfo, 2));
+		site->argument_by_reference = !get_typbyval(get_fn_expr_argtype(fcinfo->flinfo, position));
 		site->argument_varies =
 			aggref == NULL ||
-			!is_scan_constant((Node *) lsecond_node(TargetEntry, aggref->args)->expr);
+			!is_scan_constant(
+				(Node *) list_nth_node(TargetEntry, aggref->args, position - 1)->expr);
 	}
 	MemoryContextSwitchTo(caller);
 	return site;
 }
 
 Accumulator *
-group_create(FunctionCallInfo fcinfo, const ValueType *type)
+group_create(FunctionCallInfo fcinfo, const ValueType *type, bool is_weighted)
 {
 	bool in_window = AggCheckCallContext(fcinfo, NULL) == AGG_CONTEXT_WINDOW;
 	Accumulator *group = MemoryContextAllocZero(
 		aggregate_context(fcinfo), in_window ? sizeof(WindowAccumulator) : sizeof(Accumulator));
 
-	values_init(&group->values, type);
+	if (is_weighted)
+		weighted_init(&group->weighted, type);
+	else
+		values_init(&group->values, type);
+	group->is_weighted = is_weighted;
 	group->argument_isnull = true;
 	group->in_window = in_window;
 	return group;
@@ -146,30 +159,46 @@ group_note_argument(Accumulator *group, MemoryContext context, Argument argument
 	group->argument_settled = true;
 }
 
+static Accumulator *
+group_of_row(FunctionCallInfo fcinfo, MemoryContext context, bool is_weighted)
+{
+	CallSite *site = fcinfo->flinfo->fn_extra;
+	Accumulator *group;
+
+	if (site == NULL)
+		site = fcinfo->flinfo->fn_extra = learn_call_site(fcinfo, argument_position(is_weighted));
+	if (!PG_ARGISNULL(0))
+		return (Accumulator *) PG_GETARG_POINTER(0);
+	group = group_create(fcinfo, site->type, is_weighted);
+	group->descending = site->descending;
+	if (site->partial)
+		key_lists_expect_export(context, site->for_leader);
+	else
+		key_lists_expect(context, site->rows_per_group);
+	return group;
+}
+
+static void
+note_argument_of_row(FunctionCallInfo fcinfo, Accumulator *group, MemoryContext context)
+{
+	const CallSite *site = fcinfo->flinfo->fn_extra;
+	int position = argument_position(group->is_weighted);
+
+	if (PG_NARGS() > position && (site->argument_varies || !group->argument_settled))
+		group_note_argument(group, context,
+							(Argument){PG_GETARG_DATUM(position), PG_ARGISNULL(position),
+									   site->argument_by_reference});
+}
+
 static pg_noinline Accumulator *
 add_row(FunctionCallInfo fcinfo)
 {
 	MemoryContext context = aggregate_context(fcinfo);
-	CallSite *site = fcinfo->flinfo->fn_extra;
-	Accumulator *group = PG_ARGISNULL(0) ? NULL : (Accumulator *) PG_GETARG_POINTER(0);
+	Accumulator *group = group_of_row(fcinfo, context, false);
 
-	if (site == NULL)
-		site = fcinfo->flinfo->fn_extra = learn_call_site(fcinfo);
-	if (group == NULL)
-	{
-		group = group_create(fcinfo, site->type);
-		group->descending = site->descending;
-		if (site->partial)
-			key_lists_expect_export(context, site->for_leader);
-		else
-			key_lists_expect(context, site->rows_per_group);
-	}
 	if (PG_ARGISNULL(1))
 		return group;
-	if (PG_NARGS() > 2 && (site->argument_varies || !group->argument_settled))
-		group_note_argument(
-			group, context,
-			(Argument){PG_GETARG_DATUM(2), PG_ARGISNULL(2), site->argument_by_reference});
+	note_argument_of_row(fcinfo, group, context);
 	if (group->in_window && ((WindowAccumulator *) group)->frame != NULL)
 		frame_add(((WindowAccumulator *) group)->frame, PG_GETARG_DATUM(1));
 	else
@@ -217,5 +246,46 @@ cpselect_remove(PG_FUNCTION_ARGS)
 	if (!frame_remove(window->frame, PG_GETARG_DATUM(1)))
 		PG_RETURN_NULL();
 	window->group.argument_settled &= ranked_frame(window->frame).count > 0;
+	PG_RETURN_POINTER(window);
+}
+
+static bool
+has_weight(FunctionCallInfo fcinfo)
+{
+	return !PG_ARGISNULL(1) && !PG_ARGISNULL(2) && weight_counts(PG_GETARG_FLOAT8(2));
+}
+
+PG_FUNCTION_INFO_V1(cpselect_add_weighted);
+Datum
+cpselect_add_weighted(PG_FUNCTION_ARGS)
+{
+	MemoryContext context = aggregate_context(fcinfo);
+	Accumulator *group = group_of_row(fcinfo, context, true);
+	WeightedFrame *frame = group->in_window ? ((WindowAccumulator *) group)->weighted_frame : NULL;
+
+	if (!has_weight(fcinfo))
+		PG_RETURN_POINTER(group);
+	note_argument_of_row(fcinfo, group, context);
+	if (frame != NULL)
+		weighted_frame_add(frame, PG_GETARG_DATUM(1), PG_GETARG_FLOAT8(2));
+	else
+		weighted_add(&group->weighted, context, PG_GETARG_DATUM(1), PG_GETARG_FLOAT8(2));
+	PG_RETURN_POINTER(group);
+}
+
+PG_FUNCTION_INFO_V1(cpselect_remove_weighted);
+Datum
+cpselect_remove_weighted(PG_FUNCTION_ARGS)
+{
+	MemoryContext context = aggregate_context(fcinfo);
+	WindowAccumulator *window = (WindowAccumulator *) PG_GETARG_POINTER(0);
+
+	if (!has_weight(fcinfo))
+		PG_RETURN_POINTER(window);
+	if (window->weighted_frame == NULL)
+		window->weighted_frame = weighted_frame_create(&window->group.weighted, context);
+	if (!weighted_frame_remove(window->weighted_frame, PG_GETARG_DATUM(1), PG_GETARG_FLOAT8(2)))
+		PG_RETURN_NULL();
+	window->group.argument_settled &= ranked_weighted_frame(window->weighted_frame).count > 0;
 	PG_RETURN_POINTER(window);
 }

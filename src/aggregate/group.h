@@ -8,8 +8,9 @@
 #include "fmgr.h"
 
 #include "aggregate/frame.h"
+#include "aggregate/weighted_frame.h"
 
-/* The second argument of a plain aggregate: a fraction, an array of them, or a rank. */
+/* The last argument of a plain aggregate: a fraction, an array of them, or a rank. */
 typedef struct Argument
 {
 	Datum value;
@@ -20,12 +21,17 @@ typedef struct Argument
 /* 64 bytes, with the group's first value. */
 typedef struct Accumulator
 {
-	Values values;
+	union
+	{
+		Values values;
+		WeightedValues weighted;
+	};
 	Datum argument;
 	bool argument_isnull;
 	bool argument_by_reference;
 	bool argument_settled; /* it came with a value that is not NULL */
 	bool descending;
+	bool is_weighted;
 	bool in_window; /* then this is a WindowAccumulator */
 } Accumulator;
 
@@ -38,6 +44,7 @@ typedef struct WindowAccumulator
 	Accumulator group;
 	bool answered;
 	Frame *frame;
+	WeightedFrame *weighted_frame;
 } WindowAccumulator;
 
 /* Raises an error outside an aggregate. */
@@ -45,7 +52,7 @@ extern MemoryContext aggregate_context(FunctionCallInfo fcinfo);
 
 extern void report_change_in_group(const char *what);
 
-extern Accumulator *group_create(FunctionCallInfo fcinfo, const ValueType *type);
+extern Accumulator *group_create(FunctionCallInfo fcinfo, const ValueType *type, bool is_weighted);
 
 /* Takes a row's argument, or checks it against the group's. */
 extern void group_note_argument(Accumulator *group, MemoryContext context, Argument argument);

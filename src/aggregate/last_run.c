@@ -27,23 +27,40 @@ add_run(Run *total, const Run *run)
 		total->fallback_reason = run->fallback_reason;
 }
 
+static const char *
+keep_reason(const char *reason)
+{
+	static char kept[REASON_BYTES];
+
+	if (reason == NULL)
+		return NULL;
+	strlcpy(kept, reason, sizeof(kept));
+	return kept;
+}
+
 void
 record_run(Run run)
 {
-	static char reason[REASON_BYTES];
-
 	latest = run;
 	latest.most_rows = run.rows;
-	if (run.fallback_reason != NULL)
-	{
-		strlcpy(reason, run.fallback_reason, sizeof(reason));
-		latest.fallback_reason = reason;
-	}
+	latest.fallback_reason = keep_reason(run.fallback_reason);
 	add_run(&totals, &latest);
 }
 
 void
-record_selection(Run run, const SelectStats *stats)
+extend_run(Run more)
+{
+	Run work = {.devices = more.devices,
+				.passes = more.passes,
+				.survivors = more.survivors,
+				.fallback_reason = keep_reason(more.fallback_reason)};
+
+	add_run(&latest, &work);
+	add_run(&totals, &work);
+}
+
+Run
+describe_selection(Run run, const SelectStats *stats)
 {
 	if (stats->cutting_steps + stats->guard_steps > 0)
 		run.method = "cutting planes";
@@ -53,7 +70,13 @@ record_selection(Run run, const SelectStats *stats)
 		run.method = run.devices == RAN_ON_GPU ? "radix sort" : "quickselect";
 	run.passes = stats->passes;
 	run.survivors = stats->survivors;
-	record_run(run);
+	return run;
+}
+
+void
+record_selection(Run run, const SelectStats *stats)
+{
+	record_run(describe_selection(run, stats));
 }
 
 const Run *

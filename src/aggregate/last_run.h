@@ -29,7 +29,11 @@ typedef struct Run
 extern void record_run(Run run);
 
 /* Fills in the method, the passes and the survivors. */
+extern Run describe_selection(Run run, const SelectStats *stats);
 extern void record_selection(Run run, const SelectStats *stats);
+
+/* Adds to the latest run more work on the same rows. */
+extern void extend_run(Run more);
 
 /* Its method is NULL before the first. */
 extern const Run *last_run(void);

@@ -20,6 +20,7 @@ typedef struct Header
 	Oid collation;
 	Argument argument; /* one passed by reference follows the header */
 	bool argument_settled;
+	bool is_weighted;
 	int32 argument_bytes;
 } Header;
 
@@ -87,14 +88,18 @@ Datum
 cpselect_serialize(PG_FUNCTION_ARGS)
 {
 	Accumulator *group = (Accumulator *) PG_GETARG_POINTER(0);
+	const ValueType *type;
+	MemoryContext holder;
 	StringInfoData message;
 	Header header;
 
 	aggregate_context(fcinfo);
-	header = (Header){group->values.type->type,
-					  group->values.type->collation,
+	type = group->is_weighted ? group->weighted.type : group->values.type;
+	header = (Header){type->type,
+					  type->collation,
 					  {group->argument, group->argument_isnull, group->argument_by_reference},
 					  group->argument_settled,
+					  group->is_weighted,
 					  0};
 	if (header.argument.by_reference && !header.argument.isnull)
 		header.argument_bytes = (int32) VARSIZE_ANY(DatumGetPointer(group->argument));
@@ -103,8 +108,11 @@ cpselect_serialize(PG_FUNCTION_ARGS)
 	pq_sendbytes(&message, (const char *) &header, sizeof(header));
 	if (header.argument_bytes > 0)
 		pq_sendbytes(&message, DatumGetPointer(group->argument), header.argument_bytes);
-	values_export(&group->values, &message,
-				  watch_source(fcinfo->flinfo, (PlanState *) fcinfo->context)->keeper.holder);
+	holder = watch_source(fcinfo->flinfo, (PlanState *) fcinfo->context)->keeper.holder;
+	if (group->is_weighted)
+		weighted_export(&group->weighted, &message, holder);
+	else
+		values_export(&group->values, &message, holder);
 	PG_RETURN_BYTEA_P(pq_endtypsend(&message));
 }
 
@@ -144,9 +152,12 @@ cpselect_combine(PG_FUNCTION_ARGS)
 	if (site->type == NULL)
 		site->type = default_value_type(header.type, header.collation, fcinfo->flinfo->fn_mcxt);
 	if (group == NULL)
-		group = group_create(fcinfo, site->type);
+		group = group_create(fcinfo, site->type, header.is_weighted);
 	if (header.argument_settled)
 		group_note_argument(group, context, header.argument);
-	values_import(&group->values, context, &message, site->keeper.holder);
+	if (group->is_weighted)
+		weighted_import(&group->weighted, context, &message, site->keeper.holder);
+	else
+		values_import(&group->values, context, &message, site->keeper.holder);
 	PG_RETURN_POINTER(group);
 }

@@ -2,20 +2,21 @@
  * question.c
  *	  From fractions to ranks, and from ranked values to results, as core does it.
  *
- * Every formula and every check here gives what orderedsetaggs.c gives, to the
- * bit and in the same order, quirks included.
+ * For a question that core also has, every formula and every check here gives
+ * what orderedsetaggs.c gives, to the bit and in the same order, quirks included.
  */
 #include "postgres.h"
 
 #include <math.h>
 
-#include "catalog/pg_type_d.h"
 #include "utils/array.h"
-#include "utils/fmgrprotos.h"
+#include "utils/lsyscache.h"
 
 #include "aggregate/question.h"
+#include "aggregate/summary.h"
 #include "host/backend_env.h"
 #include "select/quickselect.h"
+#include "value/interpolation.h"
 
 /* With no more than this, nothing is allocated, which matters with many small groups. */
 #define FEW 16
@@ -68,7 +69,9 @@ locate_fraction(Point *point, const Question *question, double fraction, uint64 
 						question->is_ordered_set ? 0 : errhint(SWAPPED_ARGUMENTS_HINT)));
 	if (count == 0)
 		return;
-	if (question->kind == ASK_DISCRETE)
+	if (question->kind == ASK_WEIGHTED)
+		point->first = point->second = fraction_as_rank(fraction);
+	else if (question->kind == ASK_DISCRETE)
 		point->first = point->second = Max(1, (uint64) ceil(fraction * (double) count));
 	else
 	{
@@ -96,6 +99,19 @@ locate_rank(Point *point, int64 rank, uint64 count)
 						errhint("The smallest value has rank 1.")));
 	if ((uint64) rank <= count)
 		point->first = point->second = rank;
+}
+
+/* The first and the last value that count. */
+static void
+locate_trim(Point *point, double trim, uint64 count)
+{
+	if (!(trim >= 0 && trim < 0.5))
+		ereport(ERROR, (errcode(ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE),
+						errmsg("trim %g is not from 0 to below 0.5", trim),
+						errdetail("It is the fraction of the values to leave out at each end."),
+						errhint(SWAPPED_ARGUMENTS_HINT)));
+	point->first = 1 + Min((uint64) floor((double) count * trim), (count - 1) / 2);
+	point->second = count + 1 - point->first;
 }
 
 static void
@@ -134,6 +150,11 @@ locate(Points *points, const Question *question, uint64 count)
 		locate_array(points, question, count);
 	else if (question->kind == ASK_RANK)
 		locate_rank(add_point(points), DatumGetInt64(question->argument.value), count);
+	else if (question->kind == ASK_TRIMMED_MEAN)
+		locate_trim(add_point(points), DatumGetFloat8(question->argument.value), count);
+	else if (question->kind == ASK_BOXPLOT)
+		for (int quartile = 1; quartile <= 3; quartile++)
+			locate_fraction(add_point(points), question, quartile / 4.0, count);
 	else
 		locate_fraction(add_point(points), question, DatumGetFloat8(question->argument.value),
 						count);
@@ -167,43 +188,88 @@ value_at(const Fetched *fetched, uint64 rank)
 		->values[key_lower_bound((const Key *) fetched->ranks, fetched->count, (Key) rank)];
 }
 
+static bool
+interpolates(QuestionKind kind)
+{
+	return kind != ASK_DISCRETE && kind != ASK_RANK && kind != ASK_WEIGHTED;
+}
+
 static Datum
-value_of_point(const ValueType *type, const Point *point, const Fetched *fetched)
+value_of_point(Oid type, QuestionKind kind, const Point *point, const Fetched *fetched)
 {
 	Datum low = value_at(fetched, point->first);
 	Datum high;
 
+	if (!interpolates(kind))
+		return low;
+	low = to_interpolated_type(type, low);
 	if (point->second == point->first)
 		return low;
-	high = value_at(fetched, point->second);
-	if (type->by_value)
-		return Float8GetDatum(DatumGetFloat8(low) +
-							  point->proportion * (DatumGetFloat8(high) - DatumGetFloat8(low)));
-	return DirectFunctionCall2(interval_pl,
-							   DirectFunctionCall2(interval_mul,
-												   DirectFunctionCall2(interval_mi, high, low),
-												   Float8GetDatum(point->proportion)),
-							   low);
+	high = to_interpolated_type(type, value_at(fetched, point->second));
+	return kind == ASK_MIDPOINT
+			   ? midpoint(interpolated_type(type), low, high)
+			   : interpolate(interpolated_type(type), low, high, point->proportion);
 }
 
 /* The result has the shape of the array of fractions.  Advances *point past its elements. */
 static Datum
-array_of_points(const ValueType *type, ArrayType *fractions, const Point **point,
+array_of_points(const ValueType *type, const Question *question, const Point **point,
 				const Fetched *fetched)
 {
+	ArrayType *fractions = DatumGetArrayTypeP(question->argument.value);
 	int count = ArrayGetNItems(ARR_NDIM(fractions), ARR_DIMS(fractions));
 	Datum *values = palloc(count * sizeof(Datum));
 	bool *nulls = palloc(count * sizeof(bool));
+	ValueType element = *type;
 
 	for (int i = 0; i < count; i++, (*point)++)
 	{
 		// NOLINTNEXTLINE(clang-analyzer-core.UndefinedBinaryOperatorResult): locate_array made it
 		nulls[i] = (*point)->first == 0;
-		values[i] = nulls[i] ? (Datum) 0 : value_of_point(type, *point, fetched);
+		values[i] =
+			nulls[i] ? (Datum) 0 : value_of_point(type->type, question->kind, *point, fetched);
+	}
+	if (interpolates(question->kind) && interpolated_type(type->type) != type->type)
+	{
+		element.type = interpolated_type(type->type);
+		get_typlenbyvalalign(element.type, &element.length, &element.by_value, &element.alignment);
 	}
 	return PointerGetDatum(construct_md_array(
-		values, nulls, ARR_NDIM(fractions), ARR_DIMS(fractions), ARR_LBOUND(fractions), type->type,
-		type->length, type->by_value, type->alignment));
+		values, nulls, ARR_NDIM(fractions), ARR_DIMS(fractions), ARR_LBOUND(fractions),
+		element.type, element.length, element.by_value, element.alignment));
+}
+
+static Key
+key_at(const Fetched *fetched, uint64 rank)
+{
+	return key_from_double(DatumGetFloat8(value_at(fetched, rank)));
+}
+
+/* For a question that is no array, and whose answer is not NULL. */
+static Datum
+answer_from_points(const Ranked *ranked, const Question *question, const Point *points,
+				   const Fetched *fetched)
+{
+	Oid type = ranked->type->type;
+	double quartiles[3];
+
+	switch (question->kind)
+	{
+		case ASK_MAD:
+			return Float8GetDatum(median_distance(
+				ranked, DatumGetFloat8(value_of_point(type, ASK_CONTINUOUS, points, fetched))));
+		case ASK_TRIMMED_MEAN:
+			return Float8GetDatum(mean_of_range(
+				ranked, (RankRange){points->first, points->second, key_at(fetched, points->first),
+									key_at(fetched, points->second)}));
+		case ASK_BOXPLOT:
+			for (int i = 0; i < 3; i++)
+				quartiles[i] =
+					DatumGetFloat8(value_of_point(type, ASK_CONTINUOUS, points + i, fetched));
+			return box_plot(ranked, quartiles, question->result_type);
+		default:
+			return value_of_point(type, question->kind, points, fetched);
+	}
 }
 
 void
@@ -234,11 +300,14 @@ answer_questions(const Ranked *ranked, const Question *questions, int nquestions
 		if (!has_points(&questions[i], ranked->count))
 			continue;
 		if (questions[i].is_array)
+		{
 			answers[i] = (NullableDatum){
-				array_of_points(ranked->type, DatumGetArrayTypeP(questions[i].argument.value),
-								&point, &fetched),
-				false};
-		else if (point++->first != 0)
-			answers[i] = (NullableDatum){value_of_point(ranked->type, point - 1, &fetched), false};
+				array_of_points(ranked->type, &questions[i], &point, &fetched), false};
+			continue;
+		}
+		if (point->first != 0)
+			answers[i] =
+				(NullableDatum){answer_from_points(ranked, &questions[i], point, &fetched), false};
+		point += questions[i].kind == ASK_BOXPLOT ? 3 : 1;
 	}
 }

@@ -5,7 +5,7 @@
 #ifndef CPSELECT_QUESTION_H
 #define CPSELECT_QUESTION_H
 
-#include "value/value_type.h"
+#include "aggregate/ranked.h"
 
 /* Core's percentiles, and those of several other databases, have the fraction first. */
 #define SWAPPED_ARGUMENTS_HINT "The arguments may be swapped: the value comes first."
@@ -15,8 +15,22 @@ typedef enum QuestionKind
 	ASK_DISCRETE,
 	ASK_CONTINUOUS,
 	ASK_RANK,
-	ASK_ROUND /* a coordinator's request, for answer_round alone */
+	ASK_MIDPOINT,
+	ASK_ROUND,	  /* a coordinator's request, for answer_round alone */
+	ASK_WEIGHTED, /* of weighted values, which take no other kind */
+
+	/* See summary.h. */
+	ASK_MAD,
+	ASK_TRIMMED_MEAN,
+	ASK_BOXPLOT
 } QuestionKind;
+
+/* Whether the values at a few ranks answer it, wherever and however they are found. */
+static inline bool
+needs_only_ranks(QuestionKind kind)
+{
+	return kind < ASK_ROUND;
+}
 
 typedef struct Question
 {
@@ -25,18 +39,8 @@ typedef struct Question
 	bool descending;
 	bool is_ordered_set;
 	NullableDatum argument; /* a fraction, an array of them, or a rank */
+	Oid result_type;		/* only a box plot needs it */
 } Question;
-
-/* Values that can be asked for by rank: a group's, a frame's, or those of several shards. */
-typedef struct Ranked
-{
-	const ValueType *type; /* may be NULL if count is 0 */
-	uint64 count;
-	void *holder;
-
-	/* The ranks ascend, from 1.  What is passed by reference goes in the current context. */
-	void (*fetch)(const struct Ranked *ranked, const uint64 *ranks, Size nranks, Datum *values);
-} Ranked;
 
 /* Answers them all from one fetch. */
 extern void answer_questions(const Ranked *ranked, const Question *questions, int nquestions,

@@ -57,11 +57,10 @@ select_on_cpu(KeyReader *reader, const uint64 *ranks, Size nranks, Key *answers,
 }
 
 /* The host still has every key after a GPU fault, so the CPU starts over. */
-void
-select_from_reader(KeyReader *reader, uint64 spilled_bytes, const uint64 *ranks, Size nranks,
-				   Key *answers)
+Run
+run_selection(KeyReader *reader, const uint64 *ranks, Size nranks, Key *answers)
 {
-	Run run = {.devices = RAN_ON_GPU, .rows = reader->count, .spilled_bytes = spilled_bytes};
+	Run run = {.devices = RAN_ON_GPU, .rows = reader->count};
 	bool streamed;
 	GpuSession *session = choose_gpu_for_keys(reader, &streamed, &run.fallback_reason);
 	SelectStats stats = {0};
@@ -75,7 +74,17 @@ select_from_reader(KeyReader *reader, uint64 spilled_bytes, const uint64 *ranks,
 		stats = (SelectStats){0};
 		select_on_cpu(reader, ranks, nranks, answers, &stats);
 	}
-	record_selection(run, &stats);
+	return describe_selection(run, &stats);
+}
+
+void
+select_from_reader(KeyReader *reader, uint64 spilled_bytes, const uint64 *ranks, Size nranks,
+				   Key *answers)
+{
+	Run run = run_selection(reader, ranks, nranks, answers);
+
+	run.spilled_bytes = spilled_bytes;
+	record_run(run);
 }
 
 void
@@ -106,5 +115,5 @@ fetch_values(const Ranked *ranked, const uint64 *ranks, Size nranks, Datum *answ
 Ranked
 ranked_values(Values *values)
 {
-	return (Ranked){values->type, values_count(values), values, fetch_values};
+	return (Ranked){values->type, values_count(values), values, fetch_values, HOLDS_VALUES};
 }

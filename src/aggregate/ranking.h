@@ -5,11 +5,14 @@
 #ifndef CPSELECT_RANKING_H
 #define CPSELECT_RANKING_H
 
-#include "aggregate/question.h"
+#include "aggregate/last_run.h"
+#include "aggregate/ranked.h"
 #include "aggregate/values.h"
 
 extern Ranked ranked_values(Values *values);
 
+/* Selects, and returns what it did.  The second records that as the latest run. */
+extern Run run_selection(KeyReader *reader, const uint64 *ranks, Size nranks, Key *answers);
 extern void select_from_reader(KeyReader *reader, uint64 spilled_bytes, const uint64 *ranks,
 							   Size nranks, Key *answers);
 

@@ -3,37 +3,23 @@
  *	  The non-null values of one group, as keys or boxed.
  *
  * Boxed values are records of the same list that holds keys, and so they spill
- * and travel as keys do.  A record is the value's bytes, padded to whole words.
+ * and travel as keys do.
  */
 #include "postgres.h"
 
 #include "fmgr.h"
 #include "libpq/pqformat.h"
 #include "miscadmin.h"
-#include "utils/datum.h"
 
+#include "aggregate/boxed_record.h"
 #include "aggregate/values.h"
 #include "store/handover.h"
-
-static Size
-record_words(Size bytes)
-{
-	return (bytes + sizeof(Key) - 1) / sizeof(Key);
-}
 
 static void
 add_record(Values *values, MemoryContext context, Datum value)
 {
-	const ValueType *type = values->type;
-	Datum flat = type->length == -1 ? PointerGetDatum(PG_DETOAST_DATUM(value)) : value;
-	Size bytes = type->by_value ? sizeof(Datum) : datumGetSize(flat, false, type->length);
-	Key *record = key_list_add_record(&values->list, context, record_words(bytes));
-
-	record[record_words(bytes) - 1] = 0;
-	memcpy(record, type->by_value ? (const char *) &flat : DatumGetPointer(flat), bytes);
+	add_boxed_record(&values->list, context, values->type, value, 0);
 	values->nboxed++;
-	if (flat != value)
-		pfree(DatumGetPointer(flat));
 }
 
 void
@@ -125,13 +111,10 @@ value_scan_next(ValueScan *scan, Datum *item)
 	while (scan->run.count == 0)
 		if (!reader->next(reader, &scan->run))
 			return false;
-	if (scan->type->codec != CODEC_BOXED || scan->type->by_value)
+	if (scan->type->codec != CODEC_BOXED)
 		*item = (Datum) scan->run.keys[0];
 	else
-	{
-		*item = PointerGetDatum(scan->run.keys);
-		words = record_words(datumGetSize(*item, false, scan->type->length));
-	}
+		words = read_boxed_record(scan->type, scan->run.keys, item);
 	scan->run.keys += words;
 	scan->run.count -= words;
 	return true;

@@ -8,6 +8,7 @@
 #include "exec/collector.h"
 #include "exec/questionnaire.h"
 #include "exec/quotient.h"
+#include "exec/weigher.h"
 #include "scan/indexed_keys.h"
 #include "select/vectorized.h"
 
@@ -188,11 +189,16 @@ take_percentile(Aggregators *shared, const Aggref *aggref, int output)
 
 	if (!recognize_percentile(aggref, &percentile))
 		return false;
+	if (percentile.kind == ASK_WEIGHTED)
+	{
+		take_weighted(shared, aggref, output);
+		return true;
+	}
 	value = linitial(arguments_of(aggref));
 	questionnaire_add(&questionnaire, aggref, output);
 
-	/* A shard's keys must be those of the argument.  An odd ordering has no keys. */
-	if (percentile.kind != ASK_ROUND && questionnaire.type->codec != CODEC_BOXED)
+	/* A shard or a summary reads the keys of the argument.  An odd ordering has no keys. */
+	if (needs_only_ranks(percentile.kind) && questionnaire.type->codec != CODEC_BOXED)
 		quotient = find_quotient(value, shared->scratch);
 	draft = aggregator_draft(shared, &collector_methods, aggref,
 							 list_make1(quotient != NULL ? quotient->dividend : value));

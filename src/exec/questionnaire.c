@@ -35,11 +35,9 @@ questionnaire_add(Questionnaire *questionnaire, const Aggref *aggref, int output
 	questionnaire->type = type;
 	GROW(questionnaire->outputs, call + 1)[call] = output;
 	GROW(questionnaire->questions, call + 1)
-	[call] = (Question){percentile.kind,
-						percentile.is_array,
-						descending,
-						AGGKIND_IS_ORDERED_SET(aggref->aggkind),
-						{.isnull = true}};
+	[call] = (Question){percentile.kind,  percentile.is_array,
+						descending,		  AGGKIND_IS_ORDERED_SET(aggref->aggkind),
+						{.isnull = true}, aggref->aggtype};
 	GROW(questionnaire->arguments, call + 1)[call] = ExecInitExpr(percentile.argument, NULL);
 	GROW(questionnaire->evaluated, call + 1)[call] = false;
 	GROW(questionnaire->answers, call + 1);

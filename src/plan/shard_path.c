@@ -88,7 +88,7 @@ has_keys(const Aggref *aggref)
 	Percentile percentile;
 	bool descending;
 
-	return recognize_percentile(aggref, &percentile) && percentile.kind != ASK_ROUND &&
+	return recognize_percentile(aggref, &percentile) && needs_only_ranks(percentile.kind) &&
 		   is_repeatable((Node *) aggref) &&
 		   value_type_create(percentile.type, percentile.collation, percentile.sort_operator,
 							 &descending)

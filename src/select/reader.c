@@ -39,6 +39,12 @@ reader_sample(KeyReader *reader, Key *out, size_t size)
 	size_t taken = 0;
 	KeyRun run;
 
+	if (reader->sample != NULL)
+	{
+		reader->sample(reader, out, size);
+		return;
+	}
+
 	/* Positions first, so that the loop below can have many cache misses in flight. */
 	for (size_t i = 0; i < size; i++)
 		out[i] = (Key) sample_position(reader->count, size, i);

@@ -43,6 +43,9 @@ struct KeyReader
 
 	/* Optional: the last of the keys.  `next` copies them, a segment to a run. */
 	KeySegments *segments;
+
+	/* Optional, for a reader that computes its keys: reader_sample, without computing them all. */
+	void (*sample)(KeyReader *reader, Key *out, size_t size);
 };
 
 /* The keys that come before those of the segments. */

@@ -1,0 +1,157 @@
+/*
+ * summary.c
+ *	  The statistics of float8 values that take one more look at them, given some ranks.
+ *
+ * Each is what its definition gives in plain SQL, where NaN is the greatest value,
+ * except that nothing here overflows with an error, and that sums are exact.
+ */
+#include "postgres.h"
+
+#include "access/htup_details.h"
+#include "catalog/pg_type_d.h"
+#include "funcapi.h"
+#include "utils/float.h"
+#include "utils/typcache.h"
+
+#include "aggregate/frame.h"
+#include "aggregate/frame_measures.h"
+#include "aggregate/ranking.h"
+#include "aggregate/summary.h"
+#include "host/backend_env.h"
+#include "value/interpolation.h"
+
+#define WHISKER_REACH 1.5
+#define BOX_COLUMNS 9
+
+static KeyReader *
+open_keys(ListReader *reader, const Ranked *ranked)
+{
+	if (ranked->holding != HOLDS_VALUES || ranked->type->codec != CODEC_FLOAT64)
+		elog(ERROR, "these values cannot be read as float8 keys");
+	return list_reader_open(reader, &((Values *) ranked->holder)->list, KEY_FLOAT64);
+}
+
+static void
+close_after_pass(ListReader *reader)
+{
+	list_reader_close(reader);
+	extend_run((Run){.passes = 1});
+}
+
+static void
+select_distances(const Ranked *ranked, double center, const uint64 *ranks, Size nranks, Key *keys)
+{
+	DistanceReader distances;
+	ListReader reader;
+
+	if (ranked->holding == HOLDS_FRAME)
+	{
+		for (Size i = 0; i < nranks; i++)
+			keys[i] = tree_distance(frame_tree(ranked->holder), center, ranks[i]);
+		return;
+	}
+	extend_run(run_selection(distance_reader_init(&distances, open_keys(&reader, ranked), center),
+							 ranks, nranks, keys));
+	list_reader_close(&reader);
+}
+
+double
+median_distance(const Ranked *ranked, double median)
+{
+	uint64 ranks[2] = {(ranked->count + 1) / 2, ranked->count / 2 + 1};
+	Key keys[2];
+
+	/* Then half of the distances or more are NaN, or else the middle two are infinite. */
+	if (!isfinite(median))
+		return get_float8_nan();
+	select_distances(ranked, median, ranks, 2 - ranked->count % 2, keys);
+	if (ranked->count % 2 == 1)
+		return key_to_double(keys[0]);
+	return interpolate_doubles(key_to_double(keys[0]), key_to_double(keys[1]), 0.5);
+}
+
+double
+mean_of_range(const Ranked *ranked, RankRange range)
+{
+	double low = key_to_double(range.low);
+	double high = key_to_double(range.high);
+	ListReader reader;
+	ExactSum sum;
+
+	if (range.low == range.high)
+		return low;
+	if (!isfinite(low) || !isfinite(high))
+		return low + high;
+	exact_sum_init(&sum);
+	if (ranked->holding == HOLDS_FRAME)
+		frame_sum(ranked->holder, range.first, range.last, &sum);
+	else
+	{
+		if (!sum_rank_range(backend_env(), open_keys(&reader, ranked), range, &sum))
+			ereport(ERROR, (errcode(ERRCODE_DATA_CORRUPTED),
+							errmsg("values changed between two passes over them")));
+		close_after_pass(&reader);
+	}
+	return exact_sum_divide(&sum, range.last - range.first + 1);
+}
+
+/* The two zeros have different keys, and a fence at 0 lets in both. */
+static Extremes
+extremes_within(const Ranked *ranked, double low_fence, double high_fence)
+{
+	Key low = key_from_double(low_fence == 0 ? -0.0 : low_fence);
+	Key high = key_from_double(high_fence == 0 ? 0.0 : high_fence);
+	ListReader reader;
+	Extremes extremes;
+
+	if (ranked->holding == HOLDS_FRAME)
+		return tree_extremes(frame_tree(ranked->holder), low, high);
+	extremes = find_extremes(backend_env(), open_keys(&reader, ranked), low, high);
+	close_after_pass(&reader);
+	return extremes;
+}
+
+/* The type is an ordinary one, which its owner could have altered. */
+static Datum
+form_box(Oid row_type, Datum *values, bool *nulls)
+{
+	TupleDesc columns = lookup_rowtype_tupdesc(row_type, -1);
+	bool intact = columns->natts == BOX_COLUMNS;
+	HeapTuple row;
+
+	for (int i = 0; intact && i < BOX_COLUMNS; i++)
+		intact = TupleDescAttr(columns, i)->atttypid ==
+				 (i == 0 || i == BOX_COLUMNS - 1 ? INT8OID : FLOAT8OID);
+	if (!intact)
+		ereport(ERROR, (errcode(ERRCODE_DATATYPE_MISMATCH),
+						errmsg("type cpselect_boxplot has been altered")));
+	row = heap_form_tuple(columns, values, nulls);
+	ReleaseTupleDesc(columns);
+	return HeapTupleGetDatum(row);
+}
+
+Datum
+box_plot(const Ranked *ranked, const double quartiles[3], Oid row_type)
+{
+	double reach = WHISKER_REACH * (quartiles[2] - quartiles[0]);
+	double low_fence = quartiles[0] - reach;
+	double high_fence = quartiles[2] + reach;
+	Extremes extremes = extremes_within(ranked, low_fence, high_fence);
+
+	/* Fences that are NaN tell no value from an outlier. */
+	bool unfenced = isnan(low_fence) || isnan(high_fence) || extremes.within == 0;
+	bool nulls[BOX_COLUMNS] = {[2] = unfenced, [6] = unfenced, [8] = unfenced};
+	Datum values[BOX_COLUMNS] = {
+		Int64GetDatum((int64) ranked->count),
+		Float8GetDatum(key_to_double(extremes.least)),
+		Float8GetDatum(key_to_double(extremes.least_within)),
+		Float8GetDatum(quartiles[0]),
+		Float8GetDatum(quartiles[1]),
+		Float8GetDatum(quartiles[2]),
+		Float8GetDatum(key_to_double(extremes.greatest_within)),
+		Float8GetDatum(key_to_double(extremes.greatest)),
+		Int64GetDatum((int64) (ranked->count - extremes.within)),
+	};
+
+	return form_box(row_type, values, nulls);
+}

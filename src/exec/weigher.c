@@ -1,0 +1,125 @@
+/*
+ * weigher.c
+ *	  The aggregator of weighted quantiles, which keeps the values and weights of each group.
+ */
+#include "postgres.h"
+
+#include "aggregate/weighted_ranking.h"
+#include "exec/questionnaire.h"
+#include "exec/weigher.h"
+
+typedef struct Weigher
+{
+	Aggregator base;
+	Questionnaire questionnaire;
+} Weigher;
+
+static void
+start_rows(Aggregator *aggregator, void *state)
+{
+	weighted_init(state, ((Weigher *) aggregator)->questionnaire.type);
+}
+
+/* CODEC_INT64 stands for all integers, since the words of a vector are sign-extended. */
+static pg_attribute_always_inline void
+add_rows_as(Codec codec, const Aggregator *aggregator, const Intake *intake, const Datum *weights,
+			Rows rows)
+{
+	MemoryContext context = aggregator->shared->list_context;
+	const Vector *vector = first_input(aggregator, intake);
+	const Datum *words = vector->values;
+	char *const *groups = intake->groups;
+	Size offset = aggregator->offset;
+
+	foreach_row (row, rows)
+	{
+		WeightedValues *values = (WeightedValues *) (groups[row] + offset);
+		double weight = DatumGetFloat8(weights[row]);
+		Key key;
+
+		if (!weight_counts(weight))
+			continue;
+		if (codec == CODEC_NUMERIC ? decimal_to_key(vector_decimal(vector, row), &key)
+								   : value_to_key(codec, words[row], &key))
+			weighted_add_pair(values, context, make_pair(key, weight));
+		else
+			weighted_add(values, context, vector_datum(vector, row), weight);
+		key_list_prefetch(&values->pairs);
+	}
+}
+
+static void
+add_rows(Aggregator *aggregator, const Intake *intake)
+{
+	Questionnaire *questionnaire = &((Weigher *) aggregator)->questionnaire;
+	const Vector *weights = intake->inputs[lsecond_int(aggregator->inputs)];
+	Codec codec = questionnaire->type->codec;
+	uint16 buffer[BATCH_ROWS];
+	Rows rows = rows_not_null(first_input(aggregator, intake), intake->rows, buffer);
+
+	rows = rows_not_null(weights, rows, buffer);
+	questionnaire_evaluate(questionnaire, aggregator->shared->scratch,
+						   aggregator->shared->scan_context, true, false);
+	if (codec == CODEC_FLOAT64)
+		add_rows_as(CODEC_FLOAT64, aggregator, intake, weights->values, rows);
+	else if (codec == CODEC_INT16 || codec == CODEC_INT32 || codec == CODEC_INT64)
+		add_rows_as(CODEC_INT64, aggregator, intake, weights->values, rows);
+	else
+		add_rows_as(codec, aggregator, intake, weights->values, rows);
+}
+
+static void
+export_rows(Aggregator *aggregator, void *state, StringInfo message)
+{
+	weighted_export(state, message, aggregator->shared->scan_context);
+}
+
+static void
+import_rows(Aggregator *aggregator, void *state, StringInfo message)
+{
+	weighted_import(state, aggregator->shared->list_context, message,
+					aggregator->shared->scan_context);
+}
+
+static void
+finish_rows(Aggregator *aggregator, void *state, TupleTableSlot *slot)
+{
+	Questionnaire *questionnaire = &((Weigher *) aggregator)->questionnaire;
+	Ranked ranked = ranked_weighted(state);
+
+	questionnaire_evaluate(questionnaire, aggregator->shared->scratch,
+						   aggregator->shared->scan_context, ranked.count > 0, true);
+	questionnaire_answer(questionnaire, &ranked, slot);
+}
+
+static void
+forget_fractions(Aggregator *aggregator)
+{
+	questionnaire_forget(&((Weigher *) aggregator)->questionnaire);
+}
+
+static const AggregatorMethods weigher_methods = {start_rows,  add_rows,	export_rows,
+												  import_rows, finish_rows, forget_fractions};
+
+void
+take_weighted(Aggregators *shared, const Aggref *aggref, int output)
+{
+	Aggregator draft =
+		aggregator_draft(shared, &weigher_methods, aggref, list_truncate(arguments_of(aggref), 2));
+	Weigher *weigher;
+	ListCell *cell;
+
+	foreach (cell, shared->items)
+	{
+		weigher = lfirst(cell);
+		if (has_same_rows(&weigher->base, &draft) &&
+			questionnaire_add(&weigher->questionnaire, aggref, output))
+			return;
+	}
+	weigher = aggregator_add(&draft, sizeof(Weigher), sizeof(WeightedValues));
+	questionnaire_add(&weigher->questionnaire, aggref, output);
+
+	/* A type that has keys for only some values may need both lists. */
+	shared->group_overhead +=
+		(Size) KEY_LIST_OVERHEAD * (codec_is_total(weigher->questionnaire.type->codec) ? 1 : 2);
+}

@@ -1,0 +1,13 @@
+/*
+ * weigher.h
+ *	  The aggregator of weighted quantiles, which keeps the values and weights of each group.
+ */
+#ifndef CPSELECT_WEIGHER_H
+#define CPSELECT_WEIGHER_H
+
+#include "exec/aggregator.h"
+
+/* For a call that is a weighted quantile. */
+extern void take_weighted(Aggregators *shared, const Aggref *aggref, int output);
+
+#endif

@@ -1,0 +1,306 @@
+"""Continuous medians, times, weighted quantiles and robust statistics, under every kind of plan."""
+
+import itertools
+import math
+import random
+from fractions import Fraction
+from pathlib import Path
+
+import psycopg2
+import pytest
+from helpers import EAGERLY_PARALLEL, PAGES, ROWS, SERIAL, raises, temporary_files
+
+ROWS_IN_T = 24_000
+KS = "'{0,0.07,0.5,NULL,0.999,1}'::float8[]"
+# x has exact sums and ties; odd has infinities and NaN; wide is at times too long for a key.
+TABLE = f"""CREATE UNLOGGED TABLE t AS SELECT i,
+    CASE WHEN i % 4 > 0 THEN 0 WHEN i % 8 > 0 THEN i % 5 ELSE 10 + i % 1999 / 50 END AS g,
+    nullif(round(tan(i) * 800), 0) / 8 AS x, (h % 3)::float8 AS tied,
+    CASE h % 29 WHEN 1 THEN 'NaN' WHEN 2 THEN 'Infinity' WHEN -1 THEN '-Infinity' ELSE h::float8 END AS odd,
+    nullif(abs(h / 7) % 5, 4) AS w, h, h::bigint * 4000000000 AS big, (h % 9999) * 0.01 AS price,
+    h + CASE WHEN i % 900 = 0 THEN 1e-20 ELSE 0 END AS wide, md5((h % 5000)::text) AS name,
+    timestamptz '2024-03-01 00:00Z' + h * interval '1001 us' AS at, date '2024-01-01' + h % 400 AS day
+    FROM generate_series(1, {ROWS_IN_T}) i, hashint4(i) h"""
+
+
+def robust(x):
+    return {
+        f"gpu_mad({x}){{0}}": f"plain_mad(array_agg({x}){{0}})",
+        f"gpu_trimmed_mean({x}, 0.2){{0}}": f"plain_trimmed_mean(array_agg({x}){{0}}, 0.2)",
+        f"gpu_boxplot({x}){{0}}": f"plain_boxplot(array_agg({x}){{0}})",
+    }
+
+
+def weighted(x):
+    plain = f"plain_weighted(array_agg({x}){{0}}, array_agg(w){{0}}, {KS})"
+    return {f"gpu_weighted_quantile({x}, w, {KS}){{0}}": plain}
+
+
+# Each call and its definition. {0} stands for FILTER or OVER.
+CALLS = {
+    **robust("x"),
+    **robust("tied"),
+    **robust("odd"),
+    **{k: v for x in ("x", "odd", "h", "price", "wide", "name") for k, v in weighted(x).items()},
+    "gpu_weighted_median(tied, w){0}": "(plain_weighted(array_agg(tied){0}, array_agg(w){0}, '{0.5}'))[1]",
+    "gpu_median_cont(big){0}": "plain_median_cont(array_agg(big){0})",
+    "gpu_median_cont(price){0}": "plain_median_cont(array_agg(price){0})",
+    "gpu_median_cont(wide){0}": "plain_median_cont(array_agg(wide){0})",
+    "gpu_median_cont(at){0}": "plain_time(array_agg(at){0}, 0.5)",
+    "gpu_quantile_cont(at, 0.37){0}": "plain_time(array_agg(at){0}, 0.37)",
+    "gpu_quantile_cont(day, 0.37){0}": "plain_time(array_agg(timezone('UTC', day::timestamp)){0}, 0.37) AT TIME ZONE 'UTC'",
+}
+GROUPED = "SELECT {} FROM t GROUP BY g ORDER BY g"
+SPILLING = {"cpselect.work_mem": "64kB"}
+WITHOUT_NODE = {"cpselect.direct_scan": "off"}
+PLANS = {
+    "node": (SERIAL, PAGES),
+    "node, spilling": (SERIAL | SPILLING, PAGES),
+    "node, parallel": (EAGERLY_PARALLEL, "Stage: Final"),
+    "node, parallel, spilling": (EAGERLY_PARALLEL | SPILLING, "Stage: Final"),
+    "Agg": (SERIAL | WITHOUT_NODE, "Aggregate"),
+    "Agg, parallel, spilling": (EAGERLY_PARALLEL | WITHOUT_NODE | SPILLING, "Finalize"),
+}
+
+
+def comparable(value):
+    """NaN equals itself here, and the two zeros are one."""
+    if isinstance(value, list | tuple):
+        return [comparable(each) for each in value]
+    return "NaN" if value != value else value
+
+
+def ask(db, template, calls, clause=""):
+    return comparable(db.rows(template.format(", ".join(calls).replace("{0}", clause))))
+
+
+@pytest.fixture(scope="module")
+def tables(server):
+    db = server.connect()
+    db.run("CREATE SCHEMA statistics; SET search_path = statistics, public")
+    db.run(Path(__file__).with_name("statistics.sql").read_text())
+    db.run(TABLE)
+    db.run("VACUUM (FREEZE, ANALYZE) t")
+    db.set({"timezone": "America/New_York", "jit": "off"})
+    yield ask(db, GROUPED, CALLS.values())
+    db.run("DROP SCHEMA statistics CASCADE")
+    db.close()
+
+
+@pytest.fixture
+def db(connect, tables):
+    session = connect()
+    session.run("SET search_path = scratch, statistics, public")
+    session.set({"timezone": "America/New_York", "jit": "off"})
+    return session
+
+
+@pytest.mark.parametrize("plan", PLANS)
+def test_against_plain_sql(server, db, tables, plan):
+    settings, sign = PLANS[plan]
+    db.set(settings)
+    assert sign in db.plan(GROUPED.format(", ".join(CALLS).replace("{0}", "")))
+    assert ask(db, GROUPED, CALLS) == tables
+    assert not temporary_files(server)
+
+
+@pytest.mark.parametrize(
+    "call",
+    ["gpu_mad(x)", "gpu_trimmed_mean(x, 0.1)", "gpu_boxplot(x)"]
+    + ["gpu_weighted_median(x, w)", "gpu_weighted_median(name, w)"],
+)
+def test_they_spill_and_sort_little(db, call):
+    db.set(SERIAL)
+    expected = db.rows(f"SELECT {call} FROM t")
+    run = db.last_run()
+    assert run["spilled_bytes"] == 0 and run["survivors"] < run["rows"] / 2 and run["passes"] <= 3
+    db.set(SPILLING)
+    assert db.rows(f"SELECT {call} FROM t") == expected
+    assert db.last_run()["spilled_bytes"] > 64 * 1024
+
+
+def test_expressions_filters_and_joins(db):
+    calls = robust("(h % 1000 / 4.0)") | robust("extract(hour FROM at)") | weighted("(h / 60.0)")
+    # A percentile of a quotient selects among the dividends, which would not do for the others.
+    calls["gpu_median_cont(h / 64.0){0}"] = "plain_median_cont(array_agg(h / 64.0){0})"
+    for source, sign in (("t", PAGES), ("t JOIN generate_series(0, 3) g USING (g)", ROWS)):
+        query = f"SELECT {{}} FROM {source} WHERE i < 4000 GROUP BY ROLLUP (i % 2) ORDER BY i % 2"
+        clause = " FILTER (WHERE tied <> 0)"
+        assert sign in db.plan(query.format(", ".join(calls).replace("{0}", clause)))
+        assert ask(db, query, calls, clause) == ask(db, query, calls.values(), clause)
+
+
+def test_calls_on_one_column_share_its_values(db):
+    db.set(SERIAL)
+
+    def rows_selected(calls):
+        plan = db.value(f"EXPLAIN (ANALYZE, FORMAT JSON) SELECT {calls} FROM t")[0]["Plan"]
+        return plan["Values"]
+
+    calls = "gpu_median(odd), gpu_mad(odd), gpu_trimmed_mean(odd, 0.1), gpu_boxplot(odd)"
+    assert rows_selected(f"{calls}, gpu_median_cont(odd)") == ROWS_IN_T
+    assert rows_selected("gpu_weighted_median(h, i), gpu_weighted_quantile(h, i, 0.9)") == ROWS_IN_T
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [
+        "PARTITION BY i % 3",
+        "ORDER BY i",
+        "ORDER BY i ROWS 3 PRECEDING",
+        "ORDER BY i ROWS BETWEEN 40 PRECEDING AND 30 FOLLOWING",
+        "ORDER BY x, i ROWS BETWEEN 1 FOLLOWING AND UNBOUNDED FOLLOWING",
+        "ORDER BY tied GROUPS 1 PRECEDING EXCLUDE CURRENT ROW",
+    ],
+)
+def test_windows(db, frame):
+    query = f"SELECT {{}} FROM t WHERE i BETWEEN 840 AND 960 WINDOW f AS ({frame}) ORDER BY i"
+    assert ask(db, query, CALLS, " OVER f") == ask(db, query, CALLS.values(), " OVER f")
+
+
+@pytest.mark.parametrize(
+    "call",
+    ["gpu_mad(x)", "gpu_trimmed_mean(x, 0.1)", "gpu_boxplot(x)", "gpu_weighted_median(h, w)"],
+)
+def test_a_sliding_frame_is_not_read_again(db, call):
+    last = db.rows(f"SELECT {call} OVER (ORDER BY i ROWS 9999 PRECEDING) FROM t ORDER BY i")[-1]
+    assert db.last_run()["method"] == "rank tree"
+    assert [last] == db.rows(f"SELECT {call} FROM t WHERE i > {ROWS_IN_T - 10_000}")
+
+
+def wild(rng, count, spread):
+    """Positive doubles whose exponents are spread over so many binades, subnormals included."""
+    low = rng.randint(-1074, 1000 - spread)
+    return [math.ldexp(1 + rng.random(), low + rng.randint(0, spread)) for _ in range(count)]
+
+
+def exact_weighted(xs, weights, ks):
+    rows = sorted(zip(xs, weights, strict=True))
+    sums = [float(total) for total in itertools.accumulate(Fraction(w) for _, w in rows)]
+    return [next(x for (x, _), s in zip(rows, sums, strict=True) if s >= k * sums[-1]) for k in ks]
+
+
+@pytest.mark.parametrize("spread", [0, 30, 70, 130, 2070])
+def test_sums_are_exact_and_rounded_once(db, spread):
+    rng = random.Random(spread)
+    ks = [0, 1e-300, 1e-17, 1 - 2**-53, 1, *(rng.random() for _ in range(40))]
+    calls = "gpu_trimmed_mean(x, 0.125) {0}, gpu_weighted_quantile(x, w, %s::text[]::float8[]) {0}"
+    source = "unnest(%s::text[]::float8[], %s::text[]::float8[]) WITH ORDINALITY t (x, w, i)"
+    for count in (1, 2, 3, 9, 9, 9, 40, 257, 700):
+        xs = [rng.choice([-1, 1]) * x for x in wild(rng, count, spread)]
+        # Terms that cancel leave the last bits of the others.
+        xs += [-x for x in xs[: count // 2]]
+        weights = wild(rng, len(xs), spread)
+        kept = sorted(xs)[len(xs) // 8 : len(xs) - len(xs) // 8]
+        expected = (float(sum(map(Fraction, kept)) / len(kept)), exact_weighted(xs, weights, ks))
+        lists = [list(map(repr, each)) for each in (ks, xs, weights)]
+        assert db.rows(f"SELECT {calls.format('')} FROM {source}", *lists) == [expected]
+
+        # The same rows as a frame, through which others have passed.
+        lists[1:] = [list(map(repr, wild(rng, 20, 2000))) + each for each in lists[1:]]
+        over = f"OVER (ORDER BY i ROWS {len(xs) - 1} PRECEDING)"
+        query = f"SELECT {calls.format(over)} FROM {source} ORDER BY i DESC LIMIT 1"
+        assert db.rows(query, *lists) == [expected]
+
+
+def test_many_weighted_fractions_in_little_memory(db):
+    db.set(SERIAL | SPILLING)
+    ks = f"ARRAY{[i / 300 for i in range(301)]}::float8[]"
+    for x in ("h", "wide"):
+        ours = db.rows(f"SELECT gpu_weighted_quantile({x}, w, {ks}) FROM t")
+        assert ours == db.rows(f"SELECT plain_weighted(array_agg({x}), array_agg(w), {ks}) FROM t")
+
+
+def test_weighted_values_that_are_long(db):
+    db.set(SPILLING)
+    db.run("CREATE TABLE long AS SELECT repeat(name, 400) AS x, w FROM t WHERE i <= 60")
+    ours = db.rows(f"SELECT gpu_weighted_quantile(x, w, {KS}) FROM long")
+    assert ours == db.rows(f"SELECT plain_weighted(array_agg(x), array_agg(w), {KS}) FROM long")
+
+
+def test_a_bad_weight_is_found_by_every_plan(db):
+    for settings, _ in PLANS.values():
+        db.run("RESET cpselect.direct_scan")
+        db.set(settings)
+        with raises("22023", "weight -1 is negative"):
+            db.run("SELECT gpu_weighted_median(h, 20000 - i) FROM t WHERE i <= 20001")
+
+
+def test_an_altered_row_type_is_refused(db):
+    db.run("BEGIN; DROP FUNCTION plain_boxplot")
+    db.run("ALTER TYPE cpselect_boxplot ALTER ATTRIBUTE q1 TYPE text")
+    with raises("42804"):
+        db.run("SELECT gpu_boxplot(1)")
+    db.run("ROLLBACK")
+
+
+def test_numpy_scipy_and_duckdb(db):
+    numpy = pytest.importorskip("numpy", minversion="2")
+    stats = pytest.importorskip("scipy.stats")
+    duck = pytest.importorskip("duckdb").connect()
+    rng = numpy.random.default_rng(15)
+    for count in (1, 2, 3, 10, 11, 3000):
+        xs = rng.standard_cauchy(count).round(rng.choice([0, 12]))
+        weights = rng.integers(1, 1000, count) / 64
+        micros = rng.integers(0, 10**14, count) * 4
+        lists = [each.tolist() for each in (xs, weights, micros)]
+        source = """(SELECT unnest({0}::float8[]) AS x, unnest({0}::float8[]) AS w,
+            timestamp 'epoch' + (unnest({0}::bigint[]) || ' microseconds')::interval AS t) s"""
+        [(median, mad, trimmed, by_weight, time, *box)] = db.rows(
+            f"""SELECT gpu_median_cont(x), gpu_mad(x), gpu_trimmed_mean(x, 0.1),
+                gpu_weighted_quantile(x, w, ARRAY[0, 0.3, 0.5, 1]), gpu_quantile_cont(t, 0.25),
+                (gpu_boxplot(x)).* FROM {source.format("%s")}""",
+            *lists,
+        )
+        q1, q2, q3 = numpy.quantile(xs, [0.25, 0.5, 0.75])
+        within = xs[(xs >= q1 - 1.5 * (q3 - q1)) & (xs <= q3 + 1.5 * (q3 - q1))]
+        ends = [xs.min(), within.min(), q1, q2, q3, within.max(), xs.max()]
+        assert box == pytest.approx([count, *ends, count - len(within)], 1e-12)
+        assert (median, mad, trimmed) == pytest.approx(
+            (numpy.median(xs), stats.median_abs_deviation(xs), stats.trim_mean(xs, 0.1)), 1e-12
+        )
+        ks = [0, 0.3, 0.5, 1]
+        assert by_weight == numpy.quantile(xs, ks, weights=weights, method="inverted_cdf").tolist()
+        theirs = f"SELECT median(x), mad(x), quantile_cont(t, 0.25) FROM {source.format('?')}"
+        *numbers, their_time = duck.execute(theirs, lists).fetchone()
+        assert [median, mad] == pytest.approx(numbers, 1e-12) and time == their_time
+
+
+def test_calls_written_for_1_0_0_resolve_as_they_did(server):
+    values = ["'1'", "NULL", "$1", "1", "1::int2", "1::int8", "1.5", "1::float4", "1::float8"]
+    values += ["1::score", "'1 s'::span", "interval '1 s'", "time '1:00'"]
+    fractions = ["0.5", "1", "'0.5'", "NULL", "$2", "0.5::float4", "0.5::float8", "ARRAY[0.5]"]
+    fractions += ["'{0.5}'::float8[]", "1::score"]
+    forms = ["gpu_quantile_cont({x}, {k})", "gpu_percentile_cont({k}) WITHIN GROUP (ORDER BY {x})"]
+    calls = [form.format(x=x, k=k) for form in forms for x in values for k in fractions]
+
+    def outcome(db, call):
+        declared = "" if "$1" in call or "$2" not in call else "(int)"
+        arguments = "(NULL, NULL)" if "$2" in call else "(NULL)" if "$1" in call else ""
+        try:
+            db.run(
+                f"DEALLOCATE ALL; PREPARE q {declared} AS SELECT pg_typeof(v), v::text FROM (SELECT {call} v) s"
+            )
+        except psycopg2.Error as error:
+            return error.pgcode
+        types = db.value("SELECT parameter_types::text FROM pg_prepared_statements")
+        return types, db.rows(f"EXECUTE q {arguments}")
+
+    admin = server.connect()
+    admin.run("CREATE DATABASE older TEMPLATE template0")
+    db = server.connect("older")
+    db.run("LOAD 'cpselect'")
+    db.run("CREATE EXTENSION cpselect VERSION '1.0.0'")
+    db.run("CREATE DOMAIN score AS int; CREATE DOMAIN span AS interval")
+    before = {call: outcome(db, call) for call in calls}
+    assert sum(isinstance(each, tuple) for each in before.values()) > 200
+    db.run("ALTER EXTENSION cpselect UPDATE")
+    assert {call: outcome(db, call) for call in calls} == before
+    db.run("CREATE DOMAIN moment AS date")
+    assert db.value("SELECT gpu_median_cont(3::score)::text") == "3"
+    assert (
+        db.value("SELECT gpu_quantile_cont('2020-01-01'::moment, 1)::text") == "2020-01-01 00:00:00"
+    )
+    db.close()
+    admin.run("DROP DATABASE older (FORCE)")
+    admin.close()
