@@ -10,6 +10,14 @@
 static Run latest;
 static Run totals;
 
+void
+note_device(Run *run, const Run *part)
+{
+	run->devices |= part->devices;
+	if (part->fallback_reason != NULL)
+		run->fallback_reason = part->fallback_reason;
+}
+
 static void
 add_run(Run *total, const Run *run)
 {
@@ -18,13 +26,11 @@ add_run(Run *total, const Run *run)
 		total->method = run->method;
 		total->most_rows = run->most_rows;
 	}
-	total->devices |= run->devices;
+	note_device(total, run);
 	total->rows += run->rows;
 	total->passes += run->passes;
 	total->survivors += run->survivors;
 	total->spilled_bytes += run->spilled_bytes;
-	if (run->fallback_reason != NULL)
-		total->fallback_reason = run->fallback_reason;
 }
 
 static const char *

@@ -16,41 +16,13 @@
 #define OVERSAMPLING 8
 #define MAX_SAMPLE ((Size) OVERSAMPLING * MANY_CUTS)
 
+#define BLOCK_PAIRS 128
+
 typedef struct Row
 {
 	Datum value;
 	double weight;
 } Row;
-
-/* Reads pairs a run at a time. */
-typedef struct PairScan
-{
-	ListReader reader;
-	const Pair *pairs;
-	Size count;
-} PairScan;
-
-static void
-open_pairs(PairScan *scan, WeightedValues *values)
-{
-	list_reader_open(&scan->reader, &values->pairs, KEY_INT64);
-}
-
-/* Closes the scan at its end. */
-static bool
-next_pairs(PairScan *scan)
-{
-	KeyRun run;
-
-	if (!scan->reader.reader.next(&scan->reader.reader, &run))
-	{
-		list_reader_close(&scan->reader);
-		return false;
-	}
-	scan->pairs = (const Pair *) run.keys;
-	scan->count = run.count / PAIR_WORDS;
-	return true;
-}
 
 static int
 compare_rows(const void *a, const void *b, void *type)
@@ -143,9 +115,7 @@ cut_keys(Division *division, const uint64 *positions, Size size, const uint64 *r
 	selection =
 		run_selection(array_reader_init(&array, sample, size, division->values->type->format),
 					  ranks, nranks, division->cuts);
-	run->devices |= selection.devices;
-	if (selection.fallback_reason != NULL)
-		run->fallback_reason = selection.fallback_reason;
+	note_device(run, &selection);
 	division->ncuts = nranks < FEW_CUTS ? FEW_CUTS : MANY_CUTS;
 	for (Size i = nranks; i < division->ncuts; i++)
 		division->cuts[i] = KEY_MAX;
@@ -225,14 +195,22 @@ add_to_slot(Slot *slot, double weight)
 	exact_sum_add(&slot->weight, weight);
 }
 
+/* In two loops, since a load may have to wait for the address of every store before it. */
 static pg_attribute_always_inline void
 weigh_pairs(Division *division, Size ncuts, const Pair *pairs, Size count)
 {
-	for (const Pair *pair = pairs; pair < pairs + count; pair++)
+	for (Size done = 0; done < count; done += BLOCK_PAIRS, pairs += BLOCK_PAIRS)
 	{
-		__builtin_prefetch((const Key *) pair + PREFETCH_DISTANCE);
-		add_to_slot(&division->slots[slot_of_key(division->cuts, ncuts, pair->key)],
-					pair_weight(pair));
+		Size block = Min(count - done, BLOCK_PAIRS);
+		Slot *slots[BLOCK_PAIRS];
+
+		for (Size i = 0; i < block; i++)
+		{
+			__builtin_prefetch((const Key *) &pairs[i] + PREFETCH_DISTANCE);
+			slots[i] = &division->slots[slot_of_key(division->cuts, ncuts, pairs[i].key)];
+		}
+		for (Size i = 0; i < block; i++)
+			add_to_slot(slots[i], pair_weight(&pairs[i]));
 	}
 }
 

@@ -7,6 +7,9 @@
  * is on a cut, the cut is the answer.  Else a second pass copies out the part, which is
  * searched in the same way.  The cuts ignore the weights, so no spread of weights makes
  * this slow; and sums are exact, so the cuts cannot change the result.
+ *
+ * For a few fractions a guess comes first: one cheaper pass copies out the values near
+ * the same quantiles of a sample.  It fails if the sample has missed a heavy value.
  */
 #include "postgres.h"
 
@@ -18,15 +21,19 @@
 #include "aggregate/by_comparison.h"
 #include "aggregate/weighted_parts.h"
 #include "aggregate/weighted_ranking.h"
+#include "aggregate/weighted_windows.h"
 #include "gpu/choice.h"
 #include "host/settings.h"
+
+/* Half a window's width, in standard deviations. */
+#define WINDOW_DEVIATIONS 3.5
 
 typedef struct Search
 {
 	const uint64 *fractions; /* as ranks */
 	Datum *answers;
-	MemoryContext answer_context;
-	double total; /* 0 until all the values have been weighed */
+	MemoryContext answer_context; /* NULL if keys will do */
+	double total;				  /* 0 until all the values have been weighed */
 	Run run;
 } Search;
 
@@ -56,13 +63,18 @@ static void
 give_answer(Search *search, const WeightedValues *values, Key item, Size first, Size end)
 {
 	const ValueType *type = values->type;
-	MemoryContext caller = MemoryContextSwitchTo(search->answer_context);
-	Datum answer = values->boxed != NULL ? datumCopy((Datum) item, type->by_value, type->length)
-										 : value_from_key(type->codec, item);
+	Datum answer = (Datum) item;
 
+	if (search->answer_context != NULL)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(search->answer_context);
+
+		answer = values->boxed != NULL ? datumCopy(answer, type->by_value, type->length)
+									   : value_from_key(type->codec, item);
+		MemoryContextSwitchTo(caller);
+	}
 	for (Size i = first; i < end; i++)
 		search->answers[i] = answer;
-	MemoryContextSwitchTo(caller);
 }
 
 static void
@@ -157,8 +169,8 @@ make_room_for_parts(const Part *whole, Division *division)
 	}
 	for (Slot *slot = division->slots; slot < end; slot++)
 		if (slot->part != NULL)
-			key_list_init(&slot->part->pairs, palloc(slot->count * sizeof(Pair)),
-						  (uint32) (slot->count * PAIR_WORDS));
+			weighted_init_over(slot->part, whole->values->type, palloc(slot->count * sizeof(Pair)),
+							   slot->count);
 	return whole->room - bytes;
 }
 
@@ -229,17 +241,82 @@ search_part(Search *search, Part *whole)
 }
 
 static void
-fetch_weighted(const Ranked *ranked, const uint64 *fractions, Size count, Datum *answers)
+search_all(Search *search, WeightedValues *values, Size count, Size room)
 {
-	WeightedValues *values = ranked->holder;
-	Search search = {fractions, answers, CurrentMemoryContext};
 	Part all;
 
 	all.values = values;
 	all.first = all.seed = 0;
 	all.end = count;
-	all.room = Min(selection_bytes(), MaxAllocSize);
+	all.room = room;
 	exact_sum_init(&all.below);
+	search_part(search, &all);
+}
+
+/* Puts each window's ends at the sample's quantiles on both sides of its fraction. */
+static void
+place_windows(Search *search, WeightedValues *sample, double effective_size, KeyWindow *windows,
+			  Size count, Size room)
+{
+	for (Size i = 0; i < count; i++)
+	{
+		double fraction = rank_as_fraction(search->fractions[i]);
+		double margin = WINDOW_DEVIATIONS * sqrt(fraction * (1 - fraction) / effective_size) +
+						3 / effective_size;
+		uint64 ends[2] = {fraction_as_rank(Max(fraction - margin, 0)),
+						  fraction_as_rank(Min(fraction + margin, 1))};
+		Datum keys[2] = {0};
+		Search among_sample = {ends, keys};
+
+		search_all(&among_sample, sample, 2, room);
+		windows[i].low = fraction > margin ? (Key) keys[0] : KEY_MIN;
+		windows[i].high = fraction + margin < 1 ? (Key) keys[1] : KEY_MAX;
+		note_device(&search->run, &among_sample.run);
+	}
+}
+
+static bool
+holds_answer(const KeyWindow *window, double threshold)
+{
+	double below = exact_sum_round(&window->below);
+
+	return weighted_count(&window->inside) > 0 && (below == 0 || below < threshold) &&
+		   exact_sum_round(&window->through) >= threshold;
+}
+
+/* Returns false, having answered nothing, if the guess was poor. */
+static bool
+search_windows(Search *search, WeightedValues *values, Size count, Size room)
+{
+	KeyWindow windows[MAX_KEY_WINDOWS];
+	WeightedValues sample;
+	double effective_size = draw_weighted_sample(values, room / 4, &sample);
+	ExactSum sum;
+	double total;
+
+	room -= weighted_bytes(&sample);
+	place_windows(search, &sample, effective_size, windows, count, room);
+	if (!fill_windows(values, &sample, windows, count, &room, &sum))
+		return false;
+	search->run.passes++;
+	total = checked_total(exact_sum_round(&sum));
+	for (Size i = 0; i < count; i++)
+		if (!holds_answer(&windows[i], rank_as_fraction(search->fractions[i]) * total))
+			return false;
+	search->total = total;
+	for (Size i = 0; i < count; i++)
+		search_part(search, &(Part){&windows[i].inside, windows[i].below, i, i + 1, 0, room});
+	return true;
+}
+
+static void
+fetch_weighted(const Ranked *ranked, const uint64 *fractions, Size count, Datum *answers)
+{
+	WeightedValues *values = ranked->holder;
+	Search search = {fractions, answers, CurrentMemoryContext};
+	Size room = Min(selection_bytes(), MaxAllocSize);
+	bool answered = false;
+
 	search.run = (Run){.method = is_few(&search, values) ? "quickselect" : "sampled bracket",
 					   .rows = ranked->count,
 					   .spilled_bytes = weighted_spilled_bytes(values)};
@@ -248,7 +325,15 @@ fetch_weighted(const Ranked *ranked, const uint64 *fractions, Size count, Datum 
 		search.run.method = "comparison";
 		search.run.fallback_reason = gpu_declined(ranked->count, ONLY_COMPARABLE);
 	}
-	search_part(&search, &all);
+	else if (ranked->count >= MIN_VALUES_FOR_WINDOWS && count <= MAX_KEY_WINDOWS)
+	{
+		MemoryContextSwitchTo(AllocSetContextCreate(CurrentMemoryContext, "cpselect windows",
+													ALLOCSET_DEFAULT_SIZES));
+		answered = search_windows(&search, values, count, room);
+		MemoryContextDelete(MemoryContextSwitchTo(search.answer_context));
+	}
+	if (!answered)
+		search_all(&search, values, count, room);
 	if (search.run.devices == 0)
 		search.run.devices = RAN_ON_CPU;
 	record_run(search.run);

@@ -113,6 +113,27 @@ weighted_import(WeightedValues *values, MemoryContext context, StringInfo messag
 }
 
 void
+open_pairs(PairScan *scan, WeightedValues *values)
+{
+	list_reader_open(&scan->reader, &values->pairs, KEY_INT64);
+}
+
+bool
+next_pairs(PairScan *scan)
+{
+	KeyRun run;
+
+	if (!scan->reader.reader.next(&scan->reader.reader, &run))
+	{
+		list_reader_close(&scan->reader);
+		return false;
+	}
+	scan->pairs = (const Pair *) run.keys;
+	scan->count = run.count / PAIR_WORDS;
+	return true;
+}
+
+void
 weighted_scan_open(WeightedScan *scan, WeightedValues *values)
 {
 	*scan = (WeightedScan){.values = values};

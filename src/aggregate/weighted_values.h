@@ -41,6 +41,14 @@ weighted_init(WeightedValues *values, const ValueType *type)
 	*values = (WeightedValues){.type = type};
 }
 
+/* Empty, in an allocation of the caller's that it takes over and must not outgrow. */
+static inline void
+weighted_init_over(WeightedValues *values, const ValueType *type, Pair *pairs, Size capacity)
+{
+	weighted_init(values, type);
+	key_list_init(&values->pairs, (Key *) pairs, (uint32) (capacity * PAIR_WORDS));
+}
+
 static inline uint64
 weighted_count(const WeightedValues *values)
 {
@@ -101,6 +109,18 @@ extern void weighted_export(WeightedValues *values, StringInfo message, MemoryCo
 extern void weighted_import(WeightedValues *values, MemoryContext context, StringInfo message,
 							MemoryContext holder);
 
+/* Reads the values that have keys, a run at a time.  It closes at its end. */
+typedef struct PairScan
+{
+	ListReader reader;
+	const Pair *pairs;
+	Size count;
+} PairScan;
+
+extern void open_pairs(PairScan *scan, WeightedValues *values);
+extern bool next_pairs(PairScan *scan);
+
+/* Reads all the values, one at a time. */
 typedef struct WeightedScan
 {
 	WeightedValues *values;

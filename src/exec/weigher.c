@@ -20,7 +20,6 @@ start_rows(Aggregator *aggregator, void *state)
 	weighted_init(state, ((Weigher *) aggregator)->questionnaire.type);
 }
 
-/* CODEC_INT64 stands for all integers, since the words of a vector are sign-extended. */
 static pg_attribute_always_inline void
 add_rows_as(Codec codec, const Aggregator *aggregator, const Intake *intake, const Datum *weights,
 			Rows rows)
@@ -48,6 +47,34 @@ add_rows_as(Codec codec, const Aggregator *aggregator, const Intake *intake, con
 	}
 }
 
+/* With one group, the end of its list stays in a register. */
+static pg_attribute_always_inline void
+add_words_as(Codec codec, const Aggregator *aggregator, const Intake *intake, const Datum *weights,
+			 Rows rows)
+{
+	KeyList *list = intake->only_group != NULL
+						? &((WeightedValues *) state_in(aggregator, intake->only_group))->pairs
+						: NULL;
+	const Datum *words = first_input(aggregator, intake)->values;
+	Pair *end;
+
+	if (list == NULL || list->capacity - list->used < rows.count * PAIR_WORDS)
+	{
+		add_rows_as(codec, aggregator, intake, weights, rows);
+		return;
+	}
+	end = (Pair *) (list->keys + list->used);
+	foreach_row (row, rows)
+	{
+		double weight = DatumGetFloat8(weights[row]);
+		Key key;
+
+		if (weight_counts(weight) && value_to_key(codec, words[row], &key))
+			*end++ = make_pair(key, weight);
+	}
+	list->used = (uint32) ((Key *) end - list->keys);
+}
+
 static void
 add_rows(Aggregator *aggregator, const Intake *intake)
 {
@@ -60,10 +87,12 @@ add_rows(Aggregator *aggregator, const Intake *intake)
 	rows = rows_not_null(weights, rows, buffer);
 	questionnaire_evaluate(questionnaire, aggregator->shared->scratch,
 						   aggregator->shared->scan_context, true, false);
+
+	/* The words of a vector are sign-extended, so every integer is its own key. */
 	if (codec == CODEC_FLOAT64)
-		add_rows_as(CODEC_FLOAT64, aggregator, intake, weights->values, rows);
+		add_words_as(CODEC_FLOAT64, aggregator, intake, weights->values, rows);
 	else if (codec == CODEC_INT16 || codec == CODEC_INT32 || codec == CODEC_INT64)
-		add_rows_as(CODEC_INT64, aggregator, intake, weights->values, rows);
+		add_words_as(CODEC_INT64, aggregator, intake, weights->values, rows);
 	else
 		add_rows_as(codec, aggregator, intake, weights->values, rows);
 }

@@ -6,6 +6,8 @@
 
 #include <math.h>
 
+#include "select/vectorized.h"
+
 #define LEAST_EXPONENT (-1074)
 
 /* The unit is put so far below the last bit of a term, for smaller ones to be near too. */
@@ -106,21 +108,76 @@ exact_sum_add_times(ExactSum *sum, double term, uint64_t times)
 	add_scaled(sum, bits < 0 ? -value : value, place);
 }
 
-/* exact_sum_add for each, with the near part in registers. */
+static inline uint64_t
+bits_of(double value)
+{
+	uint64_t bits;
+
+	memcpy(&bits, &value, sizeof(bits));
+	return bits;
+}
+
+/* 1.5 times the least double of an exponent field. */
+static double
+anchor_at(int64_t exponent)
+{
+	return key_to_double(exponent << 52 | INT64_C(1) << 51);
+}
+
+/*
+ * Adding an anchor four times its size rounds a term to a whole number of the anchor's
+ * last places, and those numbers are summed as integers.  A second anchor, 52 places
+ * lower, does the same for what was rounded off.  Returns false if even that leaves a
+ * rest, which takes a term under 2^-50 of the greatest.
+ */
+static VECTORIZED bool
+add_block(ExactSum *sum, const Key *keys, size_t count)
+{
+	uint64_t coarse = 0;
+	uint64_t fine = 0;
+	uint64_t rest = 0;
+	int32_t exponent = 0;
+	double high;
+	double low;
+
+	for (size_t i = 0; i < count; i++)
+	{
+		int32_t top = (int32_t) (keys[i] >> 52);
+		int32_t field = top ^ top >> 31;
+
+		exponent = field > exponent ? field : exponent;
+	}
+	exponent = exponent + 2 > 53 ? exponent + 2 : 53;
+	if (exponent > 2045)
+		return false;
+	high = anchor_at(exponent);
+	low = anchor_at(exponent - 52);
+	for (size_t i = 0; i < count; i++)
+	{
+		double term = key_to_double(keys[i]);
+		double rounded = term + high;
+		double error = term - (rounded - high);
+		double error_rounded = error + low;
+
+		coarse += bits_of(rounded);
+		fine += bits_of(error_rounded);
+		rest |= bits_of(error - (error_rounded - low));
+	}
+	if (rest << 1 != 0)
+		return false;
+	add_scaled(sum,
+			   (Wide) (int64_t) (coarse - count * bits_of(high)) * (INT64_C(1) << 52) +
+				   (int64_t) (fine - count * bits_of(low)),
+			   exponent - 53);
+	return true;
+}
+
 void
 exact_sum_add_keys(ExactSum *sum, const Key *keys, size_t count)
 {
-	for (size_t i = 0; i < count; i++)
-	{
-		Wide near = near_part(sum);
-		int unit = sum->unit;
-
-		while (i < count && add_if_near(&near, unit, key_to_double(keys[i])))
-			i++;
-		memcpy(sum->near, &near, sizeof(near));
-		if (i < count)
-			exact_sum_add_times(sum, key_to_double(keys[i]), 1);
-	}
+	if (!add_block(sum, keys, count))
+		for (size_t i = 0; i < count; i++)
+			exact_sum_add(sum, key_to_double(keys[i]));
 }
 
 void

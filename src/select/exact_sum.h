@@ -33,37 +33,27 @@ exact_sum_init(ExactSum *sum)
 
 /* Every term must be finite. */
 extern void exact_sum_add_times(ExactSum *sum, double term, uint64_t times);
-extern void exact_sum_add_keys(ExactSum *sum, const Key *keys, size_t count);
 extern void exact_sum_merge(ExactSum *sum, const ExactSum *other);
 
-/* Returns false, and leaves *near alone, if the term is too far from the unit or overflows it. */
-static inline bool
-add_if_near(__int128 *near, int unit, double term)
-{
-	int64_t bits;
-	int64_t mantissa;
-	unsigned shift;
-	__int128 total;
-
-	/* No unit is negative, so a subnormal is never near. */
-	memcpy(&bits, &term, sizeof(bits));
-	shift = (unsigned) ((bits >> 52 & 0x7FF) - 1 - unit);
-	mantissa = (bits & ((INT64_C(1) << 52) - 1)) | INT64_C(1) << 52;
-	mantissa = (mantissa ^ bits >> 63) - (bits >> 63);
-	if (shift > 62 ||
-		__builtin_add_overflow(*near, (__int128) mantissa * (INT64_C(1) << shift), &total))
-		return false;
-	*near = total;
-	return true;
-}
+/* For at most 2,048 keys of doubles. */
+extern void exact_sum_add_keys(ExactSum *sum, const Key *keys, size_t count);
 
 static inline void
 exact_sum_add(ExactSum *sum, double term)
 {
+	int64_t bits;
+	int64_t mantissa;
+	unsigned shift;
 	__int128 near;
 
+	/* No unit is negative, so a subnormal is never near. */
+	memcpy(&bits, &term, sizeof(bits));
 	memcpy(&near, sum->near, sizeof(near));
-	if (__builtin_expect(add_if_near(&near, sum->unit, term), true))
+	shift = (unsigned) ((bits >> 52 & 0x7FF) - 1 - sum->unit);
+	mantissa = (bits & ((INT64_C(1) << 52) - 1)) | INT64_C(1) << 52;
+	mantissa = (mantissa ^ bits >> 63) - (bits >> 63);
+	if (shift <= 62 &&
+		!__builtin_add_overflow(near, (__int128) mantissa * (INT64_C(1) << shift), &near))
 		memcpy(sum->near, &near, sizeof(near));
 	else
 		exact_sum_add_times(sum, term, 1);
