@@ -75,7 +75,10 @@ def test_support_functions_refuse_direct_calls(db):
     db.run("SET ROLE pg_monitor")
     for name, types in calls:
         fillers = {"internal": "NULL", "anyelement": "1", "double precision[]": "'{1}'::float8[]"}
-        arguments = ", ".join(fillers.get(kind, f"'1'::{kind}") for kind in types)
+        arguments = ", ".join(
+            fillers.get(kind, f"'{'epoch' if kind.startswith(('date', 'time')) else 1}'::{kind}")
+            for kind in types
+        )
         try:
             assert db.value(f"SELECT {name}({arguments}) IS NULL")
         except psycopg2.Error as error:

@@ -176,7 +176,9 @@ def wild(rng, count, spread):
 
 def exact_weighted(xs, weights, ks):
     rows = sorted(zip(xs, weights, strict=True))
-    sums = [float(total) for total in itertools.accumulate(Fraction(w) for _, w in rows)]
+    ratios = [w.as_integer_ratio() for _, w in rows]
+    unit = max(denominator for _, denominator in ratios)
+    sums = [total / unit for total in itertools.accumulate(n * (unit // d) for n, d in ratios)]
     return [next(x for (x, _), s in zip(rows, sums, strict=True) if s >= k * sums[-1]) for k in ks]
 
 
@@ -201,6 +203,47 @@ def test_sums_are_exact_and_rounded_once(db, spread):
         over = f"OVER (ORDER BY i ROWS {len(xs) - 1} PRECEDING)"
         query = f"SELECT {calls.format(over)} FROM {source} ORDER BY i DESC LIMIT 1"
         assert db.rows(query, *lists) == [expected]
+
+
+@pytest.mark.parametrize(
+    ("weight", "passes"),
+    [
+        ("1 + i % 7 / 3.0", 1),
+        ("exp(h / 4e9)", 1),
+        ("CASE WHEN i % 100 = 0 THEN 1e-200 ELSE 0.1 END", 1),
+        # The sample misses the one row that matters, or is all but one row itself.
+        ("CASE WHEN i = 12345 THEN 1e9 ELSE 1 END", 3),
+        ("exp(h / 4e6)", 2),
+    ],
+)
+def test_a_guess_from_a_sample_is_checked(db, weight, passes):
+    db.set(SERIAL)
+    ks = [0, 0.1, 0.9, 1]
+    xs, weights = zip(*db.rows(f"SELECT h, ({weight})::float8 FROM t"), strict=True)
+    ours = db.value(f"SELECT gpu_weighted_quantile(h, {weight}, ARRAY{ks}) FROM t")
+    assert db.last_run()["passes"] == passes
+    assert ours == exact_weighted(xs, weights, ks)
+
+
+def test_the_column_index(db, tables):
+    whole = "SELECT {} FROM t"
+    expected = ask(db, whole, CALLS)
+    db.run(
+        "BEGIN; CREATE INDEX ON t USING cpselect (g, x, tied, odd, w, h, big, price, wide, name, at, day)"
+    )
+    db.set({"enable_seqscan": "off"})
+    for settings in (SERIAL, EAGERLY_PARALLEL | {"min_parallel_index_scan_size": 0}):
+        db.set(settings)
+        for query, rows in ((whole, expected), (GROUPED, tables)):
+            assert "Column Index" in db.plan(query.format(", ".join(CALLS).replace("{0}", "")))
+            assert ask(db, query, CALLS) == rows
+
+    # These read the index's own pages again, and so keep nothing that could spill.
+    db.set(SERIAL | SPILLING)
+    for call in robust("odd"):
+        assert ask(db, whole, [call]) == [[expected[0][list(CALLS).index(call)]]]
+        assert db.last_run()["spilled_bytes"] == 0
+    db.run("ROLLBACK")
 
 
 def test_many_weighted_fractions_in_little_memory(db):

@@ -129,6 +129,8 @@ class Query:
         if self.grouping.startswith(("ROLLUP", "CUBE", "GROUPING")):
             self.outputs.append(Output(f"GROUPING({', '.join(key.ours for key in self.keys)})"))
         self.outputs += [self.percentile() for _ in range(rng.choice([1, 1, 2, 3]))]
+        if rng.random() < 0.25:
+            self.outputs.append(self.statistic())
         if not self.for_shards:
             self.outputs += [self.companion() for _ in range(rng.choice([0, 0, 1, 1, 2, 3]))]
         self.having = self.choose_having() if rng.random() < 0.2 else None
@@ -286,6 +288,26 @@ class Query:
             # A plain aggregate looks at its fraction at other times, so its ordinary plan decides.
             core = ours if k in FAILING_FRACTIONS else core
         return Output(ours, core, kind, one_of)
+
+    def statistic(self):
+        """Core has none of these, so its side runs the same call in the ordinary plan."""
+        rng = self.rng
+        only, clause = self.choose_filter()
+        form = rng.randrange(3)
+        if form == 0:
+            kind = rng.choice(TYPES)
+            x = self.argument(kind, only)
+            weight = self.note(rng.choice(["abs(many)", "abs(quarter) / 3", "few", "0.1"]), only)
+            k = rng.choice(FRACTIONS if kind in ARRAYS else FRACTIONS + FRACTION_ARRAYS)
+            self.late_errors |= {"22003", "22023"}
+            return Output(f"gpu_weighted_quantile({x}, {weight}, {k}){clause}", "", kind, x)
+        if form == 1:
+            x = self.argument(rng.choice([*INTEGERS, "date", "timestamp", "timestamptz"]), only)
+            self.late_errors.add("22008")
+            return Output(f"gpu_median_cont({x}){clause}")
+        x = self.note(f"{self.argument(rng.choice(NUMBERS), only)}::float8", only)
+        call = rng.choice(["gpu_mad({})", "gpu_trimmed_mean({}, 0.1)", "gpu_boxplot({})"])
+        return Output(call.format(x) + clause)
 
     def companion(self):
         only, clause = self.choose_filter()
