@@ -36,13 +36,6 @@ void make_fault_sticky();
 
 bool make_current(GpuDevice *device);
 
-/* Enough blocks to fill the device, for a kernel that strides over its items. */
-inline unsigned
-grid_blocks(const GpuDevice *device, uint64_t items, unsigned items_per_block)
-{
-	return (unsigned) min_u64(items / items_per_block + 1, 8 * (uint64_t) device->multiprocessors);
-}
-
 template <typename Arguments>
 bool
 launch(GpuDevice *device, void (*kernel)(Arguments), unsigned blocks, Arguments arguments)

@@ -17,6 +17,7 @@ kind_of(cudaError_t status)
 	{
 		case cudaErrorMemoryAllocation:
 		case cudaErrorDevicesUnavailable:
+		case cudaErrorDeviceAlreadyInUse:
 		case cudaErrorSystemNotReady:
 		case cudaErrorMpsServerNotReady:
 		case cudaErrorMpsMaxClientsReached:
@@ -31,6 +32,9 @@ kind_of(cudaError_t status)
 		case cudaErrorInvalidDeviceFunction:
 		case cudaErrorNoKernelImageForDevice:
 		case cudaErrorUnsupportedPtxVersion:
+		case cudaErrorJitCompilerNotFound:
+		case cudaErrorJitCompilationDisabled:
+		case cudaErrorDeviceNotLicensed:
 			return GPU_FAULT_UNSUPPORTED;
 		default:
 			/* A context is not trusted after an error that we do not know to be harmless. */

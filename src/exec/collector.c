@@ -18,12 +18,16 @@ typedef struct Collector
 	Questionnaire questionnaire;
 	Quotient *quotient;	   /* if the values are its dividends */
 	const ValueType *type; /* of the values */
+	double planned_values; /* in each group, or 0 */
 } Collector;
 
 static void
 start_values(Aggregator *aggregator, void *state)
 {
-	values_init(state, ((Collector *) aggregator)->type);
+	Collector *collector = (Collector *) aggregator;
+
+	values_init(state, collector->type);
+	key_lists_expect(aggregator->shared->list_context, collector->planned_values);
 }
 
 /* The words of a vector are sign-extended, so an integer is its own key. */
@@ -176,6 +180,18 @@ function_of(const Quotient *quotient)
 	return quotient != NULL ? quotient->function : NULL;
 }
 
+/* The plan does not say how many rows pass a FILTER, nor how many groups there are before HAVING.
+ */
+static double
+planned_values(const Aggregators *shared, const Aggref *aggref)
+{
+	const Plan *plan = shared->node->plan;
+
+	if (shared->parallel || aggref->aggfilter != NULL || (shared->grouped && plan->qual != NIL))
+		return 0;
+	return outerPlan(plan)->plan_rows / Max(plan->plan_rows, 1);
+}
+
 bool
 take_percentile(Aggregators *shared, const Aggref *aggref, int output)
 {
@@ -214,6 +230,7 @@ take_percentile(Aggregators *shared, const Aggref *aggref, int output)
 	collector->questionnaire = questionnaire;
 	collector->quotient = quotient;
 	collector->type = quotient != NULL ? quotient->dividend_type : questionnaire.type;
+	collector->planned_values = planned_values(shared, aggref);
 	shared->group_overhead += KEY_LIST_OVERHEAD;
 	return true;
 }

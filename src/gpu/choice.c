@@ -17,6 +17,7 @@
 #include "gpu/choice.h"
 #include "gpu/payoff.h"
 #include "gpu/pinned.h"
+#include "gpu/shipping.h"
 #include "gpu/slabs.h"
 #include "gpu/slots.h"
 #include "gpu/startup.h"
@@ -100,8 +101,12 @@ note_setback(const char *reason)
 const char *
 gpu_failed(void)
 {
-	/* A server with no GPU is no event for the log, and under "gpu" the error is logged. */
-	bool quiet = session.fault.kind == GPU_FAULT_ABSENT || cpselect_settings.device == DEVICE_GPU;
+	/*
+	 * A server with no GPU is no event for the log, nor is a device that refuses us as it did
+	 * before.  Under "gpu" the error is logged.
+	 */
+	bool quiet = session.fault.kind == GPU_FAULT_ABSENT || cpselect_settings.device == DEVICE_GPU ||
+				 (session.nunits == 0 && strcmp(setback, fault_text(&session.fault)) == 0);
 
 	ereport(quiet ? DEBUG1 : LOG,
 			(errmsg("cpselect falls back to the CPU: %s", fault_text(&session.fault))));
@@ -173,6 +178,34 @@ prepare_to_send(void)
 	return session_can_send(&session) || prepare() == NULL;
 }
 
+/*
+ * Prepares to send, and opens further devices while the open ones are full.  Unless
+ * may_wait, it returns false for as long as one is being opened.
+ */
+static bool
+prepare_for_slabs(bool may_wait)
+{
+	bool room = false;
+
+	while (!room)
+	{
+		if (session.nunits == 0)
+			startup_begin(&session);
+		if ((!may_wait && startup_is_running(&session)) || !prepare_to_send())
+			return false;
+		if (session.slabs != NULL || !startup_may_find_more(&session))
+			return true;
+		if (!shipping_has_room(&session, &room))
+		{
+			gpu_failed();
+			return false;
+		}
+		if (!room)
+			startup_begin(&session);
+	}
+	return true;
+}
+
 GpuSession *
 choose_gpu(uint64 rows, const char **reason)
 {
@@ -219,13 +252,7 @@ gpu_begin_stream(uint64 count, uint64 expected, Size held_bytes)
 		return NO_STREAM;
 
 	/* The scan waits for a device only if it is sure to be used. */
-	if (session.nunits == 0 && (costs_decide() || !gpu_wanted(count)))
-	{
-		startup_begin(&session);
-		if (startup_is_running(&session))
-			return NO_STREAM;
-	}
-	return prepare_to_send() ? ++latest : NO_STREAM;
+	return prepare_for_slabs(!costs_decide() && gpu_wanted(count)) ? ++latest : NO_STREAM;
 }
 
 void

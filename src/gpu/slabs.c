@@ -34,6 +34,24 @@ slabs_add(GpuSession *session, size_t bytes)
 	return true;
 }
 
+Slab *
+slab_with_room(const GpuSession *session, StreamId stream)
+{
+	Slab *slab = session->slabs;
+
+	while (slab != NULL && (slab->stream != stream || slab->used == slab->capacity))
+		slab = slab->next;
+	return slab;
+}
+
+void
+slab_make_idle(Slab *slab)
+{
+	slab->stream = NO_STREAM;
+	slab->holder = NULL;
+	slab->used = 0;
+}
+
 bool
 slabs_release(GpuSession *session, bool all)
 {

@@ -13,6 +13,11 @@ extern size_t slabs_budget(const GpuSession *session);
 /* Allocates an idle slab on slab_unit.  Returns false on a fault. */
 extern bool slabs_add(GpuSession *session, size_t bytes);
 
+/* One of that stream's that is not full, or NULL. */
+extern Slab *slab_with_room(const GpuSession *session, StreamId stream);
+
+extern void slab_make_idle(Slab *slab);
+
 /* Frees the idle slabs, or all, which ends every stream. */
 extern bool slabs_release(GpuSession *session, bool all);
 

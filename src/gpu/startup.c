@@ -37,21 +37,44 @@ startup_count_devices(GpuSession *session, int *count)
 	return ok;
 }
 
+static time_t
+seconds_now(void)
+{
+	struct timespec now;
+
+	clock_gettime(CLOCK_MONOTONIC, &now);
+	return now.tv_sec;
+}
+
+static bool
+is_worth_a_try(const Attempts *attempts)
+{
+	return !attempts->opened &&
+		   (attempts->refusals == 0 ||
+			(attempts->refusal.kind == GPU_FAULT_PASSING && seconds_now() >= attempts->retry_at));
+}
+
+bool
+startup_may_find_more(const GpuSession *session)
+{
+	for (int ordinal = 0; ordinal < session->startup.ndevices; ordinal++)
+		if (is_worth_a_try(&session->startup.attempts[ordinal]))
+			return true;
+	return false;
+}
+
 static void
 try_device(Startup *startup, const GpuModule *module, int ordinal)
 {
 	Attempts *attempts = &startup->attempts[ordinal];
-	struct timespec now;
 
-	clock_gettime(CLOCK_MONOTONIC, &now);
-	if (attempts->refusals == 0 ||
-		(attempts->refusal.kind == GPU_FAULT_PASSING && now.tv_sec >= attempts->retry_at))
+	if (is_worth_a_try(attempts))
 	{
 		attempts->opened = module->open(ordinal, &startup->device);
 		if (attempts->opened)
 			return;
 		attempts->refusal = *module->last_fault();
-		attempts->retry_at = now.tv_sec + (attempts->refusals++ > 0 ? RETRY_SECONDS : 0);
+		attempts->retry_at = seconds_now() + (attempts->refusals++ > 0 ? RETRY_SECONDS : 0);
 	}
 
 	/* One device that may yet work keeps the session from giving up. */
@@ -71,7 +94,8 @@ open_next_device(void *argument)
 		startup->fault = *session->module->last_fault();
 		count = 0;
 	}
-	for (int ordinal = 0; ordinal < count && ordinal < MAX_GPUS && startup->device == NULL &&
+	startup->ndevices = count < MAX_GPUS ? count : MAX_GPUS;
+	for (int ordinal = 0; ordinal < startup->ndevices && startup->device == NULL &&
 						  startup->fault.kind != GPU_FAULT_STICKY;
 		 ordinal++)
 		if (!startup->attempts[ordinal].opened)
@@ -90,6 +114,7 @@ startup_begin(GpuSession *session)
 		return;
 	startup->begun = true;
 	startup->device = NULL;
+	startup->ndevices = 0;
 	startup->fault = (GpuFault){GPU_FAULT_ABSENT, NULL, "the driver reports no GPU"};
 	atomic_store(&startup->running, true);
 	before = block_signals();

@@ -10,6 +10,9 @@
 /* Starts to open the next device that will have us, unless that is under way. */
 extern void startup_begin(GpuSession *session);
 
+/* Whether the latest start-up, which has finished, left a device that is worth a try. */
+extern bool startup_may_find_more(const GpuSession *session);
+
 /* Whether startup_finish would have to wait. */
 extern bool startup_is_running(const GpuSession *session);
 

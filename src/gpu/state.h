@@ -62,6 +62,7 @@ typedef struct Startup
 	atomic_bool running; /* while it is, what follows is the thread's */
 	GpuDevice *device;
 	GpuFault fault;
+	int ndevices;
 	Attempts attempts[MAX_GPUS];
 } Startup;
 

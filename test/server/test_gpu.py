@@ -163,13 +163,12 @@ def test_full_buffers_go_to_the_device_during_the_scan(server, rig, work_mem, di
     assert 2_400_000 <= panel.uploaded_bytes < 2_404_000
 
 
-def test_the_plan_pins_a_buffer_from_the_first_row(server, rig):
-    db, panel = rig(
-        {"cpselect.pinned_mem": "2MB", "cpselect.gpu_min_rows": 0, "cpselect.direct_scan": "off"}
-    )
+@pytest.mark.parametrize("direct_scan", ["on", "off"])
+def test_the_plan_pins_a_buffer_from_the_first_row(server, rig, direct_scan):
+    db, panel = rig({**EAGER, "cpselect.pinned_mem": "2MB", "cpselect.direct_scan": direct_scan})
     db.run("SELECT gpu_median(1)")
     idle = panel.pinned_bytes
-    with paused_at(server, db, 100):
+    with paused_at(server, db, 5_000):
         assert panel.pinned_bytes == idle + (256 << 10)
 
 
@@ -254,12 +253,20 @@ def test_one_device_does_not_disable_the_others(rig, trouble, contexts):
     assert usable == [(trouble == "full_devices",)]
 
 
-def test_an_occupied_device_is_not_tried_by_every_statement(rig):
+def test_keys_are_sent_ahead_past_a_full_device(server, rig):
+    db, panel = rig({**SMALL_CHUNKS, "cpselect.device": "gpu"}, devices=3, full_devices=1)
+    with paused_at(server, db, 290_000):
+        assert panel.uploaded_bytes > 2_000_000 and panel.contexts == 2
+
+
+def test_an_occupied_device_is_not_tried_or_logged_by_every_statement(server, rig):
     db, panel = rig(EAGER, busy_devices=1)
+    logged = server.log.read_text().count("falls back")
     for _ in range(10):
         db.run(QUERY)
         assert "busy or unavailable" in db.last_run()["fallback_reason"]
     assert 2 <= panel.context_tries < 10
+    assert server.log.read_text().count("falls back") == logged + 1
 
 
 @pytest.mark.parametrize(
