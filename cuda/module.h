@@ -58,7 +58,7 @@ typedef enum GpuEvent
 	GPU_EVENTS
 } GpuEvent;
 
-/* Keys are loaded in vectors of so many bytes, so every buffer of them starts at a multiple. */
+/* Keys are loaded in vectors of so many bytes.  A buffer that is longer starts at a multiple. */
 #define GPU_KEY_ALIGNMENT 16
 
 /* One of several buffers of keys.  None is empty. */

@@ -183,8 +183,8 @@ upload_table(DeviceRows *rows, const Table *table)
 		if (first >= 2 * piece && !session_wait(session, rows->keys.env, unit, GPU_UPLOADED + turn))
 			return false;
 		stage_values(table, first, count, staging);
-		if (!GPU_CALL(session, upload, unit->device, GPU_COPY, rows->columns + first, staging,
-					  count * sizeof(double)) ||
+		if (!session_queue_upload(session, unit, GPU_COPY, rows->columns + first, staging,
+								  count * sizeof(double)) ||
 			!GPU_CALL(session, record, unit->device, GPU_COPY, GPU_UPLOADED + turn) ||
 			!GPU_CALL(session, follow, unit->device, GPU_COMPUTE, GPU_UPLOADED + turn))
 			return false;

@@ -80,10 +80,9 @@ add_reply(GpuSource *gpu, GpuPart *part, Pass *pass, Control control)
 	return ok;
 }
 
-static bool
-gpu_pass(Source *source, Pass *pass)
+bool
+gpu_source_queue_pass(GpuSource *gpu, const Pass *pass)
 {
-	GpuSource *gpu = (GpuSource *) source;
 	GpuSession *session = gpu->session;
 	char *mailbox = session->mailbox->memory;
 	Control control = control_for(pass);
@@ -97,22 +96,54 @@ gpu_pass(Source *source, Pass *pass)
 		GpuPart *part = &gpu->parts[i];
 
 		passes[i] = device_pass(gpu, part, pass, control);
-		if (!GPU_CALL(session, upload, part->unit->device, GPU_COMPUTE, part->control, mailbox,
-					  control.end) ||
+		if (!session_queue_upload(session, part->unit, GPU_COMPUTE, part->control, mailbox,
+								  control.end) ||
 			(gpu->resident && !GPU_CALL(session, pass, part->unit->device, &passes[i])))
 			return false;
 	}
-	if (!gpu->resident && !transfer_and_pass(gpu, passes))
-		return false;
+	return gpu->resident || transfer_and_pass(gpu, passes);
+}
 
-	/* Replies come through a staging chunk, which an upload to any of the devices may still read.
-	 */
+bool
+gpu_source_collect_pass(GpuSource *gpu, Pass *pass)
+{
+	/* Replies come through a staging chunk, which an upload to any device may still read. */
 	for (int i = 1; i < gpu->nparts; i++)
-		if (!session_sync(session, gpu->env, gpu->parts[i].unit))
+		if (!session_sync(gpu->session, gpu->env, gpu->parts[i].unit))
 			return false;
 	for (int i = 0; i < gpu->nparts; i++)
-		if (!add_reply(gpu, &gpu->parts[i], pass, control))
+		if (!add_reply(gpu, &gpu->parts[i], pass, control_for(pass)))
 			return false;
+	return true;
+}
+
+static bool
+gpu_pass(Source *source, Pass *pass)
+{
+	GpuSource *gpu = (GpuSource *) source;
+
+	return gpu_source_queue_pass(gpu, pass) && gpu_source_collect_pass(gpu, pass);
+}
+
+bool
+gpu_source_add_survivors(GpuSource *gpu, const Key *keys, size_t count)
+{
+	GpuSession *session = gpu->session;
+	GpuPart *part = &gpu->parts[0];
+	PinnedChunk *staging = session->staging[0];
+
+	/* The wait for the answer is also that for the last piece. */
+	for (size_t done = 0, piece; done < count; done += piece, part->kept += piece)
+	{
+		piece = min_u64(staging->bytes / gpu->width, count - done);
+		if (done > 0 && !session_sync(session, gpu->env, part->unit))
+			return false;
+		pack_keys(staging->memory, keys + done, piece, gpu->width);
+		if (!session_queue_upload(session, part->unit, GPU_COMPUTE,
+								  part->survivors + part->kept * gpu->width, staging->memory,
+								  piece * gpu->width))
+			return false;
+	}
 	return true;
 }
 
@@ -204,8 +235,8 @@ gpu_finish(Source *source, const uint64_t *ranks, size_t nranks, Key *answers)
 		GpuKeys sorted = {.buffer = sort.keys, .count = part->kept, .width = (uint32_t) gpu->width};
 
 		memcpy(session->mailbox->memory, ranks + done, count * sizeof(uint64_t));
-		if (!GPU_CALL(session, upload, device, GPU_COMPUTE, part->control, session->mailbox->memory,
-					  count * sizeof(uint64_t)) ||
+		if (!session_queue_upload(session, part->unit, GPU_COMPUTE, part->control,
+								  session->mailbox->memory, count * sizeof(uint64_t)) ||
 			!GPU_CALL(session, gather, device, &sorted, (const uint64_t *) part->control,
 					  (uint32_t) count, found) ||
 			!download_keys(gpu, part, answers + done, found, count))
@@ -272,23 +303,23 @@ upload_table(GpuSource *gpu, GpuStretch *stretches, size_t nstretches)
 	if (bytes > session->staging[0]->bytes)
 		return session_upload(session, gpu->env, part->unit, part->keys, stretches, bytes);
 
-	/* No wait, since a selection over resident keys has no other use for this chunk. */
+	/* No wait, since this chunk is next written after the wait for a pass. */
 	memcpy(session->staging[0]->memory, stretches, bytes);
-	return GPU_CALL(session, upload, part->unit->device, GPU_COMPUTE, part->keys,
-					session->staging[0]->memory, bytes);
+	return session_queue_upload(session, part->unit, GPU_COMPUTE, part->keys,
+								session->staging[0]->memory, bytes);
 }
 
 bool
-gpu_source_init_scattered(GpuSource *gpu, const SelectEnv *env, GpuSession *session, GpuUnit *unit,
-						  GpuStretch *stretches, size_t nstretches, KeyFormat format, size_t width)
+gpu_source_init_scattered(GpuSource *gpu, const SelectEnv *env, GpuSession *session,
+						  GpuStretch *stretches, size_t nstretches, KeyFormat format,
+						  uint64_t other_keys)
 {
 	uint64_t count = 0;
 
 	for (size_t i = 0; i < nstretches; i++)
 		count += stretches[i].count;
 	init_common(gpu, env, session, count, format);
-	gpu->width = width;
-	return lay_out_beside(gpu, unit, table_bytes(nstretches)) &&
+	return lay_out_beside(gpu, count + other_keys, table_bytes(nstretches)) &&
 		   upload_table(gpu, stretches, nstretches);
 }
 
@@ -304,8 +335,7 @@ upload_first_run(GpuSource *gpu, KeyReader *reader, char *to, size_t count)
 		return session_refuse(gpu->session, "keys that were sent ahead are missing");
 	if (!run.pinned)
 		return session_upload(gpu->session, gpu->env, unit, to, run.keys, count * sizeof(Key));
-	return GPU_CALL(gpu->session, upload, unit->device, GPU_COMPUTE, to, run.keys,
-					count * sizeof(Key));
+	return session_queue_upload(gpu->session, unit, GPU_COMPUTE, to, run.keys, count * sizeof(Key));
 }
 
 bool
@@ -323,7 +353,7 @@ gpu_source_init_streamed(GpuSource *gpu, const SelectEnv *env, GpuSession *sessi
 	keys_offset = table_bytes(nstretches);
 	init_common(gpu, env, session, reader->count, reader->format);
 	gpu->width = sizeof(Key);
-	if (!lay_out_beside(gpu, session->slab_unit, keys_offset + unsent * sizeof(Key)) ||
+	if (!lay_out_beside(gpu, reader->count, keys_offset + unsent * sizeof(Key)) ||
 		(unsent > 0 && !upload_first_run(gpu, reader, gpu->parts[0].keys + keys_offset, unsent)))
 		return false;
 

@@ -27,9 +27,8 @@ fixed_bytes(const GpuSource *gpu)
 
 /* Lets the survivors take a small part of the smallest arena. */
 static bool
-size_survivors(GpuSource *gpu, size_t arena_limit)
+size_survivors(GpuSource *gpu, uint64_t count, size_t arena_limit)
 {
-	uint64_t count = gpu->source.count;
 	uint64_t wanted = max_u64(count / 8, min_u64(count, SMALL_CAPACITY));
 	GpuSort sort = {.format = stored_format(gpu)};
 
@@ -132,7 +131,7 @@ lay_out_shared(GpuSource *gpu)
 		return false;
 	for (int i = 0; i < gpu->nparts; i++)
 		smallest = min_u64(smallest, limits[i]);
-	if (!size_survivors(gpu, smallest))
+	if (!size_survivors(gpu, gpu->source.count, smallest))
 		return false;
 	if (fixed_bytes(gpu) + 2 * gpu->piece_keys * gpu->width > smallest)
 		return session_refuse(gpu->session, "too little GPU memory is free");
@@ -176,7 +175,7 @@ lay_out_resident(GpuSource *gpu, size_t extra_bytes, void **extra)
 			part->unit = &session->units[i];
 		roomiest = max_u64(roomiest, limit);
 	}
-	if (!size_survivors(gpu, roomiest))
+	if (!size_survivors(gpu, gpu->source.count, roomiest))
 		return false;
 	if (fixed_bytes(gpu) + key_bytes + extra_bytes > roomiest)
 		return session_refuse(session,
@@ -190,15 +189,16 @@ lay_out_resident(GpuSource *gpu, size_t extra_bytes, void **extra)
 }
 
 bool
-lay_out_beside(GpuSource *gpu, GpuUnit *unit, size_t bytes)
+lay_out_beside(GpuSource *gpu, uint64_t all_keys, size_t bytes)
 {
+	GpuUnit *unit = gpu->session->slab_unit;
 	size_t limit;
 
 	gpu->nparts = 1;
 	gpu->parts[0].unit = unit;
 	gpu->fits = gpu->resident = true;
 	if (!session_arena_limit(gpu->session, unit, session_arena_cap(gpu->session), &limit) ||
-		!size_survivors(gpu, limit))
+		!size_survivors(gpu, all_keys, limit))
 		return false;
 	if (fixed_bytes(gpu) + bytes > limit)
 		return session_refuse(gpu->session, "too little GPU memory is free");

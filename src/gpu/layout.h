@@ -11,7 +11,7 @@
 extern bool lay_out_shared(GpuSource *gpu);
 extern bool lay_out_resident(GpuSource *gpu, size_t extra_bytes, void **extra);
 
-/* For keys outside the arena, on that unit.  The part's `keys` gets so many bytes. */
-extern bool lay_out_beside(GpuSource *gpu, GpuUnit *unit, size_t bytes);
+/* For keys in slabs, in a selection among all_keys.  The part's `keys` gets so many bytes. */
+extern bool lay_out_beside(GpuSource *gpu, uint64_t all_keys, size_t bytes);
 
 #endif

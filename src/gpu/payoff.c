@@ -1,6 +1,6 @@
 /*
  * payoff.c
- *	  Whether sending keys ahead to a GPU should save the host time.
+ *	  Whether a GPU should save the host time.
  *
  * docs/gpu.md derives this.  Uploads and start-up run beside the scan, so what
  * counts is the host's own work.
@@ -37,4 +37,10 @@ streaming_pays(const GpuSession *session, uint64_t count, size_t held_bytes)
 				  PIN_BYTE * (double) (pool_bytes - min_u64(pool_bytes, session->pinned_bytes));
 
 	return count <= slabs_budget(session) / sizeof(Key) && saving > MARGIN * cost;
+}
+
+bool
+residence_pays(uint64_t count)
+{
+	return SELECT_KEY * (double) count > MARGIN * (DEVICE_SELECTION + DEVICE_KEY * (double) count);
 }

@@ -7,12 +7,10 @@
 #include <stdlib.h>
 #include <sys/mman.h>
 
-#define MAX_CHUNK_BYTES ((size_t) 4 << 20)
-
 size_t
 pinned_chunk_bytes(const GpuSession *session)
 {
-	size_t bytes = MAX_CHUNK_BYTES;
+	size_t bytes = MAX_PINNED_CHUNK_BYTES;
 
 	while (bytes > session->pinned_cap / 8 || bytes > session->device_cap / 16)
 		bytes /= 2;

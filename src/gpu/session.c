@@ -7,6 +7,7 @@
 #include <time.h>
 
 #include "gpu/pinned.h"
+#include "gpu/residents.h"
 #include "gpu/slabs.h"
 #include "gpu/startup.h"
 
@@ -101,13 +102,45 @@ session_trim_arenas(GpuSession *session, size_t cap, const GpuUnit *spared)
 	return true;
 }
 
+/* The idle slabs go in any case, and then residents until the slabs take at most so much. */
+static bool
+shed_residents(GpuSession *session, size_t most)
+{
+	while (slabs_release(session, false))
+		if (session->slab_bytes <= most || !residents_evict_oldest(session, UINT64_MAX))
+			return true;
+	return false;
+}
+
+/* If that is not enough, every stream ends. */
+static bool
+shrink_slabs(GpuSession *session, size_t most)
+{
+	return shed_residents(session, most) &&
+		   (session->slab_bytes <= most || slabs_release(session, true));
+}
+
+static size_t
+less_or_zero(size_t bytes, size_t less)
+{
+	return bytes - min_u64(bytes, less);
+}
+
 bool
 session_make_room(GpuSession *session, size_t bytes)
 {
+	size_t limit;
+
 	if (session->slabs == NULL || session->slab_unit->arena_bytes >= bytes)
 		return true;
-	return slabs_release(session, false) &&
-		   (session_arena_cap(session) >= bytes || slabs_release(session, true));
+	if (!shrink_slabs(session, less_or_zero(session->device_cap, bytes)))
+		return false;
+	if (session->residents.held.count == 0)
+		return true;
+
+	/* The device may have less memory than the cap allows. */
+	return session_arena_limit(session, session->slab_unit, bytes, &limit) &&
+		   shed_residents(session, less_or_zero(session->slab_bytes, (bytes - limit) / 7 * 8));
 }
 
 static void
@@ -145,7 +178,8 @@ session_prepare(GpuSession *session, const SelectEnv *env)
 	if (session->lost ||
 		((session->nunits == 0 || session->startup.begun) && !session_add_unit(session, env)) ||
 		!session_drain(session, env) ||
-		(session->slab_bytes > slabs_budget(session) && !slabs_release(session, true)))
+		(session->slab_bytes > slabs_budget(session) &&
+		 !shrink_slabs(session, slabs_budget(session))))
 		return false;
 	session->prepared_cap = session->device_cap;
 	for (int i = 0; i < 2; i++)
@@ -167,12 +201,12 @@ session_recover(GpuSession *session, const SelectEnv *env)
 	return_own_chunk(session, &session->staging[0]);
 	return_own_chunk(session, &session->staging[1]);
 	if (cause.kind != GPU_FAULT_PASSING || !session_drain(session, env) ||
-		!session_trim_arenas(session, 0, NULL) || !slabs_release(session, true) ||
+		!session_trim_arenas(session, 0, NULL) || !shrink_slabs(session, 0) ||
 		!pinned_trim(session, true))
 	{
 		close_units(session);
 		session->lost = true;
-		slabs_release(session, true);
+		shrink_slabs(session, 0);
 		pinned_trim(session, true);
 	}
 	session->fault = cause;
@@ -218,8 +252,8 @@ session_upload(GpuSession *session, const SelectEnv *env, GpuUnit *unit, void *t
 		size_t part = min_u64(staging->bytes, bytes - done);
 
 		memcpy(staging->memory, (const char *) from + done, part);
-		if (!GPU_CALL(session, upload, unit->device, GPU_COMPUTE, (char *) to + done,
-					  staging->memory, part) ||
+		if (!session_queue_upload(session, unit, GPU_COMPUTE, (char *) to + done, staging->memory,
+								  part) ||
 			!session_sync(session, env, unit))
 			return false;
 	}

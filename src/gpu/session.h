@@ -38,7 +38,7 @@ session_arena_cap(const GpuSession *session)
 	return session->device_cap - session->slab_bytes;
 }
 
-/* Gives up slabs, the idle ones first, until the cap allows arenas of so many bytes. */
+/* Gives up idle slabs, then residents, then streams, until there is room for such an arena. */
 extern bool session_make_room(GpuSession *session, size_t bytes);
 
 /* Frees the arenas, but for that of `spared`, if together they exceed a cap. */

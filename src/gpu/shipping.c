@@ -66,7 +66,7 @@ bool
 shipping_upload(GpuSession *session, void *to, const void *pinned, size_t bytes)
 {
 	session->sending = true;
-	return GPU_CALL(session, upload, session->slab_unit->device, GPU_COPY, to, pinned, bytes);
+	return session_queue_upload(session, session->slab_unit, GPU_COPY, to, pinned, bytes);
 }
 
 bool

@@ -1,6 +1,6 @@
 /*
  * slabs.c
- *	  Device memory for keys that are sent ahead of their selection.
+ *	  Device memory for keys that are sent ahead of their selection, or stay after it.
  *
  * How many keys will come is not known, so they go into separate allocations
  * of one size, which are kept and used again.

@@ -1,6 +1,6 @@
 /*
  * slabs.h
- *	  Device memory for keys that are sent ahead of their selection.
+ *	  Device memory for keys that are sent ahead of their selection, or stay after it.
  */
 #ifndef CPSELECT_SLABS_H
 #define CPSELECT_SLABS_H
@@ -18,7 +18,8 @@ extern Slab *slab_with_room(const GpuSession *session, StreamId stream);
 
 extern void slab_make_idle(Slab *slab);
 
-/* Frees the idle slabs, or all, which ends every stream. */
+/* Frees the idle slabs, or all, which ends every stream and is not for while there are residents.
+ */
 extern bool slabs_release(GpuSession *session, bool all);
 
 #endif

@@ -9,6 +9,7 @@
 #include <stdatomic.h>
 #include <time.h>
 
+#include "gpu/segments.h"
 #include "host/gpu_limits.h"
 #include "module.h"
 #include "select/env.h"
@@ -18,6 +19,9 @@
 
 /* Holds the largest request of a pass, and beside it the largest reply. */
 #define MAILBOX_BYTES ((size_t) 192 * 1024)
+
+/* The size of a pinned chunk and of a slab, unless the caps are small. */
+#define MAX_PINNED_CHUNK_BYTES ((size_t) 4 << 20)
 
 typedef struct GpuUnit
 {
@@ -34,7 +38,12 @@ typedef struct PinnedChunk
 	bool lent;
 } PinnedChunk;
 
-/* Device memory that holds a part of a stream. */
+#define SLAB_PAGE_BYTES ((size_t) 4096)
+
+/* Owns the slabs that residents share. */
+#define RESIDENT_STREAM UINT64_MAX
+
+/* Device memory that holds a part of a stream, or pages of residents. */
 typedef struct Slab
 {
 	struct Slab *next;
@@ -43,7 +52,25 @@ typedef struct Slab
 	size_t used;
 	StreamId stream; /* NO_STREAM while it is idle */
 	const void *holder;
+	bool taken[MAX_PINNED_CHUNK_BYTES / SLAB_PAGE_BYTES]; /* by a resident */
 } Slab;
+
+typedef struct Resident Resident;
+
+typedef struct ResidentList
+{
+	Resident *oldest;
+	Resident *newest;
+	size_t count;
+} ResidentList;
+
+typedef struct Residents
+{
+	Resident **buckets;
+	ResidentList held; /* in the order of their latest use */
+	ResidentList seen;
+	uint64_t now; /* counts the selections over segments */
+} Residents;
 
 /* How our tries to open one device have gone. */
 typedef struct Attempts
@@ -90,6 +117,9 @@ typedef struct GpuSession
 	Slab *slabs;
 	size_t slab_bytes;
 	GpuUnit *slab_unit; /* they are all on one device */
+	Residents residents;
+
+	uint64_t sent_bytes; /* in all uploads so far */
 } GpuSession;
 
 /* Evaluates to whether a function of the module succeeded, and if not, notes its fault. */
@@ -109,6 +139,25 @@ session_refuse(GpuSession *session, const char *reason)
 {
 	session->fault = (GpuFault){GPU_FAULT_PASSING, NULL, reason};
 	return false;
+}
+
+static inline bool
+session_queue_upload(GpuSession *session, GpuUnit *unit, GpuStream stream, void *to,
+					 const void *pinned, size_t bytes)
+{
+	session->sent_bytes += bytes;
+	return GPU_CALL(session, upload, unit->device, stream, to, pinned, bytes);
+}
+
+/* As a device holds them, in 4 or 8 bytes each. */
+static inline void
+pack_keys(void *to, const Key *keys, size_t count, size_t width)
+{
+	if (width == sizeof(Key))
+		memcpy(to, keys, count * sizeof(Key));
+	else
+		for (size_t i = 0; i < count; i++)
+			((int32_t *) to)[i] = (int32_t) keys[i];
 }
 
 #endif

@@ -7,6 +7,7 @@
  */
 #include "gpu/stream.h"
 
+#include "gpu/residents.h"
 #include "gpu/shipping.h"
 #include "gpu/slabs.h"
 
@@ -45,6 +46,8 @@ next_slab(GpuSession *session, const Shipment *shipment, Slab **slab)
 		return true;
 	if (!shipping_find_idle_slab(session, slab))
 		return false;
+	while (*slab == NULL && residents_evict_oldest(session, UINT64_MAX))
+		*slab = slab_with_room(session, NO_STREAM);
 	if (*slab != NULL)
 	{
 		(*slab)->stream = shipment->stream;

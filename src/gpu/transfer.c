@@ -19,16 +19,6 @@ typedef struct Transfer
 	GpuUnit *staging_users[2]; /* whose upload last read each staging chunk */
 } Transfer;
 
-static void
-pack(const GpuSource *gpu, void *to, const Key *keys, size_t count)
-{
-	if (gpu->width == sizeof(Key))
-		memcpy(to, keys, count * sizeof(Key));
-	else
-		for (size_t i = 0; i < count; i++)
-			((int32_t *) to)[i] = (int32_t) keys[i];
-}
-
 /* Queues the upload of `count` keys into a slot, and records an event behind it. */
 static bool
 upload_piece(Transfer *transfer, GpuUnit *unit, char *slot, uint64_t count)
@@ -58,11 +48,11 @@ upload_piece(Transfer *transfer, GpuUnit *unit, char *slot, uint64_t count)
 				return false;
 			staged = true;
 			*user = unit;
-			pack(gpu, staging, transfer->run.keys, part);
+			pack_keys(staging, transfer->run.keys, part, gpu->width);
 			from = staging;
 		}
-		if (!GPU_CALL(session, upload, unit->device, GPU_COPY, slot + done * gpu->width, from,
-					  part * gpu->width))
+		if (!session_queue_upload(session, unit, GPU_COPY, slot + done * gpu->width, from,
+								  part * gpu->width))
 			return false;
 		transfer->run.keys += part;
 		transfer->run.count -= part;

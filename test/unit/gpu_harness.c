@@ -8,6 +8,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "check.h"
 #include "gpu/pinned.h"
 #include "gpu/stream.h"
 
@@ -31,6 +32,15 @@ load_session(const char *path, PtxPanel **panel)
 		(*panel)->seed = strtol(seed, NULL, 10);
 	return (GpuSession){
 		.module = get_module(), .pinned_cap = 64 << 20, .device_cap = (size_t) 1 << 40};
+}
+
+void
+require_of(const GpuSession *session, bool succeeded, int line)
+{
+	if (succeeded)
+		return;
+	CHECK(false, "line %d: %s", line, session->fault.reason);
+	exit(check_summary("gpu"));
 }
 
 bool

@@ -11,6 +11,10 @@
 /* Exits if the module does not load.  *panel is NULL on real hardware. */
 extern GpuSession load_session(const char *path, PtxPanel **panel);
 
+/* For a step without which a test cannot go on. */
+#define REQUIRE(session, succeeds) require_of(session, succeeds, __LINE__)
+extern void require_of(const GpuSession *session, bool succeeded, int line);
+
 /* Fills a pinned chunk again and again, as a list does, until all is sent or the stream ends. */
 extern bool send_as_a_scan_would(GpuSession *session, const SelectEnv *env, StreamId stream,
 								 const Key *keys, size_t count);

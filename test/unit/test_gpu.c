@@ -19,22 +19,12 @@ static SelectEnv env;
 static GpuSession session;
 static PtxPanel *panel;
 
-#define REQUIRE(succeeds) require(succeeds, __LINE__)
-
-static void
-require(bool succeeded, int line)
-{
-	if (succeeded)
-		return;
-	CHECK(false, "line %d: %s", line, session.fault.reason);
-	exit(check_summary("gpu"));
-}
-
 static Source *
 open_source(GpuSource *gpu, ArrayReader *array, const Key *keys, size_t count, KeyFormat format)
 {
-	REQUIRE(session_prepare(&session, &env) &&
-			gpu_source_init(gpu, &env, &session, array_reader_init(array, keys, count, format)));
+	REQUIRE(&session, session_prepare(&session, &env) &&
+						  gpu_source_init(gpu, &env, &session,
+										  array_reader_init(array, keys, count, format)));
 	return &gpu->source;
 }
 
@@ -187,10 +177,11 @@ test_a_whole_grid(void)
 	void *extra;
 
 	set_caps(64 << 20, 1 << 30);
-	REQUIRE(session_prepare(&session, &env) &&
-			gpu_source_init_resident(&gpu, &env, &session, count, KEY_FLOAT64, 0, &extra) &&
-			session_upload(&session, &env, gpu.parts[0].unit, gpu.parts[0].keys, keys,
-						   count * sizeof(Key)));
+	REQUIRE(&session,
+			session_prepare(&session, &env) &&
+				gpu_source_init_resident(&gpu, &env, &session, count, KEY_FLOAT64, 0, &extra) &&
+				session_upload(&session, &env, gpu.parts[0].unit, gpu.parts[0].keys, keys,
+							   count * sizeof(Key)));
 	for (size_t i = 0; i < LENGTH(nranks); i++)
 	{
 		int64_t full_launches = panel != NULL ? panel->full_launches : 0;
@@ -200,46 +191,6 @@ test_a_whole_grid(void)
 		check_selection(&env, &gpu.source, sorted, nranks[i], "a whole grid");
 	}
 	gpu_source_done(&gpu);
-	free(sorted);
-	free(keys);
-}
-
-/* Buffers of every awkward length, each an allocation of its own. */
-static void
-test_scattered_keys(KeyFormat format)
-{
-	GpuStretch stretches[] = {{.count = 1}, {.count = 4096}, {.count = 30001},
-							  {.count = 7}, {.count = 4097}, {.count = 20000}};
-	const size_t count = 58202;
-	size_t width = key_width(format);
-	Key *keys = shape_keys(shape_named("beta"), 1, format, count);
-	Key *sorted = sorted_copy(keys, count);
-	char *packed = malloc(count * width);
-	GpuUnit *unit = &session.units[0];
-	Random random = {7};
-	GpuSource gpu;
-
-	for (size_t i = 0; i < count; i++)
-		memcpy(packed + i * width, &keys[i], width);
-	REQUIRE(session_prepare(&session, &env));
-	for (size_t i = 0, done = 0; i < LENGTH(stretches); done += stretches[i++].count)
-	{
-		void *memory;
-
-		REQUIRE(GPU_CALL(&session, allocate, unit->device, stretches[i].count * width, &memory) &&
-				session_upload(&session, &env, unit, memory, packed + done * width,
-							   stretches[i].count * width));
-		stretches[i].keys = memory;
-	}
-	REQUIRE(gpu_source_init_scattered(&gpu, &env, &session, unit, stretches, LENGTH(stretches),
-									  format, width));
-	check_selection(&env, &gpu.source, sorted, 1, "scattered");
-	for (size_t max_cuts = 2; max_cuts < 100; max_cuts *= 2)
-		check_random_pass(&gpu.source, keys, max_cuts, &random);
-	gpu_source_done(&gpu);
-	for (size_t i = 0; i < LENGTH(stretches); i++)
-		REQUIRE(GPU_CALL(&session, release, unit->device, (void *) stretches[i].keys));
-	free(packed);
 	free(sorted);
 	free(keys);
 }
@@ -258,12 +209,12 @@ test_keys_sent_ahead(KeyFormat format)
 
 	set_caps(MIN_PINNED_BYTES, 64 << 20);
 	reader->sent_ahead = 1;
-	REQUIRE(session_prepare(&session, &env) &&
-			send_as_a_scan_would(&session, &env, reader->sent_ahead, keys, count) &&
-			session_prepare(&session, &env));
+	REQUIRE(&session, session_prepare(&session, &env) &&
+						  send_as_a_scan_would(&session, &env, reader->sent_ahead, keys, count) &&
+						  session_prepare(&session, &env));
 	CHECK(stream_count(&session, reader->sent_ahead) == count, "the stream ended");
 	before = panel != NULL ? *panel : (PtxPanel){0};
-	REQUIRE(gpu_source_init_streamed(&gpu, &env, &session, reader));
+	REQUIRE(&session, gpu_source_init_streamed(&gpu, &env, &session, reader));
 	stats = check_selection(&env, &gpu.source, sorted, 1, "sent ahead");
 	gpu_source_done(&gpu);
 	if (panel != NULL)
@@ -275,8 +226,8 @@ test_keys_sent_ahead(KeyFormat format)
 
 	/* A second stream finds no room, and the first stays whole. */
 	set_caps(MIN_PINNED_BYTES, 3 << 20);
-	REQUIRE(session_prepare(&session, &env) &&
-			send_as_a_scan_would(&session, &env, 2, keys, count));
+	REQUIRE(&session, session_prepare(&session, &env) &&
+						  send_as_a_scan_would(&session, &env, 2, keys, count));
 	CHECK(stream_count(&session, 2) == 0 && stream_count(&session, 1) == count,
 		  "the wrong stream ended");
 
@@ -328,8 +279,6 @@ main(int argc, char **argv)
 	test_cutting_planes_alone();
 	test_streaming();
 	test_a_whole_grid();
-	test_scattered_keys(KEY_FLOAT64);
-	test_scattered_keys(KEY_INT32);
 	test_keys_sent_ahead(KEY_FLOAT64);
 	test_keys_sent_ahead(KEY_FLOAT32);
 	test_regression_rows(3, 1);

@@ -19,11 +19,8 @@ static PtxPanel *panel;
 static Rows *
 open_rows(DeviceRows *device, const Table *table)
 {
-	if (!session_prepare(&session, &env) || !device_rows_init(device, &env, &session, table))
-	{
-		CHECK(false, "%s", session.fault.reason);
-		exit(check_summary("gpu rows"));
-	}
+	REQUIRE(&session,
+			session_prepare(&session, &env) && device_rows_init(device, &env, &session, table));
 	return &device->rows;
 }
 
