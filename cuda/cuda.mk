@@ -21,7 +21,14 @@ CUDA_MODULE = $(CUDA_BUILD)/cpselect_cuda.so
 NVCC_FLAGS = -O3 -std=c++17 -Isrc -Icuda -DNVTX_DISABLE -DCCCL_DISABLE_NVTX --fmad=false -Xfatbin -compress=false \
 	-Xcompiler -fPIC,-fvisibility=hidden,-Wall $(if $(WERROR),-Werror all-warnings) \
 	-gencode arch=$(CUDA_PTX),code=$(CUDA_PTX) \
-	$(foreach arch,$(CUDA_ARCHS),-gencode arch=compute_$(arch),code=sm_$(arch))
+	$(foreach arch,$(CUDA_ARCHS),-gencode arch=$(call ptx_for,$(arch)),code=sm_$(arch))
+
+# Each PTX is a whole compilation.  Our own kernels are the same for every architecture, so all
+# their machine code comes from the PTX that the tests interpret.  CUB's sort is tuned by generation.
+ptx_for = $(CUDA_PTX)
+generation = $(shell echo $(1) | sed 's/.$$//')
+$(CUDA_BUILD)/finish.o: ptx_for = compute_$(firstword \
+	$(filter $(addprefix $(call generation,$(1)),0 1 2 3 4 5 6 7 8 9),$(CUDA_ARCHS)))
 
 CUDA_LINK = $(NVCC) -shared -cudart static -Wno-deprecated-gpu-targets -Xlinker --exclude-libs,ALL
 
