@@ -10,6 +10,7 @@ import subprocess
 
 from bench.paper import GPU_MODULE, INTERPRETED_MODULE, NORMAL, has_gpu, run_study
 from bench.report import BUILD, Report, machine, ms, ratio
+from bench.resident import report_residents
 from bench.sass import instructions_a_key
 
 POWERS = range(int(os.environ.get("GPU_MAX_POWER", "27")), 18, -2)[::-1]
@@ -86,8 +87,10 @@ def main() -> None:
         raise SystemExit(f"The tests failed. The report is in {report.path}.")
     if has_gpu():
         report_times(report, GPU_MODULE)
+        report_residents(report, GPU_MODULE, False, POWERS[-1])
     else:
         report_counts(report)
+        report_residents(report, INTERPRETED_MODULE, True, POWERS[-1])
     report_instructions(report)
     print(f"\nThe report is in {report.path}.")
 

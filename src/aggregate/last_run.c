@@ -31,6 +31,8 @@ add_run(Run *total, const Run *run)
 	total->passes += run->passes;
 	total->survivors += run->survivors;
 	total->spilled_bytes += run->spilled_bytes;
+	total->resident_rows += run->resident_rows;
+	total->sent_bytes += run->sent_bytes;
 }
 
 static const char *

@@ -22,6 +22,8 @@ typedef struct Run
 	uint64 passes;
 	uint64 survivors;
 	uint64 spilled_bytes;
+	uint64 resident_rows; /* those that a GPU held from an earlier selection */
+	uint64 sent_bytes;	  /* to GPUs */
 	const char *fallback_reason;
 	uint64 most_rows; /* a total has the method of its largest run */
 } Run;

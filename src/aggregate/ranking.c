@@ -8,7 +8,7 @@
 #include "aggregate/last_run.h"
 #include "aggregate/ranking.h"
 #include "gpu/choice.h"
-#include "gpu/gpu_source.h"
+#include "gpu/resident_source.h"
 #include "host/backend_env.h"
 #include "host/settings.h"
 #include "select/cpu_source.h"
@@ -16,18 +16,74 @@
 
 StaticAssertDecl(sizeof(Datum) == sizeof(Key), "cpselect needs a 64-bit platform");
 
-static bool
-select_on_gpu(GpuSession *session, KeyReader *reader, bool streamed, const uint64 *ranks,
-			  Size nranks, Key *answers, SelectStats *stats)
+static uint64
+host_budget(const KeyReader *reader)
 {
+	return Min(cpu_source_budget(reader->count), selection_bytes());
+}
+
+static bool
+select_on_gpu(KeyReader *reader, const uint64 *ranks, Size nranks, Key *answers, SelectStats *stats,
+			  Run *run)
+{
+	bool streamed;
+	GpuSession *session = choose_gpu_for_keys(reader, &streamed, &run->fallback_reason);
 	GpuSource gpu;
 
+	if (session == NULL)
+		return false;
 	if (!(streamed ? gpu_source_init_streamed : gpu_source_init)(&gpu, backend_env(), session,
 																 reader) ||
 		!select_ranks(backend_env(), &gpu.source, ranks, nranks, answers, stats))
+	{
+		run->fallback_reason = gpu_failed();
 		return false;
+	}
 	gpu_source_done(&gpu);
+	run->sent_bytes = streamed ? gpu_sent_count(reader->sent_ahead) * sizeof(Key) : 0;
 	return true;
+}
+
+static bool
+select_among_residents(KeyReader *reader, const uint64 *ranks, Size nranks, Key *answers,
+					   SelectStats *stats, Run *run)
+{
+	const SelectEnv *env = backend_env();
+	Placement placement;
+	GpuSession *session = choose_gpu_for_segments(reader, &placement, &run->fallback_reason);
+	ResidentSource resident;
+	bool ok;
+
+	if (session == NULL)
+		return false;
+	ok = resident_source_init(&resident, env, session, reader, &placement, host_budget(reader)) &&
+		 select_ranks(env, &resident.source, ranks, nranks, answers, stats);
+	resident_source_release(&resident);
+	placement_release(env, &placement);
+	if (!ok)
+	{
+		run->fallback_reason = gpu_failed();
+		return false;
+	}
+	gpu_source_done(&resident.gpu);
+	run->resident_rows = placement.found;
+	return true;
+}
+
+/* Returns false if that is left to the CPU.  Segments of which none can stay go as other keys do.
+ */
+static bool
+try_gpu(KeyReader *reader, const uint64 *ranks, Size nranks, Key *answers, SelectStats *stats,
+		Run *run)
+{
+	uint64 sent_before = gpu_sent_bytes();
+	bool done = reader->segments != NULL &&
+				select_among_residents(reader, ranks, nranks, answers, stats, run);
+
+	if (!done && run->fallback_reason == NULL)
+		done = select_on_gpu(reader, ranks, nranks, answers, stats, run);
+	run->sent_bytes += gpu_sent_bytes() - sent_before;
+	return done;
 }
 
 static void
@@ -49,7 +105,7 @@ select_on_cpu(KeyReader *reader, const uint64 *ranks, Size nranks, Key *answers,
 		*stats = (SelectStats){.passes = 1, .survivors = count};
 		return;
 	}
-	cpu_source_init(&cpu, env, reader, Min(cpu_source_budget(reader->count), selection_bytes()));
+	cpu_source_init(&cpu, env, reader, host_budget(reader));
 	if (!select_ranks(env, &cpu.source, ranks, nranks, answers, stats))
 		ereport(ERROR, (errcode(ERRCODE_DATA_CORRUPTED),
 						errmsg("values changed between two passes over them")));
@@ -61,15 +117,10 @@ Run
 run_selection(KeyReader *reader, const uint64 *ranks, Size nranks, Key *answers)
 {
 	Run run = {.devices = RAN_ON_GPU, .rows = reader->count};
-	bool streamed;
-	GpuSession *session = choose_gpu_for_keys(reader, &streamed, &run.fallback_reason);
 	SelectStats stats = {0};
 
-	if (session == NULL ||
-		!select_on_gpu(session, reader, streamed, ranks, nranks, answers, &stats))
+	if (!try_gpu(reader, ranks, nranks, answers, &stats, &run))
 	{
-		if (session != NULL)
-			run.fallback_reason = gpu_failed();
 		run.devices = RAN_ON_CPU;
 		stats = (SelectStats){0};
 		select_on_cpu(reader, ranks, nranks, answers, &stats);

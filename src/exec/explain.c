@@ -112,6 +112,11 @@ explain_runs(const Run *runs, ExplainState *explain)
 	ExplainPropertyUInteger("Values", NULL, runs->rows, explain);
 	ExplainPropertyUInteger("Passes", NULL, runs->passes, explain);
 	ExplainPropertyUInteger("Spilled", "kB", runs->spilled_bytes / 1024, explain);
+	if (runs->devices & RAN_ON_GPU)
+	{
+		ExplainPropertyUInteger("Resident Values", NULL, runs->resident_rows, explain);
+		ExplainPropertyUInteger("Sent", "bytes", runs->sent_bytes, explain);
+	}
 	if (runs->fallback_reason != NULL)
 		ExplainPropertyText("Fallback", runs->fallback_reason, explain);
 }

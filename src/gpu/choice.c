@@ -216,6 +216,16 @@ choose_gpu(uint64 rows, const char **reason)
 	return *reason == NULL ? &session : NULL;
 }
 
+/* Nobody asked for a GPU under the default, so a server that has none does not fall back. */
+static const char *
+setback_of_statement(void)
+{
+	if (setback_statement != GetCurrentStatementStartTimestamp() ||
+		(costs_decide() && (session.module == NULL || session.fault.kind == GPU_FAULT_ABSENT)))
+		return NULL;
+	return setback;
+}
+
 GpuSession *
 choose_gpu_for_keys(const KeyReader *reader, bool *streamed, const char **reason)
 {
@@ -224,8 +234,8 @@ choose_gpu_for_keys(const KeyReader *reader, bool *streamed, const char **reason
 	if (costs_decide() ? gpu_sent_count(reader->sent_ahead) == 0 : !gpu_wanted(reader->count))
 	{
 		/* A fault during the scan is why nothing was sent. */
-		if (costs_decide() && setback_statement == GetCurrentStatementStartTimestamp())
-			*reason = setback;
+		if (costs_decide())
+			*reason = setback_of_statement();
 		return NULL;
 	}
 	*reason = prepare();
@@ -233,6 +243,44 @@ choose_gpu_for_keys(const KeyReader *reader, bool *streamed, const char **reason
 		return NULL;
 	*streamed = gpu_sent_count(reader->sent_ahead) > 0;
 	return &session;
+}
+
+static bool
+worth_residence(const KeyReader *reader, uint64 keys)
+{
+	if (!costs_decide())
+		return keys > 0 && gpu_wanted(reader->count);
+	return residence_pays(Min(keys, slabs_budget(&session) / key_width(reader->format)));
+}
+
+GpuSession *
+choose_gpu_for_segments(const KeyReader *reader, Placement *placement, const char **reason)
+{
+	Admission admission = costs_decide() ? ADMIT_REPEATED : ADMIT_ALL;
+	bool ok;
+
+	*reason = NULL;
+	apply_caps();
+	if (!worth_residence(reader, reader->segments->count) || IsParallelWorker() || session.lost ||
+		!worth_residence(reader, note_segments(&session, reader, admission)))
+		return NULL;
+	if (admit() != NULL || !prepare_for_slabs(!costs_decide()) || prepare() != NULL)
+	{
+		*reason = setback_of_statement();
+		return NULL;
+	}
+	ok = load_segments(&session, backend_env(), reader, admission, placement);
+	if (ok && worth_residence(reader, placement->found + placement->loaded))
+		return &session;
+	placement_release(backend_env(), placement);
+	*reason = ok ? NULL : gpu_failed();
+	return NULL;
+}
+
+uint64
+gpu_sent_bytes(void)
+{
+	return session.sent_bytes;
 }
 
 StreamId

@@ -8,6 +8,7 @@
 #ifndef CPSELECT_CHOICE_H
 #define CPSELECT_CHOICE_H
 
+#include "gpu/loading.h"
 #include "gpu/session.h"
 #include "gpu/stream.h"
 
@@ -25,6 +26,16 @@ extern GpuSession *choose_gpu(uint64 rows, const char **reason);
  */
 extern GpuSession *choose_gpu_for_keys(const KeyReader *reader, bool *streamed,
 									   const char **reason);
+
+/*
+ * The same for a reader that has segments, some of which are then on the device.  Only
+ * with a session is there a placement to release.  *reason is NULL too if none fit.
+ */
+extern GpuSession *choose_gpu_for_segments(const KeyReader *reader, Placement *placement,
+										   const char **reason);
+
+/* In all uploads of this connection. */
+extern uint64 gpu_sent_bytes(void);
 
 /* Call this when an operation of the session has failed. */
 extern const char *gpu_failed(void);

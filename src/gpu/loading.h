@@ -20,21 +20,27 @@ typedef enum Admission
 	ADMIT_REPEATED
 } Admission;
 
-/* In keys that the selection uses. */
-typedef struct Residence
+/* Where a selection's keys are on the device.  It holds until the session's next other work. */
+typedef struct Placement
 {
-	uint64_t found; /* on the device already */
+	bool *on_device; /* for each segment */
+	GpuStretch *stretches;
+	size_t nstretches;
+	size_t room;
+	uint64_t found; /* keys that were there already */
 	uint64_t loaded;
-} Residence;
+} Placement;
 
 /*
- * Begins a selection: notes the use of each segment, and returns the keys of those that
- * are on the device or may go there.  It needs no device.
+ * Begins a selection: notes the use of each of the reader's segments, and returns the
+ * keys of those that are on the device or may go there.  It needs no device.
  */
-extern uint64_t note_segments(GpuSession *session, SegmentSet *set, Admission admission);
+extern uint64_t note_segments(GpuSession *session, const KeyReader *reader, Admission admission);
 
-/* Then, in a prepared session, this sets on_device.  Returns false on a fault. */
-extern bool load_segments(GpuSession *session, const SelectEnv *env, SegmentSet *set,
-						  Admission admission, Residence *residence);
+/* Comes next, in a prepared session.  Returns false on a fault.  Release the placement anyway. */
+extern bool load_segments(GpuSession *session, const SelectEnv *env, const KeyReader *reader,
+						  Admission admission, Placement *placement);
+
+extern void placement_release(const SelectEnv *env, Placement *placement);
 
 #endif

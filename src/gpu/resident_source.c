@@ -7,28 +7,18 @@
  */
 #include "gpu/resident_source.h"
 
-#include "gpu/residents.h"
-
-static bool
-note_rest(ResidentSource *resident, bool succeeded)
-{
-	resident->rest_failed |= !succeeded;
-	return succeeded;
-}
-
 static bool
 sample_both(Source *source, Key *out, size_t *size)
 {
-	ResidentSource *resident = (ResidentSource *) source;
-	Source *device = &resident->gpu.source;
-	size_t others = *size * (source->count - device->count) / source->count;
+	Source *device = &((ResidentSource *) source)->gpu.source;
+	Source *host = &((ResidentSource *) source)->cpu.source;
+	size_t on_host = *size * host->count / source->count;
 
-	*size -= others;
+	*size -= on_host;
 	if (!device->sample(device, out, size) ||
-		(others > 0 &&
-		 !note_rest(resident, resident->rest->sample(resident->rest, out + *size, &others))))
+		(on_host > 0 && !host->sample(host, out + *size, &on_host)))
 		return false;
-	*size += others;
+	*size += on_host;
 	return true;
 }
 
@@ -36,104 +26,59 @@ static bool
 pass_both(Source *source, Pass *pass)
 {
 	ResidentSource *resident = (ResidentSource *) source;
+	Source *host = &resident->cpu.source;
 
-	if (!gpu_source_queue_pass(&resident->gpu, pass) ||
-		(resident->rest != NULL &&
-		 !note_rest(resident, resident->rest->pass(resident->rest, pass))))
-		return false;
-	resident->rest_kept = pass_kept(pass);
-	return gpu_source_collect_pass(&resident->gpu, pass);
-}
-
-static bool
-fetch_rest(ResidentSource *resident, Key *out)
-{
-	return resident->rest_kept == 0 ||
-		   note_rest(resident, resident->rest->fetch(resident->rest, out));
+	return gpu_source_queue_pass(&resident->gpu, pass) &&
+		   (host->count == 0 || host->pass(host, pass)) &&
+		   gpu_source_collect_pass(&resident->gpu, pass);
 }
 
 static bool
 fetch_both(Source *source, Key *out)
 {
-	ResidentSource *resident = (ResidentSource *) source;
-	Source *device = &resident->gpu.source;
+	Source *device = &((ResidentSource *) source)->gpu.source;
+	CpuSource *cpu = &((ResidentSource *) source)->cpu;
 
-	return fetch_rest(resident, out) && device->fetch(device, out + resident->rest_kept);
+	return (cpu->kept == 0 || cpu->source.fetch(&cpu->source, out)) &&
+		   device->fetch(device, out + cpu->kept);
 }
 
 static bool
 finish_both(Source *source, const uint64_t *ranks, size_t nranks, Key *answers)
 {
-	ResidentSource *resident = (ResidentSource *) source;
-	GpuSource *gpu = &resident->gpu;
-	Key *others = ENV_ARRAY(gpu->env, Key, resident->rest_kept);
-	bool ok =
-		fetch_rest(resident, others) && gpu_source_add_survivors(gpu, others, resident->rest_kept);
+	GpuSource *gpu = &((ResidentSource *) source)->gpu;
+	CpuSource *cpu = &((ResidentSource *) source)->cpu;
 
-	gpu->env->release(others);
-	resident->rest_kept = 0;
-	return ok && gpu->source.finish(&gpu->source, ranks, nranks, answers);
-}
-
-/*
- * Appends to the table, or if there is none yet only counts.  A span may start
- * anywhere, so its keys before the first whole vector are a stretch of their own.
- */
-static size_t
-list_span(const Resident *resident, KeySpan span, size_t width, GpuStretch *table, size_t listed)
-{
-	size_t end = ((size_t) span.first + span.count) * width;
-
-	for (size_t offset = span.first * width, bytes; offset < end; offset += bytes, listed++)
-	{
-		const char *keys;
-
-		bytes = end - offset;
-		if (offset % GPU_KEY_ALIGNMENT != 0)
-			bytes = min_u64(bytes, GPU_KEY_ALIGNMENT - offset % GPU_KEY_ALIGNMENT);
-		keys = resident_address(resident, offset, &bytes);
-		if (table != NULL)
-			table[listed] = (GpuStretch){.keys = keys, .count = bytes / width};
-	}
-	return listed;
-}
-
-static size_t
-list_stretches(const GpuSession *session, const SegmentSet *set, GpuStretch *table)
-{
-	size_t listed = 0;
-
-	for (const SegmentUse *use = set->uses; use < set->uses + set->count; use++)
-	{
-		const Resident *resident = resident_at(session, use->place);
-
-		for (uint32_t i = 0; use->on_device && i < use->nspans; i++)
-			listed = list_span(resident, use->spans[i], key_width(set->format), table, listed);
-	}
-	return listed;
+	return gpu_source_add_survivors(gpu, cpu->survivors, cpu->kept) &&
+		   gpu->source.finish(&gpu->source, ranks, nranks, answers);
 }
 
 bool
 resident_source_init(ResidentSource *resident, const SelectEnv *env, GpuSession *session,
-					 const SegmentSet *set, Source *rest)
+					 KeyReader *reader, Placement *placement, uint64_t budget)
 {
-	uint64_t others = rest != NULL ? rest->count : 0;
-	GpuStretch *table = ENV_ARRAY(env, GpuStretch, list_stretches(session, set, NULL));
-	const Source *device = &resident->gpu.source;
-	bool ok;
+	KeyReader *rest = remainder_init(&resident->remainder, env, reader, placement->on_device);
+	const Source *host = cpu_source_init(&resident->cpu, env, rest, budget);
 
-	*resident = (ResidentSource){.rest = others > 0 ? rest : NULL};
-	ok = gpu_source_init_scattered(&resident->gpu, env, session, table,
-								   list_stretches(session, set, table), set->format, others);
-	env->release(table);
+	if (!gpu_source_init_scattered(&resident->gpu, env, session, placement->stretches,
+								   placement->nstretches, reader->format, host->count))
+		return false;
 	resident->source = (Source){
-		.count = device->count + others,
-		.capacity = others > 0 ? min_u64(device->capacity, rest->capacity) : device->capacity,
-		.format = set->format,
+		.count = reader->count,
+		.capacity =
+			min_u64(resident->gpu.source.capacity, host->count > 0 ? host->capacity : UINT64_MAX),
+		.format = reader->format,
 		.sample = sample_both,
 		.pass = pass_both,
 		.fetch = fetch_both,
 		.finish = finish_both,
 	};
-	return ok;
+	return true;
+}
+
+void
+resident_source_release(ResidentSource *resident)
+{
+	cpu_source_release(&resident->cpu);
+	remainder_release(&resident->remainder, resident->cpu.env);
 }

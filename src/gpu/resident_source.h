@@ -6,22 +6,25 @@
 #define CPSELECT_RESIDENT_SOURCE_H
 
 #include "gpu/gpu_source.h"
+#include "gpu/loading.h"
+#include "gpu/remainder.h"
+#include "select/cpu_source.h"
 
 typedef struct ResidentSource
 {
 	Source source;
 	GpuSource gpu;
-	Source *rest;
-	uint64_t rest_kept; /* its survivors of the latest pass */
-	bool rest_failed;	/* an operation that returned false did so through no fault of the GPU */
+	Remainder remainder;
+	CpuSource cpu; /* for the remainder */
 } ResidentSource;
 
 /*
- * Call it after load_segments has put some segment on the device.  `rest` has all the
- * other keys, if any, and must not use the session.  Returns false on a fault.  After
- * the last operation, call gpu_source_done.
+ * For a placement that has some keys.  The budget is that of cpu_source_init.  Returns
+ * false on a fault, and must be released anyway.  On success, end with gpu_source_done.
  */
 extern bool resident_source_init(ResidentSource *resident, const SelectEnv *env,
-								 GpuSession *session, const SegmentSet *set, Source *rest);
+								 GpuSession *session, KeyReader *reader, Placement *placement,
+								 uint64_t budget);
+extern void resident_source_release(ResidentSource *resident);
 
 #endif

@@ -20,7 +20,7 @@
 static Resident **
 bucket_of(const Residents *residents, SegmentPlace place)
 {
-	uint64_t hash = scramble(scramble((uint64_t) place.index << 32 | place.column) + place.range);
+	uint64_t hash = scramble(scramble((uint64_t) place.index << 32 | place.variant) + place.range);
 
 	return &residents->buckets[hash % BUCKETS];
 }
@@ -53,10 +53,9 @@ list_as_newest(Residents *residents, Resident *resident)
 	list->count++;
 }
 
-Resident *
-resident_at(const GpuSession *session, SegmentPlace place)
+static Resident *
+resident_at(const Residents *residents, SegmentPlace place)
 {
-	const Residents *residents = &session->residents;
 	Resident *resident = residents->buckets != NULL ? *bucket_of(residents, place) : NULL;
 
 	while (resident != NULL && memcmp(&resident->place, &place, sizeof(place)) != 0)
@@ -98,23 +97,38 @@ remember(Residents *residents, SegmentPlace place)
 	return resident;
 }
 
+static bool
+is_copy_of(const Resident *resident, const KeySegment *segment)
+{
+	return memcmp(&resident->version, &segment->version, sizeof(SegmentVersion)) == 0;
+}
+
 Resident *
-resident_touch(GpuSession *session, const SegmentUse *use, size_t bytes)
+resident_for(const GpuSession *session, const KeySegment *segment)
+{
+	Resident *resident = resident_at(&session->residents, segment->place);
+
+	if (resident == NULL || resident->used_at != session->residents.now ||
+		!is_copy_of(resident, segment))
+		return NULL;
+	return resident;
+}
+
+Resident *
+resident_touch(GpuSession *session, const KeySegment *segment)
 {
 	Residents *residents = &session->residents;
-	Resident *resident = resident_at(session, use->place);
+	Resident *resident = resident_at(residents, segment->place);
 
 	if (resident == NULL)
-		resident = remember(residents, use->place);
+		resident = remember(residents, segment->place);
 	if (resident == NULL || resident->used_at == residents->now)
 		return resident;
 
 	/* Pages that are not filled are what a cancel left. */
-	if (!resident->filled || resident->bytes != bytes ||
-		memcmp(&resident->version, &use->version, sizeof(use->version)) != 0)
+	if (!resident->filled || !is_copy_of(resident, segment))
 		resident_evict(session, resident);
-	resident->version = use->version;
-	resident->bytes = bytes;
+	resident->version = segment->version;
 	resident->used_before = resident->used_at;
 	resident->used_at = residents->now;
 	unlist(residents, resident);
@@ -126,12 +140,6 @@ static uint32_t
 pages_in(const Slab *slab)
 {
 	return (uint32_t) (slab->capacity * sizeof(Key) / SLAB_PAGE_BYTES);
-}
-
-Slab *
-slab_with_free_page(const GpuSession *session)
-{
-	return slab_with_room(session, RESIDENT_STREAM);
 }
 
 static void

@@ -26,7 +26,7 @@ struct Resident
 	Resident *newer;
 	SegmentPlace place;
 	SegmentVersion version;
-	size_t bytes;
+	size_t bytes;		  /* of all its stored keys, once it is given pages */
 	uint64_t used_at;	  /* by residents.now */
 	uint64_t used_before; /* the time before that, or 0 */
 	PageRun *runs;
@@ -37,13 +37,10 @@ struct Resident
  * Notes a use at residents.now, and drops the keys of another version in that place.
  * Returns NULL if there is no memory to remember the segment.
  */
-extern Resident *resident_touch(GpuSession *session, const SegmentUse *use, size_t bytes);
+extern Resident *resident_touch(GpuSession *session, const KeySegment *segment);
 
-/* Returns NULL if the place has not been seen. */
-extern Resident *resident_at(const GpuSession *session, SegmentPlace place);
-
-/* A slab of residents that has a free page, or NULL. */
-extern Slab *slab_with_free_page(const GpuSession *session);
+/* The one that was touched for this segment at residents.now, or NULL. */
+extern Resident *resident_for(const GpuSession *session, const KeySegment *segment);
 
 /* What the resident's pages fall short of its keys. */
 extern size_t resident_missing_bytes(const Resident *resident);

@@ -9,7 +9,6 @@
 #include <stdatomic.h>
 #include <time.h>
 
-#include "gpu/segments.h"
 #include "host/gpu_limits.h"
 #include "module.h"
 #include "select/env.h"

@@ -95,6 +95,29 @@ index_keys_count(IndexKeys *keys, const RangeCopy *copy, uint32 *count)
 	return true;
 }
 
+StaticAssertDecl(RANGE_BLOCKS <= 2 * MAX_SEGMENT_SPANS, "every other block may start a span");
+
+bool
+index_keys_locate(IndexKeys *keys, const RangeCopy *copy, KeySpans *spans)
+{
+	if (!take_segment(keys, copy))
+		return false;
+	spans->stored = keys->starts[RANGE_BLOCKS];
+	spans->count = 0;
+	for (int block = 0; block < RANGE_BLOCKS; block++)
+	{
+		uint32 first = keys->starts[block];
+
+		while (block < RANGE_BLOCKS && block_set_has(&copy->usable, block))
+			block++;
+		if (keys->starts[block] == first)
+			continue;
+		spans->spans[spans->count].first = first;
+		spans->spans[spans->count++].count = keys->starts[block] - first;
+	}
+	return true;
+}
+
 /* Takes from the set the run of blocks from `block` on that fits.  Returns its end. */
 static int
 take_blocks(const IndexKeys *keys, BlockSet *unread, int block, uint32 room)

@@ -17,10 +17,13 @@ extern IndexKeys *index_keys_create(IndexReader *reader, AttrNumber column);
 
 /*
  * Reads the head, and for a column with NULLs one page more.  Returns false if some
- * value of the segment has no key, or if it has been replaced.  The two functions
+ * value of the segment has no key, or if it has been replaced.  The functions
  * below are only for a copy that has been counted.
  */
 extern bool index_keys_count(IndexKeys *keys, const RangeCopy *copy, uint32 *count);
+
+/* Where those keys are among all of the segment.  Returns false if it has been replaced. */
+extern bool index_keys_locate(IndexKeys *keys, const RangeCopy *copy, KeySpans *spans);
 
 /*
  * Hands over runs of whole blocks.  Returns false if the segment has been replaced:

@@ -8,19 +8,20 @@
 #include "postgres.h"
 
 #include "access/genam.h"
+#include "access/htup_details.h"
 #include "access/table.h"
+#include "catalog/pg_class.h"
 #include "libpq/pqformat.h"
 #include "nodes/nodeFuncs.h"
 #include "utils/fmgroids.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
+#include "utils/syscache.h"
 
 #include "index/index_keys.h"
 #include "scan/heap_feeds.h"
 #include "scan/indexed_keys.h"
 #include "select/vectorized.h"
-
-StaticAssertDecl(sizeof(BlockSet) == sizeof(((SegmentName *) 0)->blocks), "a name has its blocks");
 
 /* Where a segment is.  It means the same in every process of a query. */
 typedef struct Place
@@ -213,6 +214,29 @@ visit_segment(KeySegments *base, size_t segment, KeyVisitor visit, void *state)
 		fail_as_damaged(indexed->index);
 }
 
+static bool
+locate_segment(KeySegments *base, size_t segment, KeySpans *spans)
+{
+	IndexedKeys *indexed = (IndexedKeys *) base;
+
+	open_column(indexed, &indexed->places[segment]);
+	return index_keys_locate(indexed->keys, &indexed->places[segment].copy, spans);
+}
+
+static bool
+visit_stored(KeySegments *base, size_t segment, KeyVisitor visit, void *state)
+{
+	IndexedKeys *indexed = (IndexedKeys *) base;
+	Place whole = indexed->places[segment];
+	BlockSet unread;
+
+	open_column(indexed, &indexed->places[segment]);
+	whole.copy.usable = block_set_full();
+	return index_keys_count(indexed->keys, &whole.copy, &whole.keys) &&
+		   index_keys_visit(indexed->keys, &whole.copy, relay_keys, &(Relay){&whole, visit, state},
+							&unread);
+}
+
 typedef struct Picker
 {
 	const uint32 *positions;
@@ -278,6 +302,8 @@ indexed_keys_of(Values *values, MemoryContext context, Snapshot snapshot)
 		.base = {.segments = MemoryContextAlloc(context, sizeof(KeySegment)),
 				 .visit = visit_segment,
 				 .pick = pick_keys,
+				 .locate = locate_segment,
+				 .visit_stored = visit_stored,
 				 .close = close_column},
 		.places = MemoryContextAlloc(context, sizeof(Place)),
 		.capacity = 1,
@@ -288,12 +314,31 @@ indexed_keys_of(Values *values, MemoryContext context, Snapshot snapshot)
 	return indexed;
 }
 
+/*
+ * SET TABLESPACE copies the counter of identities with the file.  If it is rolled back,
+ * the old file gives out again those that the copy has used.
+ */
+static Oid
+file_of(Oid index)
+{
+	HeapTuple tuple = SearchSysCache1(RELOID, ObjectIdGetDatum(index));
+	Oid file;
+
+	if (!HeapTupleIsValid(tuple))
+		elog(ERROR, "cache lookup failed for index %u", index);
+	file = ((Form_pg_class) GETSTRUCT(tuple))->relfilenode;
+	ReleaseSysCache(tuple);
+	return file;
+}
+
 static void
 add_place(IndexedKeys *indexed, const Place *place)
 {
 	KeySegments *base = &indexed->base;
-	KeySegment segment = {{place->copy.identity, (uint64) place->column << 1 | place->to_double},
-						  place->keys};
+	KeySegment segment = {
+		{place->index, place->copy.range, (uint32) place->column << 1 | place->to_double},
+		{file_of(place->index), place->copy.identity},
+		place->keys};
 
 	Assert(indexed->open == NULL);
 	if (base->nsegments == indexed->capacity)
@@ -302,7 +347,6 @@ add_place(IndexedKeys *indexed, const Place *place)
 		indexed->places = repalloc(indexed->places, indexed->capacity * sizeof(Place));
 		base->segments = repalloc(base->segments, indexed->capacity * sizeof(KeySegment));
 	}
-	memcpy(segment.name.blocks, &place->copy.usable, sizeof(BlockSet));
 	indexed->places[base->nsegments] = *place;
 	base->segments[base->nsegments++] = segment;
 	base->count += place->keys;

@@ -25,7 +25,9 @@ array_next(KeyReader *reader, KeyRun *run)
 KeyReader *
 array_reader_init(ArrayReader *array, const Key *keys, size_t count, KeyFormat format)
 {
-	*array = (ArrayReader){{count, format, array_rewind, array_next, NULL, NO_STREAM}, keys, false};
+	*array = (ArrayReader){
+		.reader = {.count = count, .format = format, .rewind = array_rewind, .next = array_next},
+		.keys = keys};
 	return &array->reader;
 }
 

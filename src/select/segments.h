@@ -7,19 +7,42 @@
 
 #include "select/key.h"
 
-/* Within a server, segments that have equal names have the same keys.  It has no padding. */
-typedef struct SegmentName
-{
-	uint64_t identity;
-	uint64_t variant;	/* which column, as keys of which type */
-	uint64_t blocks[8]; /* a bit for each that counts */
-} SegmentName;
+#define MAX_SEGMENT_SPANS 256
 
+/* A place has one segment at a time.  Neither of these two has padding. */
+typedef struct SegmentPlace
+{
+	uint32_t index;
+	uint32_t range;
+	uint32_t variant; /* which column, as keys of which type */
+} SegmentPlace;
+
+/* Within a connection and a place, equal versions store the same keys in the same order. */
+typedef struct SegmentVersion
+{
+	uint64_t file;
+	uint64_t identity;
+} SegmentVersion;
+
+/* Those of a segment's stored keys that count. */
 typedef struct KeySegment
 {
-	SegmentName name;
+	SegmentPlace place;
+	SegmentVersion version;
 	uint64_t count; /* never 0 */
 } KeySegment;
+
+/* Where they are among the stored ones.  No span is empty. */
+typedef struct KeySpans
+{
+	uint32_t stored;
+	uint32_t count;
+	struct
+	{
+		uint32_t first;
+		uint32_t count;
+	} spans[MAX_SEGMENT_SPANS];
+} KeySpans;
 
 /* A page may be locked meanwhile, so it must be quick, and must not read the segments. */
 typedef void (*KeyVisitor)(void *state, const Key *keys, size_t count);
@@ -39,7 +62,14 @@ struct KeySegments
 	/* Replaces ascending positions below the count by the keys there.  For samples only. */
 	void (*pick)(KeySegments *segments, Key *positions, size_t count);
 
-	/* Lets go of what those two have opened. */
+	/*
+	 * For a copy that outlasts the query.  The second hands over all the stored keys, in
+	 * order.  Both return false if the segment has been replaced.
+	 */
+	bool (*locate)(KeySegments *segments, size_t segment, KeySpans *spans);
+	bool (*visit_stored)(KeySegments *segments, size_t segment, KeyVisitor visit, void *state);
+
+	/* Lets go of what these have opened. */
 	void (*close)(KeySegments *segments);
 };
 

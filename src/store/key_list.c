@@ -61,6 +61,8 @@ key_list_outgrow_tiny(KeyList *list, MemoryContext context, bool records)
 KeySegments **
 key_list_segments(KeyList *list, MemoryContext context)
 {
+	/* Whatever the plan expects, these keys will not be sent ahead. */
+	key_lists_expect_none(context);
 	key_list_outgrow_tiny(list, context, false);
 	return &list->body->segments;
 }

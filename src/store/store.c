@@ -175,6 +175,12 @@ key_lists_expect(MemoryContext context, double values_per_list)
 }
 
 void
+key_lists_expect_none(MemoryContext context)
+{
+	store_of(context)->expected_keys = 0;
+}
+
+void
 key_lists_expect_export(MemoryContext context, bool to_leader)
 {
 	Store *store = store_of(context);

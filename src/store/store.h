@@ -24,6 +24,7 @@ extern void key_lists_reserve(MemoryContext context, Size bytes);
  * Lists that are bound for a GPU then go there from their first row.
  */
 extern void key_lists_expect(MemoryContext context, double values_per_list);
+extern void key_lists_expect_none(MemoryContext context);
 
 /*
  * Says that the lists of a context will be exported, until it is reset.  A large

@@ -1,6 +1,7 @@
 import os
 
 import pytest
+from panel import open_panel
 
 from scripts.cluster import ROOT, cluster, installation
 
@@ -67,3 +68,18 @@ def connect(server):
 @pytest.fixture
 def db(connect):
     return connect()
+
+
+@pytest.fixture
+def rig(server, interpreter_settings):
+    """Opens a connection together with the panel of its imaginary hardware."""
+    sessions = []
+
+    def open_rig(settings, **hardware):
+        sessions.append(server.connect())
+        sessions[-1].set(settings)
+        return sessions[-1], open_panel(server, sessions[-1], **hardware)
+
+    yield open_rig
+    for session in sessions:
+        session.close()

@@ -17,7 +17,6 @@ from panel import (
     OLD_DRIVER,
     OUT_OF_MEMORY,
     SYSTEM_NOT_READY,
-    open_panel,
 )
 
 from scripts.cluster import ROOT, cluster
@@ -39,6 +38,7 @@ def server(installed, cuda_settings):
     settings = {
         **cuda_settings,
         **SERIAL,
+        "autovacuum": "off",
         "shared_preload_libraries": "cpselect",
         "cpselect.max_gpu_backends": 8,
     }
@@ -47,26 +47,15 @@ def server(installed, cuda_settings):
         make_numbers(db, 20_000)
         make_numbers(db, 300_000, "large")
         db.run(GATE)
+        db.run("CREATE TABLE indexed WITH (fillfactor = 10) AS SELECT x FROM t WHERE i <= 12000")
+        db.run("VACUUM indexed")
+        db.run("CREATE INDEX ON indexed USING cpselect (x)")
+        db.run("INSERT INTO indexed SELECT x FROM t WHERE i > 19000")
         db.close()
         yield running
         assert_clean_log(running)
         postmaster = (running.data / "postmaster.pid").read_text().split()[0]
         assert not (running.panels / postmaster).exists(), "a CUDA call before the fork"
-
-
-@pytest.fixture
-def rig(server, interpreter_settings):
-    """Opens a connection together with the panel of its imaginary hardware."""
-    sessions = []
-
-    def open_rig(settings, **hardware):
-        sessions.append(server.connect())
-        sessions[-1].set(settings)
-        return sessions[-1], open_panel(server, sessions[-1], **hardware)
-
-    yield open_rig
-    for session in sessions:
-        session.close()
 
 
 def core_median(db, table="t", column="x"):
@@ -374,6 +363,11 @@ FAULT_CASES = {
         {**SMALL_CAPS, "cpselect.gpu_mem": "4MB"},
         {},
     ),
+    "resident": (
+        "SELECT gpu_median(x) FROM indexed",
+        {**SMALL_CAPS, "cpselect.gpu_mem": "4MB", "enable_seqscan": "off"},
+        {},
+    ),
     "regression": (
         "SELECT round((gpu_regr_lts(i * i, i, 1)).intercept) FROM t WHERE i < 5",
         SMALL_CAPS,
@@ -382,18 +376,21 @@ FAULT_CASES = {
 }
 
 
-@pytest.mark.parametrize("device", ["auto", "gpu"])
 @pytest.mark.parametrize("failure", [OUT_OF_MEMORY, ILLEGAL_ADDRESS])
 @pytest.mark.parametrize("case", FAULT_CASES)
-def test_every_cuda_call_may_fail(server, rig, case, failure, device):
+def test_every_cuda_call_may_fail(server, rig, case, failure):
+    """Each call fails in one way under `auto`, and in the other under `gpu`."""
     query, caps, hardware = FAULT_CASES[case]
-    settings = {**caps, **EAGER, "cpselect.device": device}
+    settings = {**caps, **EAGER}
     db, healthy = rig(settings, **hardware)
     expected = db.value(f"SET LOCAL cpselect.device = cpu; {query}")
     assert db.value(query) == expected and db.last_run()["device"] == "gpu"
+    assert ("Column Index" in db.plan(query)) == (case == "resident")
     db.close()
 
     for call in range(1, healthy.calls + 1):
+        device = "auto" if call % 2 == (failure == OUT_OF_MEMORY) else "gpu"
+        settings["cpselect.device"] = device
         db, panel = rig(settings, **hardware, failing_call=call, failure=failure, ignore_races=1)
         logged = server.log.stat().st_size
         try:

@@ -8,36 +8,37 @@
 #include <stdlib.h>
 
 #include "check.h"
-#include "gpu/loading.h"
 #include "gpu/resident_source.h"
 #include "gpu/stream.h"
 #include "gpu_harness.h"
 #include "properties.h"
-#include "select/cpu_source.h"
 
 #define MAX_SEGMENTS 12
-#define MAX_SPANS 40
 
 /* Under the smallest pinned cap, a slab has 64 kB.  This device cap leaves room for four. */
 #define FOUR_SLABS (MIN_DEVICE_BYTES + (size_t) 256 * 1024)
 #define SLAB_KEYS 8192
 
+/* The keys of changed blocks. */
+static const Key own_keys[] = {-3, 0, 0, 5, 70000};
+
 typedef struct Column
 {
-	SegmentSet set;
-	SegmentUse uses[MAX_SEGMENTS];
-	KeySpan spans[MAX_SEGMENTS][MAX_SPANS];
+	KeySegments base;
+	ArrayReader array;
+	KeySegment segments[MAX_SEGMENTS];
+	KeySpans spans[MAX_SEGMENTS];
 	Key *keys[MAX_SEGMENTS];
 	size_t reads;
+	size_t locates;
 	size_t gone;	   /* if not 0, the read, from 1, that fails half way */
 	jmp_buf *canceled; /* if set, that read jumps out instead */
 } Column;
 
 typedef struct Query
 {
-	Key *keys; /* the host's come first */
-	ArrayReader reader;
-	CpuSource cpu;
+	Key *keys;
+	Placement placement;
 	ResidentSource source;
 } Query;
 
@@ -46,20 +47,93 @@ static GpuSession session;
 static PtxPanel *panel;
 
 static bool
-read_segment(SegmentSet *set, size_t segment, KeySink sink, void *state)
+visit_stored(KeySegments *base, size_t segment, KeyVisitor visit, void *state)
 {
-	Column *column = (Column *) set;
-	size_t half = column->uses[segment].stored / 2;
+	Column *column = (Column *) base;
+	size_t half = column->spans[segment].stored / 2;
 
-	sink(state, column->keys[segment], half);
+	visit(state, column->keys[segment], half);
 	if (++column->reads == column->gone)
 	{
 		if (column->canceled != NULL)
 			longjmp(*column->canceled, 1);
 		return false;
 	}
-	sink(state, column->keys[segment] + half, column->uses[segment].stored - half);
+	visit(state, column->keys[segment] + half, column->spans[segment].stored - half);
 	return true;
+}
+
+static bool
+locate(KeySegments *base, size_t segment, KeySpans *spans)
+{
+	((Column *) base)->locates++;
+	*spans = ((Column *) base)->spans[segment];
+	return true;
+}
+
+static void
+visit_used(KeySegments *base, size_t segment, KeyVisitor visit, void *state)
+{
+	const Column *column = (Column *) base;
+	const KeySpans *spans = &column->spans[segment];
+
+	for (size_t i = 0; i < spans->count; i++)
+		visit(state, column->keys[segment] + spans->spans[i].first, spans->spans[i].count);
+}
+
+static void
+append(void *end, const Key *keys, size_t count)
+{
+	memcpy(*(Key **) end, keys, count * sizeof(Key));
+	*(Key **) end += count;
+}
+
+/* The segments' keys, and then the reader's own.  The caller frees them. */
+static Key *
+all_keys(Column *column)
+{
+	Key *keys = malloc(column->array.reader.count * sizeof(Key));
+	Key *end = keys;
+
+	for (size_t i = 0; i < column->base.nsegments; i++)
+		visit_used(&column->base, i, append, (void *) &end);
+	append((void *) &end, own_keys, reader_own_count(&column->array.reader));
+	return keys;
+}
+
+static void
+pick(KeySegments *base, Key *positions, size_t count)
+{
+	Key *keys = all_keys((Column *) base);
+
+	for (size_t i = 0; i < count; i++)
+		positions[i] = keys[positions[i]];
+	free(keys);
+}
+
+static bool
+next_own(KeyReader *reader, KeyRun *run)
+{
+	*run = (KeyRun){own_keys, reader_own_count(reader), false};
+	return true;
+}
+
+/* Of a segment's keys, so many spans count, `stride` apart. */
+static void
+use_spans(Column *column, size_t i, uint32_t nspans, uint32_t first, uint32_t count,
+		  uint32_t stride)
+{
+	uint64_t change = (uint64_t) nspans * count - column->segments[i].count;
+
+	column->spans[i].count = nspans;
+	for (uint32_t j = 0; j < nspans; j++)
+	{
+		column->spans[i].spans[j].first = first + j * stride;
+		column->spans[i].spans[j].count = count;
+	}
+	column->segments[i].count += change;
+	column->base.count += change;
+	column->array.reader.count += change;
 }
 
 /* Gives a place a new segment, with other keys. */
@@ -67,15 +141,13 @@ static void
 replace_segment(Column *column, size_t i, uint32_t count)
 {
 	static uint64_t identity;
-	SegmentUse *use = &column->uses[i];
 
 	free(column->keys[i]);
-	use->version.identity = ++identity;
-	column->keys[i] = shape_keys(shape_named("normal"), identity, column->set.format, count);
-	column->spans[i][0] = (KeySpan){0, count};
-	use->stored = count;
-	use->nspans = 1;
-	use->spans = column->spans[i];
+	column->segments[i].version.identity = ++identity;
+	column->keys[i] =
+		shape_keys(shape_named("normal"), identity, column->array.reader.format, count);
+	column->spans[i].stored = count;
+	use_spans(column, i, 1, 0, count, 0);
 }
 
 static void
@@ -83,11 +155,14 @@ make_column(Column *column, KeyFormat format, size_t nsegments, uint32_t count)
 {
 	static uint32_t index;
 
-	*column = (Column){.set = {format, nsegments, column->uses, read_segment}};
+	*column = (Column){
+		.base = {0, nsegments, column->segments, visit_used, pick, locate, visit_stored, NULL}};
+	array_reader_init(&column->array, own_keys, 0, format)->segments = &column->base;
+	column->array.reader.next = next_own;
 	index++;
 	for (uint32_t i = 0; i < nsegments; i++)
 	{
-		column->uses[i].place = (SegmentPlace){index, i, 1};
+		column->segments[i].place = (SegmentPlace){index, i, 1};
 		replace_segment(column, i, count);
 	}
 }
@@ -109,51 +184,37 @@ set_caps(size_t pinned, size_t device)
 	session.device_cap = device;
 }
 
-static Residence
-load(Column *column, Admission admission)
+static void
+place(Column *column, Admission admission, Placement *placement)
 {
-	Residence residence;
+	KeyReader *reader = &column->array.reader;
 
-	note_segments(&session, &column->set, admission);
+	note_segments(&session, reader, admission);
 	REQUIRE(&session, session_prepare(&session, &env) &&
-						  load_segments(&session, &env, &column->set, admission, &residence));
+						  load_segments(&session, &env, reader, admission, placement));
 	CHECK(panel == NULL || (size_t) panel->device_bytes <= session.device_cap, "over the cap");
-	return residence;
 }
 
-static size_t
-copy_used_keys(const Column *column, bool on_device, Key *to)
+/* Only the counts of what it returns may be used. */
+static Placement
+load(Column *column, Admission admission)
 {
-	size_t count = 0;
+	Placement placement;
 
-	for (size_t i = 0; i < column->set.count; i++)
-		for (size_t j = 0; column->uses[i].on_device == on_device && j < column->uses[i].nspans;
-			 j++)
-		{
-			KeySpan span = column->spans[i][j];
-
-			memcpy(to + count, column->keys[i] + span.first, span.count * sizeof(Key));
-			count += span.count;
-		}
-	return count;
+	place(column, admission, &placement);
+	placement_release(&env, &placement);
+	return placement;
 }
 
 static Source *
-open_query(Query *query, const Column *column)
+open_query(Query *query, Column *column)
 {
-	size_t stored = 1;
-	size_t on_host;
+	KeyReader *reader = &column->array.reader;
 
-	for (size_t i = 0; i < column->set.count; i++)
-		stored += column->uses[i].stored;
-	query->keys = malloc(stored * sizeof(Key));
-	on_host = copy_used_keys(column, false, query->keys);
-	copy_used_keys(column, true, query->keys + on_host);
-	cpu_source_init(&query->cpu, &env,
-					array_reader_init(&query->reader, query->keys, on_host, column->set.format),
-					cpu_source_budget(stored));
-	REQUIRE(&session,
-			resident_source_init(&query->source, &env, &session, &column->set, &query->cpu.source));
+	query->keys = all_keys(column);
+	place(column, ADMIT_ALL, &query->placement);
+	REQUIRE(&session, resident_source_init(&query->source, &env, &session, reader,
+										   &query->placement, cpu_source_budget(reader->count)));
 	return &query->source.source;
 }
 
@@ -161,25 +222,27 @@ static void
 close_query(Query *query)
 {
 	gpu_source_done(&query->source.gpu);
-	cpu_source_release(&query->cpu);
+	resident_source_release(&query->source);
+	placement_release(&env, &query->placement);
 	free(query->keys);
 }
 
-static void
-check_ranks(const Column *column, size_t nranks)
+static SelectStats
+check_ranks(Column *column, size_t nranks)
 {
 	Query query;
 	Source *source = open_query(&query, column);
 	Key *sorted = sorted_copy(query.keys, source->count);
+	SelectStats stats = check_selection(&env, source, sorted, nranks, "residents");
 
-	check_selection(&env, source, sorted, nranks, "residents");
 	free(sorted);
 	close_query(&query);
+	return stats;
 }
 
 /* Keeps every key and compares them all, so one that is stale or misplaced shows. */
 static void
-check_every_key(const Column *column)
+check_every_key(Column *column)
 {
 	Query query;
 	Source *source = open_query(&query, column);
@@ -216,9 +279,8 @@ test_a_repeated_median(KeyFormat format, size_t pinned_cap, uint32_t count)
 
 	sent = session.sent_bytes;
 	before = panel != NULL ? *panel : before;
-	CHECK(load(&column, ADMIT_ALL).found == 5 * (uint64_t) count && column.reads == 5,
-		  "a segment was read again");
 	check_ranks(&column, 1);
+	CHECK(column.reads == 5 && column.locates == 5, "a segment was read again");
 	CHECK(50 * (session.sent_bytes - sent) <= bytes, "the keys went again");
 	if (panel != NULL)
 	{
@@ -243,15 +305,11 @@ test_spans_and_the_hosts_share(KeyFormat format)
 	replace_segment(&column, 0, 1);
 	replace_segment(&column, 1, 17001);
 	load(&column, ADMIT_ALL);
-	column.uses[1].nspans = 5;
-	for (uint32_t i = 0; i < 5; i++)
-		column.spans[1][i] = (KeySpan){3401 * i, i == 1 ? 1 : 3390};
-	column.spans[2][0] = (KeySpan){3, 4500};
-	column.uses[3].nspans = MAX_SPANS;
-	for (uint32_t i = 0; i < MAX_SPANS; i++)
-		column.spans[3][i] = (KeySpan){100 * i, 50};
-	CHECK(load(&column, ADMIT_ALL).found == 1 + 13561 + 4500 && !column.uses[3].on_device,
-		  "short spans belong to the host");
+	use_spans(&column, 1, 5, 0, 3390, 3401);
+	use_spans(&column, 2, 40, 0, 50, 100);
+	use_spans(&column, 3, 1, 3, 4500, 0);
+	column.array.reader.count += LENGTH(own_keys);
+	CHECK(load(&column, ADMIT_ALL).found == 1 + 5 * 3390 + 4500, "short spans belong to the host");
 	check_every_key(&column);
 	check_ranks(&column, 3);
 	open_query(&query, &column);
@@ -281,9 +339,9 @@ test_a_new_version_takes_the_place(void)
 	check_every_key(&column);
 
 	/* A copy of the index may count on from the same identity. */
-	column.uses[2].version.file++;
+	column.segments[2].version.file++;
 	column.keys[2][7]++;
-	CHECK(load(&column, ADMIT_ALL).loaded == column.uses[2].stored, "the file does not count");
+	CHECK(load(&column, ADMIT_ALL).loaded == column.spans[2].stored, "the file does not count");
 	check_every_key(&column);
 	free_column(&column);
 }
@@ -319,7 +377,11 @@ test_a_column_that_does_not_fit(void)
 	make_column(&column, KEY_FLOAT64, 10, 5000);
 	CHECK(load(&column, ADMIT_ALL).loaded == 30000, "six segments fit");
 	CHECK(load(&column, ADMIT_ALL).found == 30000 && column.reads == 6, "it pushed itself out");
-	check_ranks(&column, 1);
+
+	/* A sample that slighted the host's keys, or took the device's for them, would miss. */
+	for (size_t i = 0; i < 20000; i++)
+		column.keys[6 + i / 5000][i % 5000] = key_from_double(100 + (double) i);
+	CHECK(check_ranks(&column, 1).passes == 1, "the sample misled");
 	env.max_sample = 0;
 	check_ranks(&column, 1);
 	env.max_sample = DEFAULT_MAX_SAMPLE;
@@ -335,7 +397,8 @@ test_only_what_is_repeated_is_sent(void)
 	set_caps(MIN_PINNED_BYTES, FOUR_SLABS);
 	make_column(&first, KEY_FLOAT64, 4, SLAB_KEYS);
 	make_column(&second, KEY_FLOAT64, 4, SLAB_KEYS);
-	CHECK(note_segments(&session, &first.set, ADMIT_REPEATED) == 0, "it was not seen before");
+	CHECK(note_segments(&session, &first.array.reader, ADMIT_REPEATED) == 0,
+		  "it was not seen before");
 	CHECK(load(&second, ADMIT_REPEATED).loaded == 0, "it was not seen before");
 	for (int round = 0; round < 3; round++)
 	{
@@ -351,20 +414,23 @@ test_only_what_is_repeated_is_sent(void)
 static void
 test_a_read_that_does_not_end(void)
 {
+	static Placement placement;
 	static Column column;
 	jmp_buf canceled;
 
 	set_caps(MIN_PINNED_BYTES, 64 << 20);
 	make_column(&column, KEY_FLOAT32, 4, 1500);
 	column.gone = 2;
-	CHECK(load(&column, ADMIT_ALL).loaded == 4500 && !column.uses[1].on_device, "half a segment");
+	CHECK(load(&column, ADMIT_ALL).loaded == 4500, "half a segment was kept");
+	column.gone = column.reads + 1;
 	check_every_key(&column);
 
 	replace_segment(&column, 0, 1500);
 	column.gone = column.reads + 2;
 	column.canceled = &canceled;
 	if (setjmp(canceled) == 0)
-		load(&column, ADMIT_ALL);
+		place(&column, ADMIT_ALL, &placement);
+	placement_release(&env, &placement);
 	CHECK(load(&column, ADMIT_ALL).loaded == 1500, "the canceled segment was not read again");
 	check_every_key(&column);
 	free_column(&column);
@@ -399,7 +465,7 @@ test_other_work_takes_the_room(void)
 static void
 test_a_small_device(void)
 {
-	Residence residence;
+	Placement placement;
 	Column column;
 	GpuSource gpu;
 	void *rows;
@@ -408,40 +474,11 @@ test_a_small_device(void)
 	REQUIRE(&session, session_trim_arenas(&session, 0, NULL));
 	panel->memory = 4 << 20;
 	make_column(&column, KEY_INT64, 12, 3 * SLAB_KEYS);
-	residence = load(&column, ADMIT_ALL);
-	CHECK(residence.loaded == 24 * SLAB_KEYS, "%zu keys loaded", (size_t) residence.loaded);
+	placement = load(&column, ADMIT_ALL);
+	CHECK(placement.loaded == 24 * SLAB_KEYS, "%zu keys loaded", (size_t) placement.loaded);
 	REQUIRE(&session, gpu_source_init_resident(&gpu, &env, &session, 1, KEY_INT64, 3 << 20, &rows));
 	gpu_source_done(&gpu);
 	panel->memory = 0;
-	free_column(&column);
-}
-
-static bool
-refuse_pass(Source *source, Pass *pass)
-{
-	return false;
-}
-
-static void
-test_the_hosts_share_fails(void)
-{
-	SelectStats stats = {0};
-	Column column;
-	Query query;
-	Key answer;
-
-	set_caps(MIN_PINNED_BYTES, 64 << 20);
-	make_column(&column, KEY_INT64, 2, 300);
-	column.gone = 1;
-	load(&column, ADMIT_ALL);
-	open_query(&query, &column);
-	query.cpu.source.pass = refuse_pass;
-	CHECK(!select_ranks(&env, &query.source.source, &(uint64_t){1}, 1, &answer, &stats) &&
-			  query.source.rest_failed,
-		  "the GPU got the blame");
-	free(query.keys);
-	CHECK(load(&column, ADMIT_ALL).found == 300, "the resident went");
-	check_every_key(&column);
 	free_column(&column);
 }
 
@@ -449,17 +486,19 @@ test_the_hosts_share_fails(void)
 static void
 test_a_fault_leaves_nothing(void)
 {
-	Residence residence;
+	Placement placement;
 	Column column;
 
 	set_caps(MIN_PINNED_BYTES, 64 << 20);
 	make_column(&column, KEY_INT64, 3, 5000);
 	REQUIRE(&session, session_prepare(&session, &env));
-	note_segments(&session, &column.set, ADMIT_ALL);
+	note_segments(&session, &column.array.reader, ADMIT_ALL);
 	panel->failure = 2;
 	panel->failing_call = panel->calls + 12;
-	CHECK(!load_segments(&session, &env, &column.set, ADMIT_ALL, &residence) && column.reads > 0,
+	CHECK(!load_segments(&session, &env, &column.array.reader, ADMIT_ALL, &placement) &&
+			  column.reads > 0,
 		  "no fault");
+	placement_release(&env, &placement);
 	session_recover(&session, &env);
 	CHECK(panel->device_bytes == 0 && load(&column, ADMIT_ALL).loaded == 15000, "keys stayed");
 	check_every_key(&column);
@@ -481,7 +520,6 @@ main(int argc, char **argv)
 	test_only_what_is_repeated_is_sent();
 	test_a_read_that_does_not_end();
 	test_other_work_takes_the_room();
-	test_the_hosts_share_fails();
 	if (panel != NULL)
 	{
 		test_a_small_device();
