@@ -8,14 +8,17 @@ import statistics
 import time
 from dataclasses import dataclass
 from pathlib import Path
-from test.server.panel import Panel, open_panel
 from typing import Any
 
 from bench.report import Report, ms, ratio
 from scripts.cluster import Installation, Session, cluster, installation
+from scripts.panel import Panel, open_panel
 
 QUERY = "SELECT gpu_median(x) FROM t"
+EXPLAIN = f"EXPLAIN (ANALYZE, BUFFERS, TIMING OFF, FORMAT JSON) {QUERY}"
 SETTINGS = {"max_parallel_workers_per_gather": 0, "autovacuum": "off", "cpselect.gpu_mem": "4GB"}
+FILL_SMALL_BUFFERS = """SELECT count(*) FROM t
+    WHERE ctid = ANY (ARRAY(SELECT format('(%s,1)', i)::tid FROM generate_series(0, 3000) i))"""
 BATCH = 2**21
 PAGE = 8192
 
@@ -23,9 +26,9 @@ PAGE = 8192
 @dataclass
 class Outcome:
     seconds: float
-    plan: dict[str, Any]
-    read: int = 0
-    waits: int = 0
+    result: Any
+    read: int
+    waits: int
 
 
 def load(db: Session, count: int) -> None:
@@ -38,7 +41,7 @@ def load(db: Session, count: int) -> None:
     db.run("CREATE INDEX ON t USING cpselect (x)")
 
 
-def explain(db: Session, panel: Panel | None) -> Outcome:
+def metered(db: Session, panel: Panel | None, query: str) -> Outcome:
     def meters() -> tuple[float, int, int]:
         if panel is None:
             return time.perf_counter(), 0, 0
@@ -46,11 +49,11 @@ def explain(db: Session, panel: Panel | None) -> Outcome:
         return (used_ns - panel.device_ns) / 1e9, panel.read_bytes, panel.waits
 
     before = meters()
-    plan = db.value(f"EXPLAIN (ANALYZE, BUFFERS, TIMING OFF, FORMAT JSON) {QUERY}")[0]["Plan"]
-    time.sleep(0.01)  # The kernel counts a process's time when it stops running.
+    result = db.value(query)
+    if panel is not None:
+        time.sleep(0.01)  # The kernel adds up a process's time when it stops running.
     after = meters()
-    seconds = after[0] - before[0] - (0.01 if panel is None else 0)
-    return Outcome(seconds, plan, after[1] - before[1], after[2] - before[2])
+    return Outcome(after[0] - before[0], result, after[1] - before[1], after[2] - before[2])
 
 
 def measure(
@@ -63,14 +66,15 @@ def measure(
         panel = open_panel(server, db, memory=16 << 30, ignore_races=1) if interpreted else None
         db.set({"cpselect.cuda_module": installed.publish(module), "cpselect.device": "cpu"})
         expected = db.value(QUERY)
-        cpu = statistics.median(explain(db, panel).seconds for _ in range(3))
+        cpu = statistics.median(metered(db, panel, EXPLAIN).seconds for _ in range(3))
         db.set({"cpselect.device": "gpu"})
         db.run("SELECT gpu_median(1)")
-        first, again = explain(db, panel), explain(db, panel)
-        if again.plan["Resident Values"] != count:
-            raise SystemExit(f"The column is not resident: {again.plan}")
-        if count <= BATCH * 4 and db.value(QUERY) != expected:
-            raise SystemExit("The GPU's median is not the CPU's.")
+        first = metered(db, panel, QUERY)
+        db.run(FILL_SMALL_BUFFERS)
+        again = metered(db, panel, EXPLAIN)
+        again.result = again.result[0]["Plan"]
+        if first.result != expected or again.result["Resident Values"] != count:
+            raise SystemExit(f"A wrong median, or not of resident keys: {again.result}")
         return cpu, first, again
 
 
@@ -81,21 +85,21 @@ def report_residents(report: Report, module: Path, interpreted: bool, power: int
             installed, module, interpreted, 2**power, f"{(column >> 19) + 128}MB"
         )
 
-        # With so few buffers, every page that the query touches has to be read.
-        pages = measure(installed, module, interpreted, BATCH * 2, "1MB")[2].plan
+        # So few buffers have just been filled with other pages, so each page is read once.
+        pages = measure(installed, module, interpreted, BATCH * 2, "1MB")[2].result
     whose = "the host's, with a GPU that costs nothing" if interpreted else "elapsed"
     report.table(f"A median over a column index of 2^{power} doubles. Times are {whose}:", ["", ""])
     report.row("on the CPU, ms", ms(cpu))
     report.row("the query that sends the keys, ms", ms(first.seconds))
     report.row("the next one, ms", ms(again.seconds))
     report.row("the CPU over that", ratio(cpu / again.seconds, at_least=10))
-    report.row("bytes sent, of the column", f"{again.plan['Sent'] / column:.4%}")
+    report.row("bytes sent, of the column", f"{again.result['Sent'] / column:.4%}")
     report.row(
         "index pages read, of a column of 2^22",
         f"{pages['Shared Read Blocks'] * PAGE / (16 * BATCH):.2%}",
     )
     report.row(
-        "buffer accesses", again.plan["Shared Hit Blocks"] + again.plan["Shared Read Blocks"]
+        "buffer accesses", again.result["Shared Hit Blocks"] + again.result["Shared Read Blocks"]
     )
     if interpreted:
         report.row("device memory read", ratio(again.read / column, at_most=1.15))

@@ -1,9 +1,9 @@
 import os
 
 import pytest
-from panel import open_panel
 
 from scripts.cluster import ROOT, cluster, installation
+from scripts.panel import open_panel
 
 CUDA = os.environ.get("CUDA_UNDER_TEST")
 

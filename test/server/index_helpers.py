@@ -6,7 +6,6 @@ import struct
 from collections import namedtuple
 from pathlib import Path
 
-
 RANGE_BLOCKS = 512
 PAGE, PAYLOAD_START, ENTRY_BYTES = 8192, 64, 80
 META, DIRECTORY, HEAD, DATA = 1, 2, 3, 4

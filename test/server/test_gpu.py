@@ -9,7 +9,9 @@ from pathlib import Path
 import pytest
 from conftest import assert_clean_log
 from helpers import EAGERLY_PARALLEL, MEDIAN, SERIAL, Background, make_numbers, raises, wait_until
-from panel import (
+
+from scripts.cluster import ROOT, cluster
+from scripts.panel import (
     ILLEGAL_ADDRESS,
     MPS_NOT_READY,
     MPS_TOO_MANY_CLIENTS,
@@ -18,8 +20,6 @@ from panel import (
     OUT_OF_MEMORY,
     SYSTEM_NOT_READY,
 )
-
-from scripts.cluster import ROOT, cluster
 
 pytestmark = pytest.mark.gpu
 

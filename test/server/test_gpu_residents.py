@@ -6,9 +6,9 @@ import pytest
 from conftest import assert_clean_log
 from helpers import EAGERLY_PARALLEL, MEDIAN, SERIAL, Background, wait_until
 from index_helpers import blocks_read, fill, is_covered, make_indexed
-from panel import ILLEGAL_ADDRESS, OLD_DRIVER
 
 from scripts.cluster import cluster
+from scripts.panel import ILLEGAL_ADDRESS, OLD_DRIVER
 
 pytestmark = pytest.mark.gpu
 
@@ -174,11 +174,14 @@ def test_partitions_and_workers(db):
     )
     db.run("VACUUM ANALYZE parts")
     db.run("CREATE INDEX ON parts USING cpselect (x)")
-    assert resident(db, rest="FROM parts") == 0
-    db.set({**EAGERLY_PARALLEL, "parallel_leader_participation": "off"})
-    db.run("ALTER TABLE even SET (parallel_workers = 2); RESET enable_seqscan")
-    assert "Gather" in db.plan("SELECT gpu_median(x) FROM parts")
-    assert resident(db, rest="FROM parts") == values(db)
+    assert (resident(db, rest="FROM parts"), resident(db, rest="FROM parts")) == (0, values(db))
+
+    # Workers send only the names of segments, and the leader finds them on its device.
+    resident(db)
+    db.set({**EAGERLY_PARALLEL, "parallel_leader_participation": "off", "enable_seqscan": "on"})
+    shared = "SELECT gpu_median(x), sum(i) FROM t"
+    assert "Gather" in db.plan(shared) and explained(db, shared)[0] == values(db)
+    assert db.value(shared) == db.value(f"SELECT {MEDIAN.format('x')} FROM t")
 
 
 def test_a_cancel_while_keys_are_sent(server, db, rig):

@@ -19,7 +19,6 @@ from index_helpers import (
     stats,
 )
 
-
 # Each packing, and each width of its words.
 VALUES = {
     "int2": "(hashint4(i) % 32768)",

@@ -4,7 +4,7 @@ import ctypes
 import mmap
 import re
 
-from scripts.cluster import ROOT
+from scripts.cluster import ROOT, Cluster, Session
 
 OUT_OF_MEMORY = 2
 OLD_DRIVER = 35
@@ -21,7 +21,7 @@ class Panel(ctypes.Structure):
     _fields_ = [*((name, ctypes.c_int64) for name in NUMBERS), ("failed_call", ctypes.c_char * 64)]
 
 
-def open_panel(server, session, **settings):
+def open_panel(server: Cluster, session: Session, **settings: int) -> Panel:
     """Call it before the session's first use of CUDA."""
     path = server.panels / str(session.pid)
     path.write_bytes(bytes(Panel(**settings)))
