@@ -36,8 +36,13 @@ struct Step
 		const Lanes &b = registers[instruction.operands[2]];
 		const Lanes &c = registers[instruction.operands[3]];
 
-		for_each_lane (lane, active)
-			result[lane] = operation(extend(a[lane], type), extend(b[lane], type), c[lane]);
+		/* With nothing to extend, and no lane to skip, the compiler can use vectors. */
+		if (active == UINT32_MAX && type.bits == 64)
+			for (unsigned lane = 0; lane < WARP_SIZE; lane++)
+				result[lane] = operation(a[lane], b[lane], c[lane]);
+		else
+			for_each_lane (lane, active)
+				result[lane] = operation(extend(a[lane], type), extend(b[lane], type), c[lane]);
 	}
 
 	template <typename Operation>

@@ -47,7 +47,7 @@ struct Warp
 	uint32_t runnable() const { return live & ~at_collective & ~at_barrier; }
 };
 
-/* Registers take megabytes, and faulting them in for each launch would take longer than it runs. */
+/* Faulting the registers in for each launch would take longer than it runs. */
 std::vector<Warp> &
 warps_of_place(size_t place, unsigned threads)
 {
@@ -124,7 +124,7 @@ private:
 	{
 		const std::vector<uint64_t> &initial = launch.kernel->initial_registers;
 
-		warp.registers.resize(initial.size());
+		warp.registers.resize(std::max(warp.registers.size(), launch.kernel->registers));
 		for (size_t i = 0; i < initial.size(); i++)
 			warp.registers[i].fill(initial[i]);
 		warp.registers[BLOCK_SIZE].fill(launch.threads);
@@ -203,11 +203,9 @@ private:
 
 		if (instruction.guard == NO_REGISTER)
 			return lanes;
-		for_each_lane (lane, lanes)
-			active |= (uint32_t) ((warp.registers[instruction.guard][lane] & 1) !=
-								  instruction.guard_negated)
-					  << lane;
-		return active;
+		for (unsigned lane = 0; lane < WARP_SIZE; lane++)
+			active |= (uint32_t) (warp.registers[instruction.guard][lane] & 1) << lane;
+		return lanes & (instruction.guard_negated ? ~active : active);
 	}
 
 	/* Runs lanes from one instruction up to `limit`, where others are, or until they part or wait.

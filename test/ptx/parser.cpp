@@ -154,6 +154,7 @@ public:
 				stop("device functions are not supported");
 		}
 		parse_kernel();
+		share_registers(kernel);
 		return kernel;
 	}
 

@@ -131,7 +131,8 @@ struct Kernel
 {
 	std::string name;
 	std::vector<Instruction> code;
-	std::vector<uint64_t> initial_registers;
+	std::vector<uint64_t> initial_registers; /* the others are written before they are read */
+	size_t registers = 0;
 	std::vector<Variable> parameters;
 	size_t parameter_bytes = 0;
 	size_t shared_bytes = 0;
@@ -139,5 +140,6 @@ struct Kernel
 };
 
 Kernel parse_ptx(const char *module, const std::string &name);
+void share_registers(Kernel &kernel);
 
 #endif

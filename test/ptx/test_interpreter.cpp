@@ -143,6 +143,9 @@ main()
 		   "shared memory is poison");
 	expect(run("@first st.global.u32 [%rd0], %r3;") == 0x01010101U * POISON,
 		   "registers are poison");
+	expect(run("mov.u32 %r1, 5; add.u32 %r1, %r1, 1; @first bra L; mov.u32 %r2, 7;"
+			   "L: @first st.global.u32 [%rd0], %r2;") == 0x01010101U * POISON,
+		   "so is one whose write was skipped");
 	expect_stop("sin.approx.f32 %r1, %r0;", "unknown instruction");
 	expect_stop("add.sat.s32 %r1, %r0, 1;", "unknown instruction");
 	expect_stop("st.global.u32 [%rd0+8], %r0;", "out of bounds");
