@@ -38,7 +38,7 @@ class Installation:
     are copied and everything else is linked.
     """
 
-    def __init__(self, directory: Path) -> None:
+    def __init__(self, directory: Path, source: Path = ROOT) -> None:
         self.directory = directory
         self.bindir = self.mirror(pg_config("bindir"))
         self.libdir = self.mirror(pg_config("pkglibdir"))
@@ -52,7 +52,7 @@ class Installation:
                 if not self.mirror(entry).exists():
                     self.mirror(entry).symlink_to(entry)
 
-        install = ["make", "-s", "-C", str(ROOT), "install", f"DESTDIR={directory}/root"]
+        install = ["make", "-s", "-C", str(source), "install", f"DESTDIR={directory}/root"]
         subprocess.run(install, check=True, stdout=subprocess.DEVNULL)
 
     def mirror(self, path: Path) -> Path:
@@ -175,11 +175,11 @@ class Cluster:
 
 
 @contextmanager
-def installation() -> Iterator[Installation]:
+def installation(source: Path = ROOT) -> Iterator[Installation]:
     os.umask(0o022)
     with tempfile.TemporaryDirectory(prefix="cpselect-") as directory:
         os.chmod(directory, 0o755)
-        yield Installation(Path(directory))
+        yield Installation(Path(directory), source)
 
 
 @contextmanager

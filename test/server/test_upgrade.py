@@ -1,0 +1,133 @@
+"""From a database that release 1.0.0 itself has made, and between servers of both releases."""
+
+import io
+import os
+import subprocess
+import tarfile
+
+import pytest
+from conftest import assert_clean_log
+from helpers import EAGERLY_PARALLEL, MEDIAN
+
+from scripts.cluster import ROOT, SUPERUSER, cluster, installation
+from scripts.shards import create_sharded
+
+RELEASE = "61b9e01"
+SETTINGS = {"session_preload_libraries": "cpselect", "cpselect.accelerate_builtins": "on"}
+STORED = """
+CREATE TABLE t AS SELECT i, i % 3 AS g, (hashint4(i) % 1000)::float8 AS x, (i / 8.0)::numeric(9, 3) AS n,
+    i * interval '1 s' AS span, md5(i::text) AS name, date '2020-01-01' + i AS day
+    FROM generate_series(1, 5000) i;
+CREATE VIEW plain AS SELECT g, gpu_median(x) a, gpu_median(name) b, gpu_median(day) c, gpu_kth_smallest(n, 7) d,
+    gpu_quantile_disc(i, ARRAY[0.1, 0.9]) e, gpu_quantile_cont(n, 0.25) f, gpu_quantile_cont(span, 0.3) h
+    FROM t GROUP BY g;
+CREATE VIEW ordered AS SELECT gpu_percentile_disc(0.5) WITHIN GROUP (ORDER BY n DESC) a,
+    gpu_percentile_cont(ARRAY[0.2, 0.7]) WITHIN GROUP (ORDER BY i) b,
+    percentile_cont(0.5) WITHIN GROUP (ORDER BY x) c, count(*) d FROM t;
+CREATE VIEW moving AS SELECT gpu_median(x) OVER (ORDER BY i ROWS 9 PRECEDING) FROM t WHERE i < 40;
+CREATE VIEW nearest AS SELECT gpu_knn_regress(ARRAY[i::float8], x, ARRAY[7.2::float8], 3) FROM t;
+CREATE MATERIALIZED VIEW kept AS TABLE plain;
+CREATE TABLE fits AS SELECT gpu_regr_lts(2 * i + 1, ARRAY[i::float8]) fit FROM t WHERE i < 50;
+CREATE VIEW fitted AS SELECT (fit).* FROM fits;
+CREATE VIEW status AS SELECT count(*) FROM cpselect_last_run(), cpselect_devices() WHERE false;
+"""
+READERS = ["plain", "ordered", "moving", "nearest", "kept", "fits", "fitted", "status"]
+OBJECTS = """SELECT pg_describe_object(classid, objid, 0), obj_description(objid, classid::regclass::text),
+    (SELECT (p.prosrc, p.prorettype::regtype, p.provolatile, p.proparallel, p.proisstrict)::text
+        FROM pg_proc p WHERE classid = 'pg_proc'::regclass AND p.oid = objid)
+    FROM pg_depend WHERE deptype = 'e'
+    AND refobjid = (SELECT oid FROM pg_extension WHERE extname = 'cpselect') ORDER BY 1"""
+
+
+@pytest.fixture(scope="module")
+def released(tmp_path_factory):
+    if not (ROOT / ".git").exists():
+        pytest.skip("the release is built from the repository's history")
+    source = tmp_path_factory.mktemp("release")
+    archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE])
+    with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+        files.extractall(source)
+    # Only its behavior matters, so it is built in the quickest way.
+    (source / "cuda/cuda.mk").write_text("override CFLAGS += -O0 -g0 -Wno-error\n")
+    subprocess.run(["make", "-s", f"-j{os.cpu_count()}"], cwd=source, check=True)
+    with installation(source) as old:
+        yield old
+
+
+def contents(db):
+    """The rows as text, and the types of their columns."""
+    found = {}
+    for name in READERS:
+        with db.connection.cursor() as cursor:
+            cursor.execute(f"SELECT r::text, r.* FROM {name} r ORDER BY 1")
+            types = [column.type_code for column in cursor.description]
+            rows = [row[0] for row in cursor.fetchall()]
+        found[name] = rows, db.value("SELECT %s::oid[]::regtype[]::text", types)
+    return found
+
+
+def check_contents(server, database, expected):
+    db = server.connect(database)
+    for settings in ({}, EAGERLY_PARALLEL, {"cpselect.direct_scan": "off"}):
+        db.set(settings)
+        assert contents(db) == expected
+    db.run("REFRESH MATERIALIZED VIEW kept")
+    assert contents(db) == expected
+    db.close()
+
+
+def test_what_was_stored_opens_before_and_after_the_update(released, installed):
+    with cluster(released, SETTINGS) as server:
+        db = server.connect()
+        db.run(STORED)
+        expected = contents(db)
+        assert (
+            db.value(
+                "SELECT max(version) FROM pg_available_extension_versions WHERE name = 'cpselect'"
+            )
+            == "1.0.0"
+        )
+        server.tool("pg_dump", "-Fc", "-f", "dump")
+        server.stop("fast")
+
+        server.installation = installed
+        server.start()
+        check_contents(server, "postgres", expected)
+        db = server.connect()
+        assert "cpselect" in db.plan("TABLE ordered")
+        db.run("CREATE DATABASE restored")
+        server.tool("pg_restore", "--exit-on-error", "-d", "restored", "dump")
+        check_contents(server, "restored", expected)
+
+        fresh = server.connect("restored").rows(OBJECTS)
+        assert set(db.rows(OBJECTS)) < set(fresh)
+        db.run("ALTER EXTENSION cpselect UPDATE")
+        assert db.rows(OBJECTS) == fresh
+        check_contents(server, "postgres", expected)
+        assert db.value("SELECT gpu_median_cont(i) FROM t") == 2500.5
+        assert_clean_log(server)
+
+
+@pytest.mark.parametrize("older", ["coordinator", "shard"])
+def test_a_coordinator_and_a_shard_of_different_releases(released, installed, older):
+    if not (installed.libdir / "postgres_fdw.so").exists():
+        pytest.skip("this server has no postgres_fdw")
+    near, far = (released, installed) if older == "coordinator" else (installed, released)
+    with (
+        cluster(far, SETTINGS) as shard,
+        cluster(near, SETTINGS, ("cpselect", "postgres_fdw")) as coordinator,
+    ):
+        db = coordinator.connect()
+        db.run(
+            f"""CREATE SERVER shard0 FOREIGN DATA WRAPPER postgres_fdw OPTIONS
+                (host '{shard.directory}', port '5432', dbname 'postgres', extensions 'cpselect');
+            CREATE USER MAPPING FOR {SUPERUSER} SERVER shard0 OPTIONS (user '{SUPERUSER}')"""
+        )
+        for number, kind in enumerate(["float8", "int4", "numeric(14, 2)"]):
+            create_sharded(db, [shard], f"t{number}_", "hashint4(id)", [0, 30_000], kind)
+            ours = f"SELECT gpu_median(x) FROM t{number}_"
+            assert "cpselect shards" in db.plan(ours)
+            answer = db.rows(ours)
+            db.run("SET cpselect.accelerate_builtins = off")
+            assert answer == db.rows(f"SELECT {MEDIAN.format('x')} FROM t{number}_")
+        assert_clean_log(shard)
