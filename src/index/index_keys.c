@@ -130,17 +130,19 @@ take_blocks(const IndexKeys *keys, BlockSet *unread, int block, uint32 room)
 	return block;
 }
 
-/* A block that lies across two pages is put together first, so that no failure splits it. */
+/* The start of a block that ends on the next page waits for that, so that no failure splits it. */
 static bool
 visit_in_place(IndexKeys *keys, KeyVisitor visit, void *state, BlockSet *unread)
 {
+	Key waiting[MaxHeapTuplesPerPage];
+	uint32 nwaiting = 0;
+
 	for (int block = 0; block < RANGE_BLOCKS;)
 	{
-		uint32 first = keys->starts[block];
+		uint32 first = keys->starts[block] + nwaiting;
 		uint32 count = keys->starts[block + 1] - first;
 		uint64 offset = keys->packed->start + keys->parts.words + first * sizeof(Key);
 		uint32 room = (PAYLOAD_BYTES - offset % PAYLOAD_BYTES) / sizeof(Key);
-		Key joined[MaxHeapTuplesPerPage];
 		const char *run;
 
 		if (count == 0 || !block_set_has(unread, block))
@@ -151,19 +153,17 @@ visit_in_place(IndexKeys *keys, KeyVisitor visit, void *state, BlockSet *unread)
 		run = lock_byte(keys, offset, true);
 		if (run == NULL)
 			return false;
-		if (count <= room)
+		if (count > room)
 		{
-			block = take_blocks(keys, unread, block, room);
-			visit(state, (const Key *) run, keys->starts[block] - first);
+			memcpy(waiting, run, room * sizeof(Key));
+			nwaiting = room;
 			continue;
 		}
-		memcpy(joined, run, room * sizeof(Key));
-		run = lock_byte(keys, offset + room * sizeof(Key), true);
-		if (run == NULL)
-			return false;
-		memcpy(joined + room, run, (count - room) * sizeof(Key));
-		block_set_remove(unread, block++);
-		visit(state, joined, count);
+		if (nwaiting > 0)
+			visit(state, waiting, nwaiting);
+		block = take_blocks(keys, unread, block, nwaiting + room);
+		visit(state, (const Key *) run, keys->starts[block] - first);
+		nwaiting = 0;
 	}
 	unlock_page(keys);
 	return true;

@@ -63,6 +63,7 @@ page_lock(IndexFile *file, BlockNumber number, PageLabel label, int lock_mode)
 	if (number >= file->known_pages)
 		return InvalidBuffer;
 	buffer = pin_page(file, number);
+	__builtin_prefetch((char *) page_in(buffer) + 2 * BLCKSZ);
 	LockBuffer(buffer, lock_mode);
 	if (memcmp(&page_in(buffer)->label, &label, sizeof(label)) == 0)
 		return buffer;

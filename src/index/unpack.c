@@ -14,6 +14,8 @@
 /* Null bits are read two bytes at a time. */
 #define SLACK_BYTES 8
 
+#define MAX_UNIT_DIGITS 19
+
 #define EACH_BYTE UINT64CONST(0x0101010101010101)
 #ifdef WORDS_BIGENDIAN
 #define BIT_OF_EACH_BYTE UINT64CONST(0x0102040810204080)
@@ -111,12 +113,60 @@ words_to_keys(const PackedColumn *packed, Codec codec, int64 *words, const int64
 	return true;
 }
 
+/*
+ * Among decimals of one scale, sign and number of digits, the key is linear in the units.
+ * Returns false on damage.
+ */
+static bool
+units_to_keys(int64 *units, int count, int scale)
+{
+	struct
+	{
+		uint64 slope; /* 0 where that does not hold */
+		uint64 intercept;
+	} lines[MAX_UNIT_DIGITS + 1] = {0};
+
+	for (int digits = 1; digits <= KEY_PRECISION; digits++)
+	{
+		uint64 least = small_power_of_ten(digits - 1);
+		Key key;
+		Key next;
+
+		if (!decimal_to_key((Decimal){least, scale}, &key) ||
+			!decimal_to_key((Decimal){least + 1, scale}, &next))
+			continue;
+		lines[digits].slope = next - key;
+		lines[digits].intercept = key - scale - least * lines[digits].slope;
+	}
+	for (int i = 0; i < count; i++)
+	{
+		uint64 sign = units[i] >> 63;
+		uint64 magnitude = ((uint64) units[i] ^ sign) - sign;
+		int digits = count_digits(magnitude);
+
+		if (likely(lines[digits].slope != 0))
+			units[i] =
+				(Key) ((((magnitude * lines[digits].slope + lines[digits].intercept) ^ sign) -
+						sign) +
+					   scale);
+		else if (!decimal_to_key((Decimal){units[i], scale}, &units[i]))
+			return false;
+	}
+	return true;
+}
+
 void
 unpack_keys(const ColumnCopy *copy, uint32 first_value, int count, Key *keys)
 {
 	int64 scales[BATCH_ROWS];
 
 	unpack_words(copy, first_value, count, keys);
+	if (copy->packed.packing == PACKED_DECIMALS && copy->packed.scale_width == 0)
+	{
+		if (!units_to_keys(keys, count, copy->packed.scale_base))
+			fail_as_damaged(copy->index);
+		return;
+	}
 	if (copy->packed.packing == PACKED_DECIMALS)
 		unpack_scales(copy, first_value, count, scales);
 	if (!words_to_keys(&copy->packed, copy->type->codec, keys, scales, count))

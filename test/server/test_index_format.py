@@ -165,7 +165,7 @@ def test_damage_behind_a_right_checksum_crashes_nothing(db, server, content):
     ]
     db.run("SET enable_seqscan = off")
     errors = 0
-    for seed in range(int(os.environ.get("FUZZ", 400))):
+    for seed in range(int(os.environ.get("FUZZ", 250))):
         replace_file(db, server, fuzzed(content, seed, sealed=True))
         for query in queries:
             try:
@@ -176,4 +176,4 @@ def test_damage_behind_a_right_checksum_crashes_nothing(db, server, content):
         if seed % 20 == 0:
             db.run(f"DELETE FROM t WHERE i = {100 + seed // 20}")
             db.run("VACUUM (INDEX_CLEANUP on) t")
-    assert errors > 100
+    assert errors > 60

@@ -230,3 +230,19 @@ def test_a_cursor_keeps_the_privileges_of_its_owner(db):
     db.run(f"BEGIN; DECLARE c CURSOR FOR {query}; SET LOCAL ROLE pg_monitor")
     assert db.value("FETCH c") == 750
     db.run("ROLLBACK")
+
+
+@pytest.mark.parametrize("scale", [0, 2, 12])
+def test_decimals_of_every_length_in_place(db, scale):
+    db.run(
+        f"""CREATE TABLE t AS
+        SELECT (sign * (10::numeric ^ digits + step) * 1e-{scale})::numeric(30, {scale}) AS x
+        FROM generate_series(0, 15) digits, generate_series(-1, 1) step, unnest(ARRAY[-1, 1, 100]) sign,
+            generate_series(1, 30)"""
+    )
+    db.run("VACUUM ANALYZE t")
+    db.run("CREATE INDEX t_columns ON t USING cpselect (x)")
+    db.run("SET cpselect.work_mem = '64kB'")
+    same_as_heap(
+        db, "gpu_quantile_disc(x, ARRAY(SELECT k / 288.0::float8 FROM generate_series(0, 288) k))"
+    )
