@@ -20,6 +20,10 @@ def stats(db, index="t_columns"):
 
 def is_covered(db, index="t_columns"):
     found = stats(db, index)
+    if db.connection.server_version >= 160000 and found.usable_blocks < found.heap_blocks:
+        # A bulk load leaves new pages at the end, which never become all-visible.
+        used = db.value("SELECT (max(ctid)::text::point)[0] + 1 FROM t")
+        return found.usable_blocks == used
     return found.usable_blocks == found.heap_blocks > 0
 
 
@@ -76,6 +80,7 @@ def replace_file(db, server, content, index="t_columns"):
         owner = server.directory.stat()
         shutil.chown(place, owner.st_uid, owner.st_gid)
         db.run(f"CREATE TABLESPACE elsewhere LOCATION '{place}'")
+    db.run("SET ignore_checksum_failure = on")
     there = "pg_tblspc" in str(file_of(server, db, index))
     db.run(f"ALTER INDEX {index} SET TABLESPACE {'pg_default' if there else 'elsewhere'}")
     file_of(server, db, index).write_bytes(content)

@@ -49,7 +49,9 @@ def test_a_table_that_was_not_vacuumed(db):
     db.run("CREATE INDEX t_columns ON t USING cpselect (x)")
     assert "VACUUM the table" in db.connection.notices.pop()
     assert stats(db)[1:3] == (0, 0)
-    assert db.value("SELECT reltuples FROM pg_class WHERE oid = 't'::regclass") == 4000
+    # From 18, a build leaves the statistics alone while autovacuum is off.
+    if db.connection.server_version < 180000:
+        assert db.value("SELECT reltuples FROM pg_class WHERE oid = 't'::regclass") == 4000
     db.run("ANALYZE t")
     assert stats(db).segments == 0
     db.run("VACUUM t")
