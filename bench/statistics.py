@@ -22,17 +22,19 @@ Rows = list[tuple[Any, ...]]
 
 WEIGHT = "thousand + 1"
 CUT = ROWS // 10
-MEDIAN = "percentile_cont(0.5) WITHIN GROUP (ORDER BY {})"
-# Each call, and the fastest plain SQL that we found for it. Nothing is sorted on disk.
+# Each call in plain SQL, with as few sorts as it can have, and only of bare values.
 PLAIN = {
-    "gpu_mad(x)": f"SELECT {MEDIAN.format(f'abs(x - (SELECT {MEDIAN} FROM t))'.format('x'))} FROM t",
-    "gpu_trimmed_mean(x, 0.1)": f"""SELECT avg(x)
-        FROM (SELECT x FROM t ORDER BY x OFFSET {CUT} LIMIT {ROWS - 2 * CUT}) kept""",
-    "(gpu_boxplot(x)).*": f"""SELECT n, least, low, q[1], q[2], q[3], high, greatest, n - within
+    "gpu_mad(x)": """SELECT percentile_cont(0.5) WITHIN GROUP (
+        ORDER BY abs(x - (SELECT percentile_cont(0.5) WITHIN GROUP (ORDER BY x) FROM t))) FROM t""",
+    "gpu_trimmed_mean(x, 0.1)": f"""SELECT (clamped - {CUT} * (q[1] + q[2])) / {ROWS - 2 * CUT}
+        FROM (SELECT percentile_disc(ARRAY[0.1, 0.9]) WITHIN GROUP (ORDER BY x) AS q FROM t) ends,
+            LATERAL (SELECT sum(least(greatest(x, (SELECT q[1])), (SELECT q[2]))) AS clamped FROM t) sums""",
+    "(gpu_boxplot(x)).*": """SELECT n, least, low, q[1], q[2], q[3], high, greatest, n - within
         FROM (SELECT percentile_cont(ARRAY[0.25, 0.5, 0.75]) WITHIN GROUP (ORDER BY x) AS q,
                 count(x) AS n, min(x) AS least, max(x) AS greatest FROM t) quartiles,
             LATERAL (SELECT min(x) AS low, max(x) AS high, count(*) AS within FROM t
-                WHERE x BETWEEN (SELECT q[1] - 1.5 * (q[3] - q[1])) AND (SELECT q[3] + 1.5 * (q[3] - q[1]))) whiskers""",
+                WHERE x >= (SELECT q[1] - 1.5 * (q[3] - q[1]))
+                    AND x <= (SELECT q[3] + 1.5 * (q[3] - q[1]))) whiskers""",
 }
 WEIGHTED = f"gpu_weighted_median(x, {WEIGHT})"
 
@@ -74,7 +76,7 @@ def main() -> None:
         contenders["ClickHouse"] = clickhouse.contender(
             f"SELECT quantileExactWeighted(0.5)(x, toUInt64({WEIGHT})) FROM t", answers[WEIGHTED], 1
         )
-        took = race(contenders, rounds=9, patience=4)
+        took = race(contenders, rounds=7, patience=3)
 
     def row(call: str, most: float, rival: str, seconds: float, least: float) -> None:
         report.row(
@@ -88,7 +90,7 @@ def main() -> None:
         )
 
     report.table(
-        f"10 million rows in `shared_buffers`, on one thread. `gpu_median` takes {ms(took['gpu_median(x)'])} ms:",
+        f"{ROWS:,} rows in `shared_buffers`, on one thread. `gpu_median` takes {ms(took['gpu_median(x)'])} ms:",
         ["call", "ms", "of `gpu_median`", "rival", "its ms", "over the rival", "targets"],
     )
     for call, query in PLAIN.items():
