@@ -56,8 +56,10 @@ SELECT k, (SELECT gpu_median(x::float8) FROM generate_series(1, k) x),
 	(SELECT gpu_percentile_disc(0.5) WITHIN GROUP (ORDER BY x) FROM generate_series(1, k) x)
 FROM generate_series(0, 3) k;
 
--- A wide decimal is not interpolated through a double.
+-- A wide decimal is not interpolated through a double.  It has no key, so no GPU takes it.
+SET cpselect.device = cpu;
 SELECT gpu_median_cont(x) FROM unnest('{100000000000000000001, 100000000000000000002}'::numeric[]) x;
+RESET cpselect.device;
 
 -- Interpolation does not follow the wall clock.
 SET timezone = 'America/New_York';

@@ -14,6 +14,7 @@ void
 note_device(Run *run, const Run *part)
 {
 	run->devices |= part->devices;
+	run->sent_bytes += part->sent_bytes;
 	if (part->fallback_reason != NULL)
 		run->fallback_reason = part->fallback_reason;
 }
@@ -32,7 +33,6 @@ add_run(Run *total, const Run *run)
 	total->survivors += run->survivors;
 	total->spilled_bytes += run->spilled_bytes;
 	total->resident_rows += run->resident_rows;
-	total->sent_bytes += run->sent_bytes;
 }
 
 static const char *
@@ -61,6 +61,7 @@ extend_run(Run more)
 	Run work = {.devices = more.devices,
 				.passes = more.passes,
 				.survivors = more.survivors,
+				.sent_bytes = more.sent_bytes,
 				.fallback_reason = keep_reason(more.fallback_reason)};
 
 	add_run(&latest, &work);

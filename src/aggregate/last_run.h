@@ -37,7 +37,7 @@ extern void record_selection(Run run, const SelectStats *stats);
 /* Adds to the latest run more work on the same rows. */
 extern void extend_run(Run more);
 
-/* Tells a run where a part of its work was done, and why there. */
+/* Tells a run where a part of its work was done, why there, and what was sent. */
 extern void note_device(Run *run, const Run *part);
 
 /* Its method is NULL before the first. */
