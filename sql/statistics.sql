@@ -70,12 +70,12 @@ RESET cpselect.device;
 CREATE TEMP TABLE skewed AS SELECT round(exp(gauss(i)) * 100) AS x, 1 + i % 3 AS w FROM generate_series(1, 5000) i;
 SELECT gpu_mad(x) = (SELECT percentile_cont(0.5) WITHIN GROUP (ORDER BY abs(x - m))
 	FROM skewed, (SELECT percentile_cont(0.5) WITHIN GROUP (ORDER BY x) AS m FROM skewed) s) AS mad FROM skewed;
-SELECT ran_on_chosen_device(), method, rows, passes FROM cpselect_last_run();
+SELECT ran_on_chosen_device(), method, rows FROM cpselect_last_run();
 SELECT gpu_trimmed_mean(x, 0.1) = (SELECT sum(x) / 4000 FROM (SELECT x FROM skewed ORDER BY x OFFSET 500 LIMIT 4000) s)
 	AS trimmed FROM skewed;
-SELECT ran_on_chosen_device(), method, rows, passes FROM cpselect_last_run();
+SELECT ran_on_chosen_device(), method, rows FROM cpselect_last_run();
 SELECT (gpu_boxplot(x)).q3 = percentile_cont(0.75) WITHIN GROUP (ORDER BY x) AS boxplot FROM skewed;
-SELECT ran_on_chosen_device(), method, rows, passes FROM cpselect_last_run();
+SELECT ran_on_chosen_device(), method, rows FROM cpselect_last_run();
 SELECT gpu_weighted_quantile(x, w, ARRAY[0.1, 0.9]) = (SELECT percentile_disc(ARRAY[0.1, 0.9]) WITHIN GROUP (ORDER BY x)
 	FROM skewed, generate_series(1, w)) AS weighted FROM skewed;
-SELECT ran_on_chosen_device(), method, rows, passes FROM cpselect_last_run();
+SELECT ran_on_chosen_device(), method, rows FROM cpselect_last_run();

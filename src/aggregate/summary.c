@@ -59,13 +59,14 @@ double
 median_distance(const Ranked *ranked, double median)
 {
 	uint64 ranks[2] = {(ranked->count + 1) / 2, ranked->count / 2 + 1};
-	Key keys[2];
+	Size nranks = ranks[0] == ranks[1] ? 1 : 2;
+	Key keys[2] = {0};
 
 	/* Then half of the distances or more are NaN, or else the middle two are infinite. */
 	if (!isfinite(median))
 		return get_float8_nan();
-	select_distances(ranked, median, ranks, 2 - ranked->count % 2, keys);
-	if (ranked->count % 2 == 1)
+	select_distances(ranked, median, ranks, nranks, keys);
+	if (nranks == 1)
 		return key_to_double(keys[0]);
 	return interpolate_doubles(key_to_double(keys[0]), key_to_double(keys[1]), 0.5);
 }

@@ -51,7 +51,7 @@ static void
 sort_pairs(WeightedValues *values, Key *keys, double *weights)
 {
 	Pair pairs[FEW_WEIGHTED];
-	uint16 ties[FEW_WEIGHTED];
+	uint16 ties[FEW_WEIGHTED] = {0};
 	Size count = 0;
 	PairScan scan;
 
@@ -60,7 +60,6 @@ sort_pairs(WeightedValues *values, Key *keys, double *weights)
 		{
 			pairs[count] = scan.pairs[i];
 			keys[count] = scan.pairs[i].key;
-			ties[count] = 0;
 		}
 	sort_keys(backend_env(), keys, count);
 	for (Size i = 0; i < count; i++)

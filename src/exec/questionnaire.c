@@ -38,6 +38,7 @@ questionnaire_add(Questionnaire *questionnaire, const Aggref *aggref, int output
 	[call] = (Question){percentile.kind,  percentile.is_array,
 						descending,		  AGGKIND_IS_ORDERED_SET(aggref->aggkind),
 						{.isnull = true}, aggref->aggtype};
+	// NOLINTNEXTLINE(bugprone-sizeof-expression): it is an array of pointers
 	GROW(questionnaire->arguments, call + 1)[call] = ExecInitExpr(percentile.argument, NULL);
 	GROW(questionnaire->evaluated, call + 1)[call] = false;
 	GROW(questionnaire->answers, call + 1);
