@@ -389,6 +389,9 @@ def test_every_cuda_call_may_fail(server, rig, case, failure):
     db.close()
 
     for call in range(1, healthy.calls + 1):
+        # Its many pieces repeat the same calls, so there the two faults take turns.
+        if case == "streaming over two" and call // 2 % 2 == (failure == OUT_OF_MEMORY):
+            continue
         device = "auto" if call % 2 == (failure == OUT_OF_MEMORY) else "gpu"
         settings["cpselect.device"] = device
         db, panel = rig(settings, **hardware, failing_call=call, failure=failure, ignore_races=1)

@@ -1,6 +1,9 @@
 /*
  * test_robust.c
  *	  Robust regression and nearest neighbors, without PostgreSQL.
+ *
+ * --quick is for builds that run ten times slower.  It leaves out the cases that take the
+ * same code to more rows or more seeds, to show how good the fits are.
  */
 #include <math.h>
 #include <stdlib.h>
@@ -12,6 +15,7 @@
 #include "robust/subsets.h"
 
 static SelectEnv env;
+static bool quick;
 
 static uint64_t
 default_coverage(const Table *table, Estimator estimator)
@@ -243,10 +247,11 @@ static void
 test_rare_levels(Estimator estimator)
 {
 	for (Coding coding = 0; coding < CODINGS; coding++)
-		if (estimator == ESTIMATOR_LTS || coding >= LEFT_OUT_LEVEL)
+		if (quick ? estimator == ESTIMATOR_LTS && coding == OWN_SLOPE
+				  : estimator == ESTIMATOR_LTS || coding >= LEFT_OUT_LEVEL)
 			test_rare_level(estimator, coding, 9000, 10, coding != LEFT_OUT_LEVEL);
 	test_rare_level(estimator, MANY_LEVELS, 400, 10, true);
-	if (estimator == ESTIMATOR_LTS)
+	if (estimator == ESTIMATOR_LTS && !quick)
 	{
 		test_rare_level(estimator, SET_DUMMY, 100000, 100, false);
 		test_rare_level(estimator, SET_DUMMY, 30000, 1, false);
@@ -311,28 +316,32 @@ test_neighbors(void)
 }
 
 int
-main(void)
+main(int argc, char **argv)
 {
 	const size_t counts[] = {200, 700, 2000, 30000};
 
 	env = malloc_env();
+	quick = argc > 1 && strcmp(argv[1], "--quick") == 0;
 	test_rows_with_and_without_ties();
-	for (size_t i = 0; i < 4 * LENGTH(counts); i++)
+	for (size_t i = 0; i < 4 * LENGTH(counts); i += quick ? 3 : 1)
 		test_outliers((Estimator) (i % 2), i / 2 % 2 ? OUTLIERS_IN_X : OUTLIERS_IN_Y,
 					  counts[i / 4]);
-	for (uint64_t seed = 0; seed < 10; seed++)
+	for (uint64_t seed = 0; seed < (quick ? 2 : 10); seed++)
 		test_lts_reaches_the_optimum(seed);
 	for (size_t count = 5; count < 40; count += 3)
 		test_lms_reaches_the_optimum(count, count % 2 == 0);
-	test_lms_reaches_the_optimum(70, false);
-	test_subsets_are_cheap(126, 1);
-	test_subsets_are_cheap(21, 5);
 	test_rare_levels(ESTIMATOR_LTS);
 	test_rare_levels(ESTIMATOR_LMS);
 	test_flags(ESTIMATOR_LMS, 20, 3, 10);
-	test_flags(ESTIMATOR_LMS, 50, 10, 25);
-	test_flags(ESTIMATOR_LTS, 50, 10, 31);
-	test_flags(ESTIMATOR_LTS, 50, 10, 37);
+	if (!quick)
+	{
+		test_lms_reaches_the_optimum(70, false);
+		test_subsets_are_cheap(126, 1);
+		test_subsets_are_cheap(21, 5);
+		test_flags(ESTIMATOR_LMS, 50, 10, 25);
+		test_flags(ESTIMATOR_LTS, 50, 10, 31);
+		test_flags(ESTIMATOR_LTS, 50, 10, 37);
+	}
 	test_neighbors();
 	return check_summary("robust");
 }
