@@ -19,8 +19,8 @@
  * It is verified at every read, where a CRC would cost as much as the selection.
  * The weights are odd, so a change to any one word shows.
  */
-VECTORIZED uint32
-checksum_of(const void *data, Size bytes)
+static VECTORIZED uint32
+weigh_words(const void *data, Size bytes)
 {
 	const uint32 *words = data;
 	uint32 sum = FORMAT_MAGIC;
@@ -39,6 +39,13 @@ checksum_of(const void *data, Size bytes)
 	for (; i < count; i++, weight += 2)
 		sum += words[i] * weight;
 	return sum;
+}
+
+/* Clang makes no versions of a function that a header has declared. */
+uint32
+checksum_of(const void *data, Size bytes)
+{
+	return weigh_words(data, bytes);
 }
 
 static Buffer

@@ -58,8 +58,8 @@ column_copy_read(ColumnCopy *copy, const Segment *segment, int column)
 		   segment_read(segment, copy->packed.start, copy->parts.end, copy->bytes);
 }
 
-VECTORIZED void
-unpack_integers(const char *restrict from, int width, int64 base, int count, int64 *restrict to)
+static VECTORIZED void
+widen(const char *restrict from, int width, int64 base, int count, int64 *restrict to)
 {
 	switch (width)
 	{
@@ -82,6 +82,12 @@ unpack_integers(const char *restrict from, int width, int64 base, int count, int
 		default:
 			memcpy(to, from, count * sizeof(int64));
 	}
+}
+
+void
+unpack_integers(const char *from, int width, int64 base, int count, int64 *to)
+{
+	widen(from, width, base, count, to);
 }
 
 static void
@@ -208,7 +214,7 @@ unpack_for_rows(const ColumnCopy *copy, UnpackPart unpack, BlockRun run, const V
 		return;
 	}
 	unpack(copy, first, count, dense);
-	dense[count] = dense[0];
+	dense[count] = dense[0]; /* NOLINT(clang-analyzer-core.uninitialized.Assign) */
 	for (int row = 0; row < run.rows; row++)
 	{
 		to[row] = dense[next]; /* NOLINT(clang-analyzer-core.uninitialized.Assign) */
