@@ -8,12 +8,10 @@
 #include "postgres.h"
 
 #include "index/index_feed.h"
-#include "index/unpack.h"
 
 typedef struct FedColumn
 {
 	Vector *vector; /* NULL if it is not wanted */
-	ColumnCopy *copy;
 	uint64 loaded_batch;
 } FedColumn;
 
@@ -23,6 +21,7 @@ typedef struct IndexFeed
 	IndexReader *reader;
 	MemoryContext context;
 	FedColumn columns[MAX_COLUMNS];
+	ColumnCopy **copies;
 	BlockSet usable;
 	uint16 block_rows[RANGE_BLOCKS];
 	BlockRun run;
@@ -33,14 +32,14 @@ static Vector *
 want_column(Feed *base, AttrNumber column, Oid type)
 {
 	IndexFeed *feed = (IndexFeed *) base;
-	FedColumn *fed = &feed->columns[reader_column(feed->reader, column)];
+	int place = reader_column(feed->reader, column);
+	FedColumn *fed = &feed->columns[place];
 	MemoryContext caller = MemoryContextSwitchTo(feed->context);
 
 	if (fed->vector == NULL)
-	{
 		fed->vector = vector_create(type);
-		fed->copy = column_copy_create();
-	}
+	if (feed->copies[place] == NULL)
+		feed->copies[place] = column_copy_create();
 	MemoryContextSwitchTo(caller);
 	return fed->vector;
 }
@@ -55,7 +54,7 @@ index_feed_open(Feed *base, const RangeCopy *copy)
 	if (segment == NULL)
 		return false;
 	for (int i = 0; i < MAX_COLUMNS; i++)
-		if (feed->columns[i].vector != NULL && !column_copy_read(feed->columns[i].copy, segment, i))
+		if (feed->columns[i].vector != NULL && !column_copy_read(feed->copies[i], segment, i))
 		{
 			reader_expect_replaced(feed->reader, copy);
 			return false;
@@ -100,17 +99,18 @@ load_column(Feed *base, AttrNumber column, Rows rows)
 
 	if (rows.count == 0 || fed->loaded_batch == feed->batch)
 		return;
-	unpack_vector(fed->copy, feed->run, fed->vector);
+	unpack_vector(feed->copies[fed - feed->columns], feed->run, fed->vector);
 	fed->loaded_batch = feed->batch;
 }
 
 Feed *
-index_feed_create(IndexReader *reader)
+index_feed_create(IndexReader *reader, ColumnCopy **copies)
 {
 	IndexFeed *feed = palloc0(sizeof(IndexFeed));
 
 	feed->feed = (Feed){.want = want_column, .next = next_batch, .load = load_column};
 	feed->reader = reader;
+	feed->copies = copies;
 	feed->context = CurrentMemoryContext;
 	feed->run.end_block = RANGE_BLOCKS;
 	return &feed->feed;

@@ -7,14 +7,17 @@
 
 #include "expr/feed.h"
 #include "index/reader.h"
+#include "index/unpack.h"
 
 /*
  * In the current context.  Its `next` returns 0 at the end of each range.  Rows come
  * in the order that the heap had them when they were copied.  Within a range, equal
  * values of a type that is passed by reference are one pointer, but for numerics and
  * intervals; the next range reuses the addresses.
+ *
+ * `copies` has a place for each column, NULL at first.  Feeds that take turns may share it.
  */
-extern Feed *index_feed_create(IndexReader *reader);
+extern Feed *index_feed_create(IndexReader *reader, ColumnCopy **copies);
 
 /*
  * Takes all that the wanted columns need, so that no row depends on the index any

@@ -56,35 +56,92 @@ index_survey(Relation heap, Relation index)
 	return survey;
 }
 
+/* What a table has gained since its last vacuum is at its end.  Holes before that only mislead. */
+static uint32
+ranges_before_tail(IndexFile *file, uint32 ranges)
+{
+	uint32 low = 0;
+	uint32 high = ranges;
+	Entry entry;
+
+	for (uint32 range = ranges - 1; low < high; range = low + (high - low) / 2)
+		if (entry_read(file, range, &entry) && entry.head != NO_PAGE)
+			low = range + 1;
+		else
+			high = range;
+	return low;
+}
+
+/* Of one column, over the segments of the sample. */
+typedef struct Spans
+{
+	double least;
+	double greatest;
+	double total;
+	int with_keys;
+	int without_keys;
+} Spans;
+
+static void
+add_span(Spans *spans, const PackedColumn *column)
+{
+	if (column->values == 0)
+		return;
+	spans->without_keys += !column->has_keys;
+	if (!column->has_keys)
+		return;
+	spans->least = spans->with_keys > 0 ? Min(spans->least, column->least) : (double) column->least;
+	spans->greatest =
+		spans->with_keys > 0 ? Max(spans->greatest, column->greatest) : (double) column->greatest;
+	spans->total += (double) column->greatest - (double) column->least;
+	spans->with_keys++;
+}
+
+static double
+overlap_of(Spans spans)
+{
+	double overlapping =
+		spans.greatest > spans.least ? spans.total / (spans.greatest - spans.least) : 0;
+
+	return (overlapping + spans.without_keys) / Max(spans.with_keys + spans.without_keys, 1);
+}
+
 IndexEstimate
 index_estimate(Relation heap, Relation index)
 {
 	IndexFile file = index_file(index, RBM_NORMAL);
 	Segment *segment = segment_create(&file);
 	BlockNumber heap_blocks = RelationGetNumberOfBlocks(heap);
-	uint32 ranges = ranges_of(heap_blocks);
+	uint32 ranges = ranges_before_tail(&file, ranges_of(heap_blocks));
 	uint32 size = Min(ranges, ESTIMATE_RANGES);
+	Spans spans[MAX_COLUMNS] = {0};
 	IndexEstimate estimate = {0};
-	double blocks = 0;
 	double rows = 0;
 
+	/* The last range may be copied only in part, so it stands for itself alone. */
 	for (uint32 i = 0; i < size; i++)
 	{
-		uint32 range = sample_position(ranges, size, i);
+		bool is_last = i == size - 1;
+		uint32 range = is_last ? ranges - 1 : sample_position(ranges - 1, size - 1, i);
 		int usable = count_usable(heap, segment, range);
 
-		blocks += Min(RANGE_BLOCKS, heap_blocks - range * RANGE_BLOCKS);
 		if (usable < 0)
 			continue;
-		estimate.usable_share += usable;
+		estimate.usable_share += is_last ? usable : usable * (ranges - 1.0) / (size - 1);
 		rows += segment->head.rows;
 		for (int column = 0; column < RelationGetNumberOfAttributes(index); column++)
+		{
 			estimate.row_bytes[column] +=
 				(double) parts_of(&segment->head.columns[column], segment->head.rows).end;
+			add_span(&spans[column], &segment->head.columns[column]);
+		}
 	}
-	estimate.usable_share = Min(estimate.usable_share / Max(blocks, 1), 1);
+	estimate.usable_share = Min(estimate.usable_share / Max(heap_blocks, 1), 1);
 	for (int column = 0; column < MAX_COLUMNS; column++)
+	{
 		estimate.row_bytes[column] /= Max(rows, 1);
+		estimate.overlap[column] = overlap_of(spans[column]);
+	}
 	pfree(segment);
 	return estimate;
 }

@@ -23,9 +23,12 @@ typedef struct IndexEstimate
 {
 	double usable_share;
 	double row_bytes[MAX_COLUMNS]; /* by the column's place in the index */
+
+	/* Likewise: the share of the segments between whose ends a typical value lies */
+	double overlap[MAX_COLUMNS];
 } IndexEstimate;
 
-/* For the planner: it looks at 16 ranges at most.  A damaged one counts as not usable. */
+/* For the planner: it opens 16 segments at most.  A damaged one counts as not usable. */
 extern IndexEstimate index_estimate(Relation heap, Relation index);
 
 #endif

@@ -65,9 +65,19 @@ typedef struct Skipping
 	double whole; /* the share of the rows that pass which lie in segments that pass whole */
 } Skipping;
 
-/* As for BRIN, bounds skip to the degree that the table is in their column's order. */
+static Var *
+column_bounded_by(RestrictInfo *condition, RelOptInfo *rel)
+{
+	return restriction_is_securely_promotable(condition, rel) ? bounded_column(condition->clause)
+															  : NULL;
+}
+
+/*
+ * As for BRIN, bounds skip to the degree that the table is in their column's order.  But a few
+ * late rows leave the correlation at 1, and still spoil the ends of every segment.
+ */
 static Skipping
-estimate_skipping(PlannerInfo *root, RelOptInfo *rel)
+estimate_skipping(PlannerInfo *root, RelOptInfo *rel, Relation index, const IndexEstimate *estimate)
 {
 	Skipping skipping = {1, 1};
 	ListCell *cell;
@@ -75,9 +85,10 @@ estimate_skipping(PlannerInfo *root, RelOptInfo *rel)
 
 	foreach (cell, rel->baserestrictinfo)
 	{
-		Var *column = bounded_column(lfirst_node(RestrictInfo, cell)->clause);
+		Var *column = column_bounded_by(lfirst(cell), rel);
 		List *bounds = NIL;
 		double order;
+		double overlap;
 		double passing;
 
 		if (column == NULL)
@@ -86,13 +97,15 @@ estimate_skipping(PlannerInfo *root, RelOptInfo *rel)
 			continue;
 		}
 		foreach (other, rel->baserestrictinfo)
-			if (equal(column, bounded_column(lfirst_node(RestrictInfo, other)->clause)))
+			if (equal(column, column_bounded_by(lfirst(other), rel)) &&
+				!IsA(lfirst_node(RestrictInfo, other)->clause, NullTest))
 				bounds = lappend(bounds, lfirst(other));
 		order = correlation_of(root, rel, column);
 		order *= order;
 		passing = clauselist_selectivity(root, bounds, (int) rel->relid, JOIN_INNER, NULL);
-		skipping.read = Min(skipping.read, passing + (1 - passing) * (1 - order) +
-											   (double) RANGE_BLOCKS / Max(rel->pages, 1));
+		overlap = Max(estimate->overlap[index_column_of(index, column->varattno)],
+					  (double) RANGE_BLOCKS / Max(rel->pages, 1));
+		skipping.read = Min(skipping.read, passing + (1 - passing) * (1 - order) + overlap);
 		skipping.whole = Min(skipping.whole, order);
 	}
 	return skipping;
@@ -123,7 +136,7 @@ assess_index(const Aggregation *aggregation, InputPath heap, Relation index, Lis
 	RelOptInfo *rel = heap.path->parent;
 	Relation table = table_open(index->rd_index->indrelid, NoLock);
 	IndexEstimate estimate = index_estimate(table, index);
-	Skipping skipping = estimate_skipping(aggregation->root, rel);
+	Skipping skipping = estimate_skipping(aggregation->root, rel, index, &estimate);
 	double rows = rel->tuples * estimate.usable_share * skipping.read;
 	double processes = Max(rel->rows / heap.path->rows, 1);
 	InputPath input = {heap.path, 0, true, list_make1_oid(RelationGetRelid(index))};

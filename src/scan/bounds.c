@@ -4,8 +4,9 @@
  *
  * A bound is IS [NOT] NULL, or compares a column with what has one value for the whole
  * scan.  The two ends are compared with that by the function of the operator's b-tree
- * family, so types may be mixed.  Only core's functions are used: they raise no error, and
- * so tell nothing of rows that row security hides.
+ * family, so types may be mixed.  Only core's functions are used, which raise no error.
+ * The ends may be those of rows that row security hides, so there the operator must be
+ * leakproof, as for an index condition.
  *
  * As for an index scan, the value is computed whether or not a row would have needed it.
  */
@@ -17,6 +18,7 @@
 #include "nodes/nodeFuncs.h"
 #include "utils/lsyscache.h"
 #include "utils/memutils.h"
+#include "utils/rls.h"
 #include "utils/timestamp.h"
 #include "utils/typcache.h"
 
@@ -111,9 +113,27 @@ bounded_column(Expr *condition)
 	return recognize_bound(condition, &bound) ? bound.column : NULL;
 }
 
-Bounds *
-bounds_create(List *conditions, ExprContext *context)
+/* A partition is under the policies of the table through which it is read. */
+static bool
+may_hide_rows(const ScanState *scan)
 {
+	ListCell *cell;
+
+	foreach (cell, scan->ps.state->es_range_table)
+	{
+		const RangeTblEntry *entry = lfirst(cell);
+
+		if (entry->rtekind == RTE_RELATION && entry->inh &&
+			check_enable_rls(entry->relid, InvalidOid, true) != RLS_NONE)
+			return true;
+	}
+	return scan->ss_currentRelation->rd_rel->relrowsecurity;
+}
+
+Bounds *
+bounds_create(const ScanState *scan, ExprContext *context)
+{
+	List *conditions = scan->ps.plan->qual;
 	Bounds *bounds = palloc0(sizeof(Bounds));
 
 	bounds->context = context;
@@ -123,7 +143,10 @@ bounds_create(List *conditions, ExprContext *context)
 	{
 		Bound *bound = palloc0(sizeof(Bound));
 
-		if (!recognize_bound(list_nth(conditions, i), bound))
+		if (!recognize_bound(list_nth(conditions, i), bound) ||
+			(bound->null_test == NULL &&
+			 !get_func_leakproof(list_nth_node(OpExpr, conditions, i)->opfuncid) &&
+			 may_hide_rows(scan)))
 			continue;
 		bound->position = i;
 		if (bound->null_test == NULL)

@@ -17,8 +17,8 @@ typedef struct Bounds Bounds;
 /* The column, if the condition is a bound, and else NULL. */
 extern Var *bounded_column(Expr *condition);
 
-/* In the current context. */
-extern Bounds *bounds_create(List *conditions, ExprContext *context);
+/* From the scan's conditions, in the current context. */
+extern Bounds *bounds_create(const ScanState *scan, ExprContext *context);
 
 /*
  * Returns false if no row of the segment can meet the conditions.  Else *met has a bit for

@@ -46,6 +46,7 @@ struct ColumnScan
 	Evaluator *heap_evaluator;
 	Variant variants[MAX_VARIANTS];
 	int nvariants;
+	ColumnCopy *copies[MAX_COLUMNS];
 	IndexKeys *keys[MAX_COLUMNS];
 
 	uint64 next_block; /* if the scan is not parallel */
@@ -81,7 +82,7 @@ column_scan_create(ScanState *node, Relation index, Inputs inputs, ExprContext *
 		CurrentMemoryContext,
 		GetUserId(),
 		index_reader_open(node->ss_currentRelation, index, node->ps.state->es_snapshot),
-		bounds_create(node->ps.plan->qual, context),
+		bounds_create(node, context),
 	};
 	return scan;
 }
@@ -147,7 +148,7 @@ variant_for(ColumnScan *scan, uint32 met)
 			conditions = lappend(conditions, lfirst(cell));
 	variant = &scan->variants[scan->nvariants];
 	variant->met = met;
-	variant->feed = index_feed_create(scan->reader);
+	variant->feed = index_feed_create(scan->reader, scan->copies);
 	variant->evaluator = create_evaluator(scan, variant->feed, conditions);
 	scan->nvariants++;
 	MemoryContextSwitchTo(caller);

@@ -296,6 +296,14 @@ walk_through(Deformer *deformer, AttrNumber number, Rows rows)
 	}
 }
 
+/* fetch_att does not extend the sign of a byte where char is unsigned. */
+static pg_attribute_always_inline Datum
+fetch_word(const char *start, bool by_value, int length)
+{
+	return by_value && length == 1 ? (Datum) (int64) * (const int8 *) start
+								   : fetch_att(start, by_value, length);
+}
+
 static pg_attribute_always_inline void
 fetch_all(const Attribute *attribute, const HeapTupleHeader *tuples, Rows rows, bool by_value,
 		  int length)
@@ -306,10 +314,10 @@ fetch_all(const Attribute *attribute, const HeapTupleHeader *tuples, Rows rows, 
 	if (rows_are_dense(rows))
 #pragma GCC unroll 4
 		for (int row = 0; row < rows.count; row++)
-			values[row] = fetch_att((const char *) tuples[row] + starts[row], by_value, length);
+			values[row] = fetch_word((const char *) tuples[row] + starts[row], by_value, length);
 	else
 		foreach_row_unrolled (row, rows)
-			values[row] = fetch_att((const char *) tuples[row] + starts[row], by_value, length);
+			values[row] = fetch_word((const char *) tuples[row] + starts[row], by_value, length);
 }
 
 static VECTORIZED void

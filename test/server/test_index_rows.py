@@ -275,3 +275,20 @@ def test_row_security_and_column_privileges(db):
     for query in ("gpu_median(i) FROM t", "gpu_median(x) FROM t WHERE i < 0"):
         with raises("42501"):
             db.run(f"SELECT {query}")
+
+
+@pytest.mark.parametrize("through", ["t", "parent"])
+def test_bounds_tell_nothing_of_hidden_numerics(db, through):
+    make_indexed(db, 3000, column="numeric")
+    db.run(
+        f"""CREATE TABLE parent (LIKE t); ALTER TABLE t INHERIT parent;
+        GRANT USAGE ON SCHEMA scratch TO pg_monitor; GRANT SELECT ON {through} TO pg_monitor;
+        SET enable_seqscan = off"""
+    )
+    query = f"SELECT gpu_median(i) FROM {through} WHERE x > 1e10"
+    assert blocks_read(db, query)[2] > 0
+    db.run(
+        f"""ALTER TABLE {through} ENABLE ROW LEVEL SECURITY;
+        CREATE POLICY few ON {through} USING (i < 9); SET ROLE pg_monitor"""
+    )
+    assert blocks_read(db, query)[2] == 0

@@ -246,3 +246,22 @@ def test_decimals_of_every_length_in_place(db, scale):
     same_as_heap(
         db, "gpu_quantile_disc(x, ARRAY(SELECT k / 288.0::float8 FROM generate_series(0, 288) k))"
     )
+
+
+@pytest.mark.parametrize("trouble", ["late rows", "a new tail"])
+def test_a_btree_is_kept_where_segments_cannot_be_skipped(db, trouble):
+    rows = 40 * RANGE_BLOCKS * 15
+    late = "i % 5000 = 0" if trouble == "late rows" else "false"
+    db.run(
+        f"""CREATE UNLOGGED TABLE t (i int, x float8, note int) WITH (fillfactor = 10);
+        INSERT INTO t SELECT CASE WHEN {late} THEN 0 ELSE i END, i, 0 FROM generate_series(1, {rows}) i;
+        CREATE INDEX ON t (i)"""
+    )
+    db.run("VACUUM ANALYZE t")
+    db.run("CREATE INDEX t_columns ON t USING cpselect (i, x)")
+    db.run("SET max_parallel_workers_per_gather = 0")
+    query = "SELECT gpu_median(x) FROM t WHERE i BETWEEN 0 AND 1500"
+    if trouble == "a new tail":
+        assert "Column Index" in db.plan(query)
+        fill(db, rows + 1, rows + RANGE_BLOCKS * 15)
+    assert "Column Index" not in db.plan(query)
