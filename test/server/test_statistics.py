@@ -209,11 +209,11 @@ def test_sums_are_exact_and_rounded_once(db, spread):
     ("weight", "passes"),
     [
         ("1 + i % 7 / 3.0", 1),
-        ("exp(h / 4e9)", 1),
+        ("exp(h::float8 / 4e9)", 1),
         ("CASE WHEN i % 100 = 0 THEN 1e-200 ELSE 0.1 END", 1),
         # The sample misses the one row that matters, or is all but one row itself.
         ("CASE WHEN i = 12345 THEN 1e9 ELSE 1 END", 3),
-        ("exp(h / 4e6)", 2),
+        ("exp(h::float8 / 4e6)", 2),
     ],
 )
 def test_a_guess_from_a_sample_is_checked(db, weight, passes):
