@@ -9,7 +9,7 @@
 #ifndef CPSELECT_MODULE_H
 #define CPSELECT_MODULE_H
 
-#include "regression.h"
+#include "row_pass.h"
 #include "select/source.h"
 
 /* Raise this with any change to the declarations below. */

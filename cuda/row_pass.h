@@ -1,9 +1,9 @@
 /*
- * regression.h
+ * row_pass.h
  *	  The part of the module's interface that serves robust regression.
  */
-#ifndef CPSELECT_REGRESSION_H
-#define CPSELECT_REGRESSION_H
+#ifndef CPSELECT_ROW_PASS_H
+#define CPSELECT_ROW_PASS_H
 
 #include "select/key.h"
 
