@@ -11,7 +11,7 @@ else
 
 # Machine code for those that the toolkit knows, and the PTX of the first for all others.
 CUDA_ARCHS ?= $(filter $(patsubst sm_%,%,$(shell $(NVCC) --list-gpu-code)),75 80 86 89 90 100 120)
-CUDA_ARCHS := $(CUDA_ARCHS)
+override CUDA_ARCHS := $(shell printf '%s\n' $(CUDA_ARCHS) | sort -n)
 CUDA_PTX = compute_$(firstword $(CUDA_ARCHS))
 CUDA_BUILD ?= build/cuda
 CUDA_OBJS = $(patsubst cuda/%.cu,$(CUDA_BUILD)/%.o,$(wildcard cuda/*.cu))

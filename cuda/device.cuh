@@ -84,6 +84,7 @@ global_keys(const GpuStretch &stretch)
 }
 
 bool has_kernel_image();
+bool load_row_kernel();
 bool queue_pass(GpuDevice *device, const GpuPass *pass);
 bool queue_sort(GpuDevice *device, GpuSort *sort);
 bool queue_gather(GpuDevice *device, const GpuKeys *keys, const uint64_t *ranks, uint32_t size,

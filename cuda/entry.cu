@@ -19,6 +19,7 @@ kind_of(cudaError_t status)
 		case cudaErrorDevicesUnavailable:
 		case cudaErrorDeviceAlreadyInUse:
 		case cudaErrorSystemNotReady:
+		case cudaErrorMpsConnectionFailed:
 		case cudaErrorMpsServerNotReady:
 		case cudaErrorMpsMaxClientsReached:
 		case cudaErrorMpsMaxConnectionsReached:
@@ -146,20 +147,46 @@ describe(int ordinal, GpuDescription *description)
 	return true;
 }
 
+/*
+ * After a sticky fault, cudaSetDevice may do its work and still return that fault.  A reset hits
+ * whichever device is current, which does no harm only when all are being closed.
+ */
 static void
-close_device(GpuDevice *device)
+reset_and_free(GpuDevice *device, bool with_all_others)
 {
-	/* If the device cannot be made current, a reset would hit another one. */
-	if (cudaSetDevice(device->ordinal) == cudaSuccess)
+	int current;
+
+	if (cudaSetDevice(device->ordinal) == cudaSuccess ||
+		(cudaGetDevice(&current) == cudaSuccess ? current == device->ordinal : with_all_others))
 		(void) cudaDeviceReset();
 	(void) cudaGetLastError();
 	free(device);
 }
 
+static void
+close_device(GpuDevice *device)
+{
+	reset_and_free(device, true);
+}
+
+/*
+ * The driver loads a file's kernels on first use, and may have to compile them.  That is best
+ * done in the background, and before the device is full.
+ */
+static bool
+load_kernels(GpuDevice *device)
+{
+	GpuSort narrow = {nullptr, nullptr, 1 << 20, KEY_INT32};
+	GpuSort wide = {nullptr, nullptr, 1 << 20, KEY_INT64};
+
+	return has_kernel_image() && load_row_kernel() && queue_sort(device, &narrow) &&
+		   queue_sort(device, &wide);
+}
+
 static bool
 prepare_device(GpuDevice *device)
 {
-	if (!make_current(device) || !has_kernel_image() ||
+	if (!make_current(device) || !load_kernels(device) ||
 		!CUDA(cudaDeviceGetAttribute, &device->multiprocessors, cudaDevAttrMultiProcessorCount,
 			  device->ordinal))
 		return false;
@@ -182,7 +209,10 @@ open_device(int ordinal, GpuDevice **opened)
 	device->ordinal = ordinal;
 	if (!prepare_device(device))
 	{
-		close_device(device);
+		/* It concerns this device alone: one that is prohibited, say, or has an ECC error. */
+		if (fault.kind == GPU_FAULT_STICKY)
+			fault.kind = GPU_FAULT_UNSUPPORTED;
+		reset_and_free(device, false);
 		return false;
 	}
 	*opened = device;

@@ -184,6 +184,14 @@ total_moments_kernel(const Totals task)
 }
 
 bool
+load_row_kernel()
+{
+	cudaFuncAttributes attributes;
+
+	return CUDA(cudaFuncGetAttributes, &attributes, (const void *) total_moments_kernel);
+}
+
+bool
 queue_row_pass(GpuDevice *device, const GpuRowPass *pass)
 {
 	Totals totals = {pass->partials, pass->sums, pass->ntrims * pass->entries,

@@ -211,6 +211,18 @@ value_of_point(Oid type, QuestionKind kind, const Point *point, const Fetched *f
 			   : interpolate(interpolated_type(type), low, high, point->proportion);
 }
 
+/* As percentile_cont has it, unless that overflows between two finite values. */
+static double
+quantile_at(const Point *point, const Fetched *fetched)
+{
+	double low = DatumGetFloat8(value_at(fetched, point->first));
+	double high = DatumGetFloat8(value_at(fetched, point->second));
+
+	if (isfinite(low) && isfinite(high) && isinf(high - low))
+		return (1 - point->proportion) * low + point->proportion * high;
+	return DatumGetFloat8(value_of_point(FLOAT8OID, ASK_CONTINUOUS, point, fetched));
+}
+
 /* The result has the shape of the array of fractions.  Advances *point past its elements. */
 static Datum
 array_of_points(const ValueType *type, const Question *question, const Point **point,
@@ -250,25 +262,22 @@ static Datum
 answer_from_points(const Ranked *ranked, const Question *question, const Point *points,
 				   const Fetched *fetched)
 {
-	Oid type = ranked->type->type;
 	double quartiles[3];
 
 	switch (question->kind)
 	{
 		case ASK_MAD:
-			return Float8GetDatum(median_distance(
-				ranked, DatumGetFloat8(value_of_point(type, ASK_CONTINUOUS, points, fetched))));
+			return Float8GetDatum(median_distance(ranked, quantile_at(points, fetched)));
 		case ASK_TRIMMED_MEAN:
 			return Float8GetDatum(mean_of_range(
 				ranked, (RankRange){points->first, points->second, key_at(fetched, points->first),
 									key_at(fetched, points->second)}));
 		case ASK_BOXPLOT:
 			for (int i = 0; i < 3; i++)
-				quartiles[i] =
-					DatumGetFloat8(value_of_point(type, ASK_CONTINUOUS, points + i, fetched));
+				quartiles[i] = quantile_at(points + i, fetched);
 			return box_plot(ranked, quartiles, question->result_type);
 		default:
-			return value_of_point(type, question->kind, points, fetched);
+			return value_of_point(ranked->type->type, question->kind, points, fetched);
 	}
 }
 

@@ -140,8 +140,9 @@ box_plot(const Ranked *ranked, const double quartiles[3], Oid row_type)
 	Extremes extremes = extremes_within(ranked, low_fence, high_fence);
 
 	/* Fences that are NaN tell no value from an outlier. */
-	bool unfenced = isnan(low_fence) || isnan(high_fence) || extremes.within == 0;
-	bool nulls[BOX_COLUMNS] = {[2] = unfenced, [6] = unfenced, [8] = unfenced};
+	bool unfenced = isnan(low_fence) || isnan(high_fence);
+	bool no_whiskers = unfenced || extremes.within == 0;
+	bool nulls[BOX_COLUMNS] = {[2] = no_whiskers, [6] = no_whiskers, [8] = unfenced};
 	Datum values[BOX_COLUMNS] = {
 		Int64GetDatum((int64) ranked->count),
 		Float8GetDatum(key_to_double(extremes.least)),

@@ -12,6 +12,7 @@
 #include "access/parallel.h"
 #include "access/xact.h"
 #include "miscadmin.h"
+#include "storage/fd.h"
 #include "storage/ipc.h"
 
 #include "gpu/choice.h"
@@ -28,7 +29,13 @@
  */
 #define DEFAULT_MIN_ROWS 100000000
 
-static GpuSession session;
+/* The driver keeps devices, pipes and events open, and fd.c leaves only ten for all others. */
+#define DRIVER_DESCRIPTORS 96
+
+static GpuSession session = {.found_no_device = release_gpu_slot};
+
+/* The statement that began the start-up whose outcome has not been taken. */
+static TimestampTz startup_statement;
 
 /* Why the GPU was last given up, and the statement in which it is not tried again. */
 static char setback[REASON_BYTES];
@@ -62,6 +69,8 @@ load_module(void)
 	get_module = (const GpuModule *(*) (void) ) dlsym(library, GPU_MODULE_SYMBOL);
 	if (get_module == NULL || get_module()->version != GPU_MODULE_VERSION)
 		return "the CUDA module is not of this version of cpselect";
+	for (int i = 0; i < Min(DRIVER_DESCRIPTORS, max_safe_fds / 8); i++)
+		ReserveExternalFD();
 	on_proc_exit(join_startup, 0);
 	session.module = get_module();
 	return NULL;
@@ -98,20 +107,38 @@ note_setback(const char *reason)
 	return fall_back(setback);
 }
 
-const char *
-gpu_failed(void)
+static void
+log_and_recover(bool raises_error)
 {
-	/*
-	 * A server with no GPU is no event for the log, nor is a device that refuses us as it did
-	 * before.  Under "gpu" the error is logged.
-	 */
-	bool quiet = session.fault.kind == GPU_FAULT_ABSENT || cpselect_settings.device == DEVICE_GPU ||
+	/* A server with no GPU is no event for the log, nor is a device that refuses us as before. */
+	bool quiet = session.fault.kind == GPU_FAULT_ABSENT || raises_error ||
 				 (session.nunits == 0 && strcmp(setback, fault_text(&session.fault)) == 0);
 
 	ereport(quiet ? DEBUG1 : LOG,
 			(errmsg("cpselect falls back to the CPU: %s", fault_text(&session.fault))));
 	session_recover(&session, backend_env());
+}
+
+const char *
+gpu_failed(void)
+{
+	log_and_recover(cpselect_settings.device == DEVICE_GPU);
 	return note_setback(fault_text(&session.fault));
+}
+
+/* A refusal that an earlier statement did not wait for says nothing of the device now. */
+static void
+clear_stale_startup(void)
+{
+	if (session.nunits == 0 && startup_has_failed(&session) &&
+		startup_statement != GetCurrentStatementStartTimestamp())
+	{
+		(void) startup_finish(&session, backend_env());
+		log_and_recover(false);
+		strlcpy(setback, fault_text(&session.fault), sizeof(setback));
+	}
+	if (!session.startup.begun)
+		startup_statement = GetCurrentStatementStartTimestamp();
 }
 
 static bool
@@ -150,6 +177,7 @@ admit(void)
 
 	if (IsParallelWorker())
 		return fall_back("parallel workers do not use the GPU");
+	clear_stale_startup();
 	if (session.lost || (cpselect_settings.device == DEVICE_AUTO &&
 						 setback_statement == GetCurrentStatementStartTimestamp()))
 		return fall_back(setback);
@@ -212,6 +240,17 @@ choose_gpu(uint64 rows, const char **reason)
 	*reason = NULL;
 	if (!gpu_wanted(rows))
 		return NULL;
+
+	/* Start-up takes longer than a GPU saves, so under the default it serves later work. */
+	if (costs_decide() && session.nunits == 0)
+	{
+		*reason = admit();
+		if (*reason != NULL)
+			return NULL;
+		startup_begin(&session);
+		if (startup_is_running(&session))
+			return NULL;
+	}
 	*reason = prepare();
 	return *reason == NULL ? &session : NULL;
 }

@@ -30,7 +30,7 @@ find_free_bytes(GpuSession *session, size_t *most)
 	return true;
 }
 
-/* A slab must leave room to select in. */
+/* A slab must leave room to select in.  The arena is such room, and is idle by now. */
 bool
 shipping_has_room(GpuSession *session, bool *room)
 {
@@ -39,9 +39,21 @@ shipping_has_room(GpuSession *session, bool *room)
 
 	if (!find_free_bytes(session, &available))
 		return false;
-	*room =
-		available >= (session->slab_bytes + bytes) / 3 + max_u64(8 * bytes, 2 * MIN_DEVICE_BYTES);
+	*room = available + session->slab_unit->arena_bytes >=
+			(session->slab_bytes + bytes) / 3 + max_u64(8 * bytes, 2 * MIN_DEVICE_BYTES);
 	return true;
+}
+
+static bool
+make_room_for_slab(GpuSession *session, size_t bytes)
+{
+	size_t available = SIZE_MAX;
+
+	return (session->slab_unit->arena_bytes == 0 ||
+			GPU_CALL(session, free_memory, session->slab_unit->device, &available)) &&
+		   session_trim_arenas(
+			   session,
+			   available < 8 * bytes ? 0 : session->device_cap - session->slab_bytes - bytes, NULL);
 }
 
 bool
@@ -55,8 +67,7 @@ shipping_find_idle_slab(GpuSession *session, Slab **slab)
 	if (*slab != NULL || total > slabs_budget(session))
 		return true;
 	if (!shipping_has_room(session, &room) ||
-		(room && (!session_trim_arenas(session, session->device_cap - total, NULL) ||
-				  !slabs_add(session, bytes))))
+		(room && (!make_room_for_slab(session, bytes) || !slabs_add(session, bytes))))
 		return false;
 	*slab = slab_with_room(session, NO_STREAM);
 	return true;

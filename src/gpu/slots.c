@@ -9,7 +9,7 @@
 #include "postgres.h"
 
 #include <fcntl.h>
-#include <unistd.h>
+#include <stdatomic.h>
 
 #include "pgstat.h"
 #include "storage/fd.h"
@@ -21,34 +21,37 @@
 #define SLOT_FILE PG_STAT_TMP_DIR "/cpselect_gpu_slots"
 
 static int slot_file = -1;
+static atomic_bool has_slot;
 
 const char *
 take_gpu_slot(void)
 {
-	if (slot_file >= 0)
+	if (has_slot)
 		return NULL;
-	slot_file = BasicOpenFile(SLOT_FILE, O_RDWR | O_CREAT | O_CLOEXEC);
 	if (slot_file < 0)
-		return "could not open file \"" SLOT_FILE "\"";
-	ReserveExternalFD();
-
+	{
+		slot_file = BasicOpenFile(SLOT_FILE, O_RDWR | O_CREAT | O_CLOEXEC);
+		if (slot_file < 0)
+			return "could not open file \"" SLOT_FILE "\"";
+		ReserveExternalFD();
+	}
 	for (int slot = 0; slot < cpselect_settings.max_gpu_backends; slot++)
 	{
 		struct flock lock = {.l_type = F_WRLCK, .l_whence = SEEK_SET, .l_start = slot, .l_len = 1};
 
-		if (fcntl(slot_file, F_SETLK, &lock) == 0)
+		has_slot = fcntl(slot_file, F_SETLK, &lock) == 0;
+		if (has_slot)
 			return NULL;
 	}
-	release_gpu_slot();
 	return "cpselect.max_gpu_backends connections already use the GPU";
 }
 
 void
 release_gpu_slot(void)
 {
-	if (slot_file < 0)
-		return;
-	close(slot_file);
-	ReleaseExternalFD();
-	slot_file = -1;
+	struct flock all = {.l_type = F_UNLCK, .l_whence = SEEK_SET};
+
+	if (has_slot)
+		(void) fcntl(slot_file, F_SETLK, &all);
+	has_slot = false;
 }

@@ -4,7 +4,7 @@
  *
  * Starting the driver and creating a context can take seconds, and cannot be
  * interrupted.  So a thread does it, while the process scans or takes a cancel.
- * The thread calls only the CUDA module, and writes only to session->startup.
+ * The thread calls only the CUDA module and found_no_device, and writes only to session->startup.
  */
 #include "gpu/startup.h"
 
@@ -78,7 +78,7 @@ try_device(Startup *startup, const GpuModule *module, int ordinal)
 	}
 
 	/* One device that may yet work keeps the session from giving up. */
-	if (startup->fault.kind != GPU_FAULT_PASSING || attempts->refusal.kind == GPU_FAULT_STICKY)
+	if (startup->fault.kind != GPU_FAULT_PASSING)
 		startup->fault = attempts->refusal;
 }
 
@@ -95,11 +95,11 @@ open_next_device(void *argument)
 		count = 0;
 	}
 	startup->ndevices = count < MAX_GPUS ? count : MAX_GPUS;
-	for (int ordinal = 0; ordinal < startup->ndevices && startup->device == NULL &&
-						  startup->fault.kind != GPU_FAULT_STICKY;
-		 ordinal++)
+	for (int ordinal = 0; ordinal < startup->ndevices && startup->device == NULL; ordinal++)
 		if (!startup->attempts[ordinal].opened)
 			try_device(startup, session->module, ordinal);
+	if (startup->device == NULL && startup->is_first && session->found_no_device != NULL)
+		session->found_no_device();
 	atomic_store(&startup->running, false);
 	return NULL;
 }
@@ -113,6 +113,7 @@ startup_begin(GpuSession *session)
 	if (startup->begun)
 		return;
 	startup->begun = true;
+	startup->is_first = session->nunits == 0;
 	startup->device = NULL;
 	startup->ndevices = 0;
 	startup->fault = (GpuFault){GPU_FAULT_ABSENT, NULL, "the driver reports no GPU"};
@@ -130,6 +131,13 @@ bool
 startup_is_running(const GpuSession *session)
 {
 	return atomic_load(&session->startup.running);
+}
+
+bool
+startup_has_failed(const GpuSession *session)
+{
+	return session->startup.begun && !startup_is_running(session) &&
+		   session->startup.device == NULL;
 }
 
 void

@@ -16,6 +16,9 @@ extern bool startup_may_find_more(const GpuSession *session);
 /* Whether startup_finish would have to wait. */
 extern bool startup_is_running(const GpuSession *session);
 
+/* Whether it would return false at once. */
+extern bool startup_has_failed(const GpuSession *session);
+
 /* Waits, with checks for cancel, and adds the unit.  Returns false if no device opened. */
 extern bool startup_finish(GpuSession *session, const SelectEnv *env);
 

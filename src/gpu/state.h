@@ -82,7 +82,8 @@ typedef struct Attempts
 
 typedef struct Startup
 {
-	bool begun; /* and its outcome not yet taken */
+	bool begun;	   /* and its outcome not yet taken */
+	bool is_first; /* no device was open when it began */
 	bool joinable;
 	pthread_t thread;
 	atomic_bool running; /* while it is, what follows is the thread's */
@@ -98,6 +99,9 @@ typedef struct GpuSession
 	size_t pinned_cap;
 	size_t device_cap;	 /* over all devices */
 	size_t prepared_cap; /* device_cap as of the latest session_prepare */
+
+	/* Optional.  The start-up thread calls it, perhaps while the connection is idle. */
+	void (*found_no_device)(void);
 
 	Startup startup;
 	int nunits;

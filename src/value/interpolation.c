@@ -108,6 +108,24 @@ interpolate(Oid type, Datum from, Datum to, double proportion)
 	}
 }
 
+static bool
+is_finite_numeric(Datum value)
+{
+	return !numeric_is_nan(DatumGetNumeric(value)) && !numeric_is_inf(DatumGetNumeric(value));
+}
+
+static bool
+is_negative(Datum value)
+{
+	return DatumGetBool(DirectFunctionCall2(numeric_lt, value, decimal_to_numeric((Decimal){0})));
+}
+
+static int
+scale_of(Datum value)
+{
+	return DatumGetInt32(DirectFunctionCall1(numeric_scale, value));
+}
+
 /* It has the greater of the two scales, and one digit more only if that is a 5. */
 static Datum
 numeric_midpoint(Datum low, Datum high)
@@ -123,15 +141,19 @@ numeric_midpoint(Datum low, Datum high)
 		return decimal_to_numeric(a.units % 2 == 0 ? (Decimal){a.units / 2, a.scale}
 												   : (Decimal){a.units * 5, a.scale + 1});
 
-	/* Halving first, since the sum may overflow.  Division would round. */
 	half = decimal_to_numeric((Decimal){5, 1});
-	exact = DirectFunctionCall2(numeric_add, DirectFunctionCall2(numeric_mul, low, half),
-								DirectFunctionCall2(numeric_mul, high, half));
-	if (numeric_is_nan(DatumGetNumeric(exact)) || numeric_is_inf(DatumGetNumeric(exact)))
-		return exact;
-	rounded = DirectFunctionCall2(
-		numeric_trunc, exact,
-		Int32GetDatum(DatumGetInt32(DirectFunctionCall1(numeric_scale, exact)) - 1));
+	if (!is_finite_numeric(low) || !is_finite_numeric(high))
+		return DirectFunctionCall2(numeric_add, low, high);
+
+	/* Neither way can overflow.  Division would round. */
+	if (is_negative(low) != is_negative(high))
+		exact = DirectFunctionCall2(numeric_mul, DirectFunctionCall2(numeric_add, low, high), half);
+	else
+		exact = DirectFunctionCall2(
+			numeric_add, low,
+			DirectFunctionCall2(numeric_mul, DirectFunctionCall2(numeric_sub, high, low), half));
+	rounded = DirectFunctionCall2(numeric_trunc, exact,
+								  Int32GetDatum(Max(scale_of(low), scale_of(high))));
 	return DatumGetBool(DirectFunctionCall2(numeric_eq, rounded, exact)) ? rounded : exact;
 }
 

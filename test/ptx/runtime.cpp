@@ -72,7 +72,12 @@ cudaSetDevice(int device)
 {
 	if (device < 0 || device >= device_count())
 		stop("no such device");
-	return plain_call(__func__, Needs::Driver, [&] { hardware().current = device; });
+	return runtime_call(__func__, Needs::Driver,
+						[&]
+						{
+							hardware().current = device;
+							return hardware().device().poison;
+						});
 }
 
 cudaError_t

@@ -242,6 +242,29 @@ def test_one_device_does_not_disable_the_others(rig, trouble, contexts):
     assert usable == [(trouble == "full_devices",)]
 
 
+@pytest.mark.parametrize("failure", [214, 999], ids=["ECC error", "prohibited"])
+def test_a_broken_device_is_passed_over(rig, failure):
+    db, panel = rig({"cpselect.device": "gpu"}, devices=2, failing_call=2, failure=failure)
+    assert db.value(QUERY) == core_median(db)
+    assert panel.devices_used == 2
+
+
+def test_under_the_default_a_fit_waits_for_no_device_and_keeps_no_slot(rig):
+    one_slot = {"cpselect.max_gpu_backends": 1}
+    db, panel = rig({**one_slot, "statement_timeout": "60s"}, slow_start=1, busy_devices=1)
+    db.run("SELECT gpu_regr_lts(2 * i + i % 7, i) FROM generate_series(1, 1000000) i")
+    assert db.last_run()["device"] == "cpu"
+
+    # Start-up fails while the connection is idle.
+    panel.slow_start = 0
+    other, _ = rig({**one_slot, **EAGER})
+    wait_until(lambda: other.run(QUERY) or other.last_run()["device"] == "gpu", "the slot is free")
+
+    panel.busy_devices = 0
+    db.set({"cpselect.max_gpu_backends": 2, "cpselect.device": "gpu"})
+    assert db.value(QUERY) == core_median(db)
+
+
 def test_keys_are_sent_ahead_past_a_full_device(server, rig):
     db, panel = rig({**SMALL_CHUNKS, "cpselect.device": "gpu"}, devices=3, full_devices=1)
     with paused_at(server, db, 290_000):

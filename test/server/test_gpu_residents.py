@@ -233,3 +233,18 @@ def test_auto_keeps_only_a_large_column_that_is_asked_for_again(connect, rig):
         rig({**settings, "cpselect.cuda_module": "/no/such/module.so"}),
     ):
         assert {device(db) for _ in range(4)} == {"cpu"}
+
+
+def test_an_idle_arena_gives_way(connect, rig):
+    owner = connect()
+    owner.run(
+        "CREATE TABLE few AS SELECT hashint4(i) / 7.0::float8 x FROM generate_series(1, 100000) i"
+    )
+    owner.run("VACUUM few")
+    owner.run("CREATE INDEX ON few USING cpselect (x)")
+    settings = {"enable_seqscan": "off", "search_path": "scratch, public"}
+    settings |= {"cpselect.device": "gpu", "cpselect.pinned_mem": "1MB"}
+    db, _ = rig(settings, memory=5 << 20, ignore_races=1)
+    db.run("SELECT gpu_mad(i) FROM generate_series(1, 330000) i")
+    db.run("SELECT gpu_median(x) FROM few")
+    assert "Resident Values: 100000" in db.plan("SELECT gpu_median(x) FROM few", "ANALYZE")
