@@ -80,7 +80,7 @@ remember(Residents *residents, SegmentPlace place)
 {
 	Resident *resident;
 
-	while (residents->seen.count >= MAX_SEEN)
+	if (residents->seen.count >= MAX_SEEN)
 	{
 		if (residents->seen.oldest->used_at == residents->now)
 			return NULL;
