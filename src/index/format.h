@@ -54,7 +54,7 @@ typedef struct Meta
 {
 	uint32 magic;
 	uint32 version;
-	uint64 last_identity; /* starts at random, so that no other build has the same ones */
+	uint64 last_identity; /* starts at random, so that another build is unlikely to repeat it */
 	uint32 columns;
 	uint32 directory_pages;
 	BlockNumber directory[MAX_DIRECTORY_PAGES];

@@ -21,7 +21,7 @@ typedef struct IndexReader IndexReader;
  */
 typedef struct RangeCopy
 {
-	uint64 identity; /* of the segment; no other has it, in any index or build */
+	uint64 identity; /* of the segment; no other in this file has it */
 	uint32 range;
 	BlockNumber head;
 	BlockSet usable; /* the other blocks must be read from the heap */
