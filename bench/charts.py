@@ -13,6 +13,7 @@ COLORS = {
     "ClickHouse": "#50a070",
     "cpselect": "#2060c0",
 }
+INDEXED_COLOR = "#8030a0"
 matplotlib.rcParams.update({"svg.fonttype": "none", "svg.hashsalt": "cpselect"})
 
 
@@ -48,7 +49,7 @@ def draw_spread(speedups: Mapping[str, Sequence[float]], rows: int, path: Path) 
             sorted(values),
             "o",
             markersize=4,
-            color=COLORS.get(name),
+            color=COLORS.get(name, INDEXED_COLOR),
             label=f"{name}: geometric mean {mean:.1f}× over {len(values)} queries",
         )
         axes.axhline(mean, color=dots.get_color(), linewidth=0.8, linestyle="--")

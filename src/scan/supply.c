@@ -120,6 +120,7 @@ static bool
 is_small_and_repeated(const Supply *supply, const PlanState *scan)
 {
 	return scan != supply->child && !bms_is_empty(supply->node->plan->extParam) &&
+		   !scan->plan->parallel_aware && !supply->child->plan->parallel_aware &&
 		   scan->plan->total_cost < MIN_COST_OF_REPEATED_TAP;
 }
 

@@ -74,15 +74,15 @@ def file_of(server, db, relation="t_columns"):
 
 def replace_file(db, server, content, index="t_columns"):
     """Moving a relation to another tablespace copies its file, and leaves no page in memory."""
-    place = server.directory / "elsewhere"
+    place = server.directory / "for_indexes"
     if not place.exists():
         place.mkdir()
         owner = server.directory.stat()
         shutil.chown(place, owner.st_uid, owner.st_gid)
-        db.run(f"CREATE TABLESPACE elsewhere LOCATION '{place}'")
+        db.run(f"CREATE TABLESPACE for_indexes LOCATION '{place}'")
     db.run("SET ignore_checksum_failure = on")
     there = "pg_tblspc" in str(file_of(server, db, index))
-    db.run(f"ALTER INDEX {index} SET TABLESPACE {'pg_default' if there else 'elsewhere'}")
+    db.run(f"ALTER INDEX {index} SET TABLESPACE {'pg_default' if there else 'for_indexes'}")
     file_of(server, db, index).write_bytes(content)
 
 

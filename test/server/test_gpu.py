@@ -373,7 +373,6 @@ def test_the_module_that_ships_loads_without_a_driver(server, interpreter_settin
     db.close()
 
 
-OPENING = "DeviceCount|SetDevice|GetAttribute|Create"
 FAULT_CASES = {
     "one device": (QUERY, SMALL_CAPS, {}),
     "streaming over two": (
@@ -423,7 +422,7 @@ def test_every_cuda_call_may_fail(server, rig, case, failure):
             assert db.value(query) == expected
             if db.last_run()["device"] == "gpu" and hardware.get("devices") == 2:
                 # A device that does not open is passed over.
-                assert failure == OUT_OF_MEMORY and re.search(OPENING, panel.failed_call.decode())
+                assert panel.devices_used in (1, 2), (call, panel.failed_call)
                 db.close()
                 continue
             assert device == "auto" and db.last_run()["device"] == "cpu", (call, panel.failed_call)

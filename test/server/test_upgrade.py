@@ -39,7 +39,7 @@ OBJECTS = """SELECT pg_describe_object(classid, objid, 0), obj_description(objid
     AND refobjid = (SELECT oid FROM pg_extension WHERE extname = 'cpselect') ORDER BY 1"""
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture
 def released(tmp_path_factory):
     if not (ROOT / ".git").exists():
         pytest.skip("the release is built from the repository's history")
@@ -76,7 +76,7 @@ def check_contents(server, database, expected):
     db.close()
 
 
-def test_what_was_stored_opens_before_and_after_the_update(released, installed):
+def check_what_was_stored(released, installed):
     with cluster(released, SETTINGS) as server:
         db = server.connect()
         db.run(STORED)
@@ -108,11 +108,7 @@ def test_what_was_stored_opens_before_and_after_the_update(released, installed):
         assert_clean_log(server)
 
 
-@pytest.mark.parametrize("older", ["coordinator", "shard"])
-def test_a_coordinator_and_a_shard_of_different_releases(released, installed, older):
-    if not (installed.libdir / "postgres_fdw.so").exists():
-        pytest.skip("this server has no postgres_fdw")
-    near, far = (released, installed) if older == "coordinator" else (installed, released)
+def check_coordinator_and_shard(near, far):
     with (
         cluster(far, SETTINGS) as shard,
         cluster(near, SETTINGS, ("cpselect", "postgres_fdw")) as coordinator,
@@ -131,3 +127,11 @@ def test_a_coordinator_and_a_shard_of_different_releases(released, installed, ol
             db.run("SET cpselect.accelerate_builtins = off")
             assert answer == db.rows(f"SELECT {MEDIAN.format('x')} FROM t{number}_")
         assert_clean_log(shard)
+
+
+def test_from_the_release(released, installed):
+    """One test, so that the release is built by one worker."""
+    check_what_was_stored(released, installed)
+    if (installed.libdir / "postgres_fdw.so").exists():
+        check_coordinator_and_shard(released, installed)
+        check_coordinator_and_shard(installed, released)
