@@ -61,7 +61,7 @@ bracket_of(const SelectEnv *env, Key *keys, size_t size, size_t count, uint64_t 
 	uint64_t ranks[2] = {(uint64_t) fmax(middle - reach, 1),
 						 (uint64_t) fmin(middle + reach, (double) size)};
 	uint64_t width = ranks[1] - ranks[0] + 1;
-	uint64_t most_marked = 4 * width * (count / size + 1);
+	uint64_t most_marked = 4 * width * (count / max_u64(size, 1) + 1);
 	uint64_t inside = 0;
 	Key ends[2];
 

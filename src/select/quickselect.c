@@ -118,7 +118,7 @@ place(Job *job, size_t first, size_t end, const uint64_t *ranks, size_t nranks, 
 			return;
 
 		front = partition(keys, count, pivot);
-		while (front_ranks < nranks && ranks[front_ranks] <= first + front)
+		while (ranks != NULL && front_ranks < nranks && ranks[front_ranks] <= first + front)
 			front_ranks++;
 		place(job, first, first + front, ranks, front_ranks, !guard && front > count - count / 8);
 

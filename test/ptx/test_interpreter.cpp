@@ -124,8 +124,10 @@ test_schedules()
 
 	for (uint64_t seed = 0; seed < 100; seed++)
 	{
-		winners.insert(run(winner, 4, seed));
-		repeats &= run(winner, 4, seed) == run(winner, 4, seed);
+		auto first = run(winner, 4, seed);
+
+		winners.insert(first);
+		repeats &= first == run(winner, 4, seed);
 	}
 	expect(winners.size() == 8, "any warp of any block may go first");
 	expect(repeats, "a seed fixes the order");

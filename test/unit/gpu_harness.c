@@ -35,10 +35,8 @@ load_session(const char *path, PtxPanel **panel)
 }
 
 void
-require_of(const GpuSession *session, bool succeeded, int line)
+give_up(const GpuSession *session, int line)
 {
-	if (succeeded)
-		return;
 	CHECK(false, "line %d: %s", line, session->fault.reason);
 	exit(check_summary("gpu"));
 }

@@ -12,8 +12,8 @@
 extern GpuSession load_session(const char *path, PtxPanel **panel);
 
 /* For a step without which a test cannot go on. */
-#define REQUIRE(session, succeeds) require_of(session, succeeds, __LINE__)
-extern void require_of(const GpuSession *session, bool succeeded, int line);
+#define REQUIRE(session, succeeds) ((succeeds) ? (void) 0 : give_up(session, __LINE__))
+extern _Noreturn void give_up(const GpuSession *session, int line);
 
 /* Fills a pinned chunk again and again, as a list does, until all is sent or the stream ends. */
 extern bool send_as_a_scan_would(GpuSession *session, const SelectEnv *env, StreamId stream,

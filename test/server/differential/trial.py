@@ -231,9 +231,14 @@ class Trial:
         texts = []
         for source, guard, noted in self.query.row_expressions:
             if noted == expression:
-                sql = f"SELECT {expression} FROM {source} WHERE {guard}"
                 for value in set(self.values):
-                    texts += self.core.run([wrappers.bind(sql, f"(SELECT {value})")]).rows
+                    # This plan may apply the guard to a row on which it fails.
+                    for condition in (guard, "true"):
+                        sql = f"SELECT {expression} FROM {source} WHERE {condition}"
+                        outcome = self.core.run([wrappers.bind(sql, f"(SELECT {value})")])
+                        if not outcome.state:
+                            break
+                    texts += outcome.rows
         return {text for (text,) in texts}
 
     def reproduction(self):
