@@ -10,7 +10,11 @@
 #include "postgres.h"
 
 #include "access/transam.h"
+#include "catalog/pg_type_d.h"
+#include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
+#include "optimizer/clauses.h"
+#include "optimizer/optimizer.h"
 #include "utils/lsyscache.h"
 
 #include "host/trees.h"
@@ -120,11 +124,35 @@ parameterize_input(ShardParameters *parameters, Expr *input)
 	return (Expr *) result;
 }
 
+/* The operator at the top is taken to be a comparison, which an index on the shard may need. */
+static bool
+may_fail_on_a_row(Node *condition)
+{
+	return contain_leaked_vars(IsA(condition, OpExpr) ? (Node *) ((OpExpr *) condition)->args
+													  : condition);
+}
+
+static Expr *
+only_after(List *guards, Expr *condition)
+{
+	CaseExpr *choice = makeNode(CaseExpr);
+	CaseWhen *when = makeNode(CaseWhen);
+
+	when->expr = make_ands_explicit(copyObject(guards));
+	when->result = condition;
+	choice->casetype = BOOLOID;
+	choice->args = list_make1(when);
+	choice->defresult = (Expr *) makeBoolConst(false, false);
+	return (Expr *) choice;
+}
+
 /* An operand of a condition is evaluated ahead, as for an index scan, but after what gates it. */
 List *
 parameterize_conditions(ShardParameters *parameters, List *restrictions)
 {
 	List *conditions = NIL;
+	List *later = NIL;
+	List *guards;
 	int gates = 0;
 	ListCell *cell;
 
@@ -134,8 +162,18 @@ parameterize_conditions(ShardParameters *parameters, List *restrictions)
 	{
 		const RestrictInfo *restriction = lfirst(cell);
 		Walk walk = {parameters, .guarded = gates > restriction->pseudoconstant};
+		Node *condition = parameterize((Node *) restriction->clause, &walk);
 
-		conditions = lappend(conditions, parameterize((Node *) restriction->clause, &walk));
+		/* postgres_fdw would have tested it here, on the rows that pass the shard's conditions. */
+		if ((walk.any_may_fail || contain_mutable_functions((Node *) restriction->clause)) &&
+			may_fail_on_a_row(condition))
+			later = lappend(later, condition);
+		else
+			conditions = lappend(conditions, condition);
 	}
+	guards = list_copy(conditions);
+	foreach (cell, later)
+		conditions =
+			lappend(conditions, guards != NIL ? only_after(guards, lfirst(cell)) : lfirst(cell));
 	return conditions;
 }

@@ -345,3 +345,8 @@ def test_rounds_read_a_column_index(db, shards, t):
     db.close()
     scans = "SELECT pg_stat_get_numscans('t_columns'::regclass)"
     wait_until(lambda: all(each.value(scans) >= 2 for each in sessions), "the scans are counted")
+
+
+def test_a_condition_that_we_ship_stays_behind_those_that_postgres_ships(db, t):
+    db.run("CREATE FUNCTION zero() RETURNS int STABLE LANGUAGE plpgsql AS 'BEGIN RETURN 0; END'")
+    as_core(db, "SELECT {} FROM t WHERE id + 0 + 0 + 0 > 0 AND 90 / id > zero()", NODE)
