@@ -421,8 +421,12 @@ def test_every_cuda_call_may_fail(server, rig, case, failure):
         try:
             assert db.value(query) == expected
             if db.last_run()["device"] == "gpu" and hardware.get("devices") == 2:
-                # A device that does not open is passed over.
-                assert panel.devices_used in (1, 2), (call, panel.failed_call)
+                # A device that does not open is passed over, and after a lack of memory tried again.
+                at_opening = panel.context_tries > 2 or re.search(
+                    "DeviceCount|SetDevice", panel.failed_call.decode()
+                )
+                retried = failure == OUT_OF_MEMORY and at_opening
+                assert panel.devices_used in (1, 2) or retried, (call, panel.failed_call)
                 db.close()
                 continue
             assert device == "auto" and db.last_run()["device"] == "cpu", (call, panel.failed_call)
