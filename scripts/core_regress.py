@@ -18,11 +18,21 @@ SETTINGS = {
 }
 DIFFERENCES = ROOT / "build/core-regression.diffs"
 
-# The rows that opr_sanity may list beyond its expected output, without their padding.
-TOLERATED = [
-    # An aggregate whose support function is polymorphic, and so has other argument types.
-    r"\d+ \| gpu_\w+ \| \d+ \| cpselect_\w+",
-]
+# The tests that list catalogs, and the rows of ours that they may gain, without their padding.
+TOLERATED = {
+    "opr_sanity": [
+        # An aggregate whose support function is polymorphic, and so has other argument types.
+        r"\d+ \| gpu_\w+ \| \d+ \| cpselect_\w+",
+        # Aggregates of one name that differ in their number of arguments.
+        r"gpu_\w+\(.*\) \| gpu_\w+\(.*\)",
+        # The ordered-set forms share a transition function, and can have no combine function.
+        r"(public\.)?gpu_\w+ \|.* cpselect_combine .*",
+        # An operator class with no operators.
+        r"cpselect_ops \| \d+",
+    ],
+    "psql": [r"cpselect \| Index.*"],
+    "amutils": [r"cpselect \| \w+ \|.*"],
+}
 
 
 def significant_lines(path: Path) -> list[str]:
@@ -33,7 +43,7 @@ def significant_lines(path: Path) -> list[str]:
 
 
 def untolerated(expected: Path, result: Path) -> list[str]:
-    tolerated = re.compile("|".join(TOLERATED))
+    tolerated = re.compile("|".join(TOLERATED[expected.stem]))
     others = [line for line in significant_lines(result) if not tolerated.fullmatch(line)]
     changes = difflib.ndiff(significant_lines(expected), others)
     return sorted({line for line in changes if line[0] in "+-"})
@@ -80,13 +90,11 @@ def main() -> None:
 
         failed = [name for name, passed in outcomes.items() if not passed]
         print(f"PostgreSQL's suite: {len(outcomes) - len(failed)} of {len(outcomes)} tests passed.")
-        if "opr_sanity" in failed:
-            rows = untolerated(suite / "expected/opr_sanity.out", output / "results/opr_sanity.out")
-            print(
-                f"opr_sanity has {len(rows)} differences that are not tolerated.", *rows, sep="\n"
-            )
+        for name in sorted(TOLERATED.keys() & failed):
+            rows = untolerated(suite / f"expected/{name}.out", output / f"results/{name}.out")
+            print(f"{name} has {len(rows)} differences that are not tolerated.", *rows, sep="\n")
             if not rows:
-                failed.remove("opr_sanity")
+                failed.remove(name)
         DIFFERENCES.unlink(missing_ok=True)
         if (output / "regression.diffs").exists():
             shutil.copy(output / "regression.diffs", DIFFERENCES)
