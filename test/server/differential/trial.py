@@ -159,6 +159,9 @@ class Trial:
     def compare(self):
         ours, core = self.outcomes()
         self.count(ours)
+        # Core may ship an expression to a shard whose type has no such operator: no oracle then.
+        if core.state == "42883" and self.table.drifted:
+            return
         if core.state.startswith("42"):
             raise Mismatch(f"the generated query is not valid: {core}")
         problem = self.judge(ours, core)
