@@ -75,8 +75,9 @@ has_ambiguous_key(const Aggregation *aggregation)
 	{
 		Node *key = lfirst(cell);
 
-		if (aggregation->sets != NIL ? !contain_var_clause(key) || list_member(seen, key)
-									 : list_member(seen, key) && contain_volatile_functions(key))
+		if (aggregation->sets != NIL
+				? pull_var_clause(key, PVC_RECURSE_PLACEHOLDERS) == NIL || list_member(seen, key)
+				: list_member(seen, key) && contain_volatile_functions(key))
 			return true;
 		seen = lappend(seen, key);
 	}
