@@ -7,20 +7,16 @@ import io
 import os
 import time
 
-from bench.clickhouse import ClickHouse, exact_quantiles
-from bench.report import Contender, Report, machine, ms, race, ratio
-from bench.scan import CLICKHOUSE_NARROW, CLICKHOUSE_WIDE, WIDE_COLUMNS, Peers
+from bench.clickhouse import exact_quantiles
+from bench.report import Contender, Report, ms, race, ratio
+from bench.scan import Peers, load_tables
 from bench.sql import (
     CORE_MEDIAN,
-    NARROW_COLUMNS,
     ROWS,
     SERIAL,
-    create_duck_table,
     create_table,
-    describe,
     in_duckdb,
     in_postgres,
-    open_duckdb,
     over_groups,
     warm_server,
 )
@@ -178,13 +174,7 @@ def ten_times_the_rows(report: Report, session: Session) -> None:
 def main() -> None:
     report = Report("index")
     with warm_server() as server:
-        session, peers = server.connect(), Peers(open_duckdb(), ClickHouse())
-        report.line(f"{machine()}; {describe(session)}, ClickHouse {peers.clickhouse.version}.")
-        for table, columns in (("t", NARROW_COLUMNS), ("wide", WIDE_COLUMNS)):
-            create_table(session, table, columns)
-            create_duck_table(peers.duck, table, columns)
-        peers.clickhouse.create_table("t", CLICKHOUSE_NARROW)
-        peers.clickhouse.create_table("wide", CLICKHOUSE_WIDE)
+        session, peers = load_tables(report, server)
         building(report, session)
         for table in ("t", "wide"):
             create_index(session, table, "thousand, x")

@@ -144,16 +144,22 @@ def planning(report: Report, server: Cluster) -> None:
     )
 
 
+def load_tables(report: Report, server: Cluster) -> tuple[Session, Peers]:
+    """The narrow table and the wide one, in PostgreSQL and in both peers."""
+    session, peers = server.connect(), Peers(open_duckdb(), ClickHouse())
+    report.line(f"{machine()}; {describe(session)}, ClickHouse {peers.clickhouse.version}.")
+    for table, columns in (("t", NARROW_COLUMNS), ("wide", WIDE_COLUMNS)):
+        create_table(session, table, columns)
+        create_duck_table(peers.duck, table, columns)
+    peers.clickhouse.create_table("t", CLICKHOUSE_NARROW)
+    peers.clickhouse.create_table("wide", CLICKHOUSE_WIDE)
+    return session, peers
+
+
 def main() -> None:
     report = Report("scan")
     with warm_server() as server:
-        session, peers = server.connect(), Peers(open_duckdb(), ClickHouse())
-        report.line(f"{machine()}; {describe(session)}, ClickHouse {peers.clickhouse.version}.")
-        for table, columns in (("t", NARROW_COLUMNS), ("wide", WIDE_COLUMNS)):
-            create_table(session, table, columns)
-            create_duck_table(peers.duck, table, columns)
-        peers.clickhouse.create_table("t", CLICKHOUSE_NARROW)
-        peers.clickhouse.create_table("wide", CLICKHOUSE_WIDE)
+        session, peers = load_tables(report, server)
         report.table("10 million rows of `(int, int, int, float8)`, in `shared_buffers`:", COLUMNS)
         headline = {case.name: run_case(report, session, peers, case) for case in cases("t")}
         draw_headline(headline, RESULTS / "headline.svg")
