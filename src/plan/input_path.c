@@ -22,7 +22,7 @@
 #include "scan/supply.h"
 
 /*
- * What is left of a scan's cost when it is tapped, as measured on cached tables.  They
+ * What is left of a scan's cost when it is tapped, as estimated for cached tables.  They
  * differ by a factor of two at most, and so, by the planner's own reckoning, no scan that
  * they favor is more than twice as dear as its choice, even if it must be read from disk.
  */
