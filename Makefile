@@ -1,7 +1,7 @@
 EXTENSION = cpselect
 
 MODULE_big = cpselect
-OBJS = $(patsubst %.c,%.o,$(wildcard src/*.c src/*/*.c))
+OBJS = $(patsubst %.c,%.o,$(wildcard src/*.c src/*/*.c src/*/*/*.c))
 DATA = $(wildcard sql/install/*.sql)
 REGRESS = $(patsubst sql/%.sql,%,$(sort $(wildcard sql/*.sql)))
 REGRESS_OPTS = --load-extension=cpselect
@@ -33,7 +33,7 @@ include $(PGXS)
 # The stamp is rewritten when PG_CONFIG names another server, which rebuilds everything.
 $(shell mkdir -p build; echo $(includedir_server) | cmp -s - build/server || \
 	echo $(includedir_server) >build/server)
-$(OBJS): $(wildcard src/*.h src/*/*.h) cuda/module.h build/server
+$(OBJS): $(wildcard src/*/*.h src/*/*/*.h) cuda/module.h build/server
 
 include cuda/cuda.mk
 -include test/test.mk bench/bench.mk

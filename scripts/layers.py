@@ -13,11 +13,12 @@ LAYERS = [
     "src",
     "src/plan",
     "src/shard",
-    "src/exec",
+    "src/agg",
     "src/scan",
     "src/index",
     "src/expr",
-    "src/aggregate",
+    "src/functions",
+    "src/stats",
     "src/value",
     "src/store",
     "src/gpu",
@@ -52,7 +53,8 @@ def dependencies() -> dict[Path, set[Path]]:
 
 
 def layer(module: Path) -> int:
-    return LAYERS.index("cuda" if module.parts[0] == "cuda" else str(module.parent))
+    """A folder within a directory of the list belongs to it."""
+    return LAYERS.index(next(str(parent) for parent in module.parents if str(parent) in LAYERS))
 
 
 def main() -> None:

@@ -7,7 +7,7 @@
 #include "miscadmin.h"
 
 #include "expr/call.h"
-#include "expr/kernel_table.h"
+#include "expr/kernels/kernel_table.h"
 #include "expr/memo.h"
 
 struct Call

@@ -9,7 +9,7 @@
 #include "nodes/bitmapset.h"
 #include "utils/memutils.h"
 
-#include "expr/kernel.h"
+#include "expr/kernels/kernel.h"
 
 /* What the calls of one evaluator share. */
 typedef struct Workspace

@@ -16,9 +16,9 @@
 #include "utils/lsyscache.h"
 #include "utils/typcache.h"
 
-#include "expr/array_term.h"
+#include "expr/array_expr.h"
 #include "expr/compile.h"
-#include "expr/kernel_table.h"
+#include "expr/kernels/kernel_table.h"
 #include "expr/logic.h"
 #include "host/trees.h"
 

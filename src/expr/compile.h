@@ -5,7 +5,7 @@
 #ifndef CPSELECT_COMPILE_H
 #define CPSELECT_COMPILE_H
 
-#include "expr/term.h"
+#include "expr/vector_expr.h"
 
 /*
  * The expression's Vars are the feed's columns.  It must have no volatile function and no

@@ -10,7 +10,7 @@
 
 #include "miscadmin.h"
 
-#include "expr/array_term.h"
+#include "expr/array_expr.h"
 #include "expr/compile.h"
 #include "expr/evaluator.h"
 #include "host/settings.h"

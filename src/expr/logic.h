@@ -5,7 +5,7 @@
 #ifndef CPSELECT_LOGIC_H
 #define CPSELECT_LOGIC_H
 
-#include "expr/term.h"
+#include "expr/vector_expr.h"
 
 extern void compute_not(Term *term, Evaluation *evaluation, Rows rows);
 extern void compute_and_or(Term *term, Evaluation *evaluation, Rows rows);

@@ -15,7 +15,7 @@
 #include "host/compat.h"
 #include "host/settings.h"
 #include "plan/builtins.h"
-#include "aggregate/forms.h"
+#include "functions/forms.h"
 #include "host/trees.h"
 
 Oid

@@ -17,7 +17,7 @@
 #include "utils/lsyscache.h"
 #include "utils/rel.h"
 
-#include "expr/kernel_table.h"
+#include "expr/kernels/kernel_table.h"
 #include "plan/cheap_filter.h"
 
 /* A column that is wider on average may be compressed in its row. */

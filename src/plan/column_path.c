@@ -19,17 +19,17 @@
 #include "utils/selfuncs.h"
 #include "utils/spccache.h"
 
-#include "aggregate/forms.h"
-#include "exec/aggregator.h"
+#include "functions/forms.h"
+#include "agg/functions/aggregator.h"
 #include "host/compat_plan.h"
 #include "host/settings.h"
 #include "index/handler.h"
 #include "index/survey.h"
 #include "plan/cheap_filter.h"
 #include "plan/column_path.h"
-#include "scan/bounds.h"
-#include "scan/column_scan.h"
-#include "scan/indexed_keys.h"
+#include "scan/column/bounds.h"
+#include "scan/column/column_scan.h"
+#include "scan/column/indexed_keys.h"
 
 /* Estimates for cached tables, in the units of input_path.c. */
 #define PAGE_SHARE 0.45

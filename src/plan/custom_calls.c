@@ -15,8 +15,8 @@
 #include "optimizer/plancat.h"
 #include "optimizer/tlist.h"
 
-#include "aggregate/forms.h"
-#include "exec/transition.h"
+#include "functions/forms.h"
+#include "agg/functions/transition.h"
 #include "host/settings.h"
 #include "plan/custom_calls.h"
 

@@ -5,8 +5,8 @@
 #ifndef CPSELECT_CUSTOM_CALLS_H
 #define CPSELECT_CUSTOM_CALLS_H
 
-#include "exec/scan_plan.h"
-#include "plan/aggregation.h"
+#include "agg/agg_plan.h"
+#include "plan/grouping_step.h"
 
 /* For a node that gets so many rows, and makes so many groups. */
 extern Cost cost_of_custom_calls(const Aggregation *aggregation, ScanStage stage, double rows,

@@ -10,12 +10,12 @@
 
 #include "host/settings.h"
 #include "plan/hooks.h"
-#include "plan/scan_path.h"
-#include "plan/scan_planning.h"
+#include "plan/agg_path.h"
+#include "plan/agg_planning.h"
 #include "plan/shard_path.h"
 #include "plan/builtins.h"
-#include "aggregate/forms.h"
-#include "exec/scan_node.h"
+#include "functions/forms.h"
+#include "agg/agg_node.h"
 #include "shard/shard_node.h"
 #include "shard/shard_query.h"
 

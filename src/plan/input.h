@@ -5,7 +5,7 @@
 #ifndef CPSELECT_INPUT_H
 #define CPSELECT_INPUT_H
 
-#include "plan/aggregation.h"
+#include "plan/grouping_step.h"
 
 typedef struct InputPath
 {

@@ -19,7 +19,7 @@
 #include "plan/cheap_filter.h"
 #include "plan/column_path.h"
 #include "plan/input_path.h"
-#include "scan/supply.h"
+#include "scan/batch_input.h"
 
 /*
  * What is left of a scan's cost when it is tapped, as estimated for cached tables.  They

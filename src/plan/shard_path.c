@@ -15,10 +15,10 @@
 #include "optimizer/pathnode.h"
 #include "parser/parsetree.h"
 
-#include "aggregate/shard_round.h"
+#include "functions/shard_round.h"
 #include "host/compat.h"
 #include "plan/shard_path.h"
-#include "aggregate/forms.h"
+#include "functions/forms.h"
 #include "shard/shard_node.h"
 #include "shard/shard_query.h"
 #include "host/trees.h"

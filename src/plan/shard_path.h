@@ -5,7 +5,7 @@
 #ifndef CPSELECT_SHARD_PATH_H
 #define CPSELECT_SHARD_PATH_H
 
-#include "plan/aggregation.h"
+#include "plan/grouping_step.h"
 
 /* Returns whether the rows will stay on their shards. */
 extern bool add_shard_path(const Aggregation *aggregation);

@@ -13,8 +13,8 @@
 #include "nodes/nodeFuncs.h"
 
 #include "host/compat.h"
-#include "exec/aggregator.h"
-#include "exec/questionnaire.h"
+#include "agg/functions/aggregator.h"
+#include "agg/functions/percentile_calls.h"
 #include "shard/shard_node.h"
 #include "shard/shard_source.h"
 #include "host/trees.h"

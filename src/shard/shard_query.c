@@ -18,7 +18,7 @@
 #include "rewrite/rewriteManip.h"
 
 #include "host/compat_plan.h"
-#include "aggregate/shard_round.h"
+#include "functions/shard_round.h"
 #include "host/backend_env.h"
 #include "shard/shard_query.h"
 #include "host/trees.h"

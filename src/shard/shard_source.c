@@ -11,9 +11,9 @@
 #include "tcop/dest.h"
 #include "utils/snapmgr.h"
 
-#include "aggregate/last_run.h"
-#include "aggregate/ranking.h"
-#include "aggregate/shard_round.h"
+#include "stats/last_run.h"
+#include "stats/ranking.h"
+#include "functions/shard_round.h"
 #include "host/backend_env.h"
 #include "host/compat.h"
 #include "host/settings.h"

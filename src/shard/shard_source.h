@@ -7,7 +7,7 @@
 
 #include "executor/execdesc.h"
 
-#include "aggregate/question.h"
+#include "stats/percentile_call.h"
 #include "select/wire.h"
 
 typedef struct ShardTraffic

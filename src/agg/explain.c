@@ -1,0 +1,145 @@
+/*
+ * explain.c
+ *	  What EXPLAIN says of the scan node.
+ *
+ * Pages and rounds are counted in the node's Instrumentation, in two fields that a custom
+ * scan has no other use for.  PostgreSQL adds those up over workers and rescans.
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "nodes/nodeFuncs.h"
+#include "optimizer/optimizer.h"
+#include "utils/builtins.h"
+#include "utils/ruleutils.h"
+
+#include "agg/explain.h"
+
+static List *
+deparse_all(List *expressions, List *context, const ExplainState *explain)
+{
+	bool with_prefix = list_length(explain->rtable) > 1 || explain->verbose;
+	List *texts = NIL;
+	ListCell *cell;
+
+	foreach (cell, expressions)
+		texts = lappend(texts, deparse_expression(lfirst(cell), context, with_prefix, true));
+	return texts;
+}
+
+static void
+explain_keys(const ScanPlan *plan, List *context, ExplainState *explain)
+{
+	List *keys = list_truncate(list_copy(plan->columns), list_length(plan->group_clauses));
+
+	if (keys != NIL)
+		ExplainPropertyList("Hash Key", deparse_all(keys, context, explain), explain);
+	if (plan->sets != NIL)
+		ExplainPropertyInteger("Grouping Sets", NULL, list_length(plan->sets), explain);
+}
+
+static List *
+row_by_row(List *expressions)
+{
+	List *computed = NIL;
+	ListCell *cell;
+
+	if (!contain_volatile_functions((Node *) expressions))
+		return parts_without_kernel(expressions);
+	foreach (cell, expressions)
+		if (!IsA(lfirst(cell), Var) && !IsA(lfirst(cell), Const))
+			computed = lappend(computed, lfirst(cell));
+	return computed;
+}
+
+static void
+explain_indexes(PlanState *node, const Supply *supply, ExplainState *explain)
+{
+	List *names = NIL;
+	double from_index = 0;
+	double skipped = 0;
+	ListCell *cell;
+
+	foreach (cell, supply_indexes(supply))
+	{
+		const char *name = RelationGetRelationName((Relation) lfirst(cell));
+
+		names =
+			lappend(names, (char *) (explain->format == EXPLAIN_FORMAT_TEXT ? quote_identifier(name)
+																			: name));
+	}
+	ExplainPropertyList("Column Index", names, explain);
+	if (!explain->analyze)
+		return;
+	foreach (cell, supply_tapped_scans(supply))
+		if (IsA(lfirst(cell), SeqScanState))
+		{
+			from_index += ((PlanState *) lfirst(cell))->instrument->ntuples2;
+			skipped += ((PlanState *) lfirst(cell))->instrument->nfiltered2;
+		}
+	ExplainPropertyFloat("Blocks from Index", NULL, from_index, 0, explain);
+	ExplainPropertyFloat("Blocks from Heap", NULL, node->instrument->ntuples2, 0, explain);
+	ExplainPropertyFloat("Blocks Skipped", NULL, skipped, 0, explain);
+}
+
+static void
+explain_input(PlanState *node, const Supply *supply, List *context, ExplainState *explain)
+{
+	List *slow = row_by_row(supply_expressions(supply));
+	List *scans = supply_tapped_scans(supply);
+	bool any_pages = false;
+	ListCell *cell;
+
+	foreach (cell, scans)
+		any_pages |= !IsA(lfirst(cell), IndexScanState);
+	ExplainPropertyText("Input", any_pages ? "pages" : "rows", explain);
+	if (slow != NIL)
+		ExplainPropertyList("Row by Row", deparse_all(slow, context, explain), explain);
+	if (supply_indexes(supply) != NIL)
+		explain_indexes(node, supply, explain);
+	else if (explain->analyze && any_pages)
+		ExplainPropertyFloat("Pages", NULL, node->instrument->ntuples2, 0, explain);
+}
+
+static void
+explain_runs(const Run *runs, ExplainState *explain)
+{
+	if (runs->devices == 0)
+		return;
+	ExplainPropertyText("Device", run_device_names(runs->devices), explain);
+	ExplainPropertyText("Method", runs->method, explain);
+	ExplainPropertyUInteger("Values", NULL, runs->rows, explain);
+	ExplainPropertyUInteger("Passes", NULL, runs->passes, explain);
+	ExplainPropertyUInteger("Spilled", "kB", runs->spilled_bytes / 1024, explain);
+	if (runs->devices & RAN_ON_GPU)
+	{
+		ExplainPropertyUInteger("Resident Values", NULL, runs->resident_rows, explain);
+		ExplainPropertyUInteger("Sent", "bytes", runs->sent_bytes, explain);
+	}
+	if (runs->fallback_reason != NULL)
+		ExplainPropertyText("Fallback", runs->fallback_reason, explain);
+}
+
+void
+explain_scan(PlanState *node, const ScanPlan *plan, const Supply *supply, const Run *runs,
+			 List *ancestors, ExplainState *explain)
+{
+	static const char *const stages[] = {"Whole", "Partial", "Final"};
+	List *context = set_deparse_context_plan(explain->deparse_cxt, node->plan, ancestors);
+
+	if (plan->stage != STAGE_WHOLE)
+		ExplainPropertyText("Stage", stages[plan->stage], explain);
+	explain_keys(plan, context, explain);
+	if (plan->stage != STAGE_FINAL)
+		explain_input(node, supply, context, explain);
+	if (!explain->analyze)
+		return;
+
+	/* As rows are, this is given for one loop. */
+	if (node->instrument->nfiltered2 > 0 && node->instrument->nloops > 0)
+		ExplainPropertyFloat("Rounds of Groups", NULL,
+							 1 + ceil(node->instrument->nfiltered2 / node->instrument->nloops), 0,
+							 explain);
+	explain_runs(runs, explain);
+}

@@ -1,0 +1,109 @@
+/*
+ * any_other.c
+ *	  Aggregates that are no percentiles, and have no loop of ours.
+ *
+ * They run through their own functions: as the rows come if their states may be kept for all
+ * groups at once, and else deferred.
+ */
+#include "postgres.h"
+
+#include "catalog/pg_aggregate.h"
+#include "executor/executor.h"
+
+#include "agg/functions/any_other.h"
+#include "agg/functions/deferred.h"
+
+static void
+start_state(Aggregator *aggregator, void *state)
+{
+	transition_start(((OwnFunctions *) aggregator)->transition, state);
+}
+
+static void
+advance_states(Aggregator *aggregator, const Intake *intake)
+{
+	const Transition *transition = ((OwnFunctions *) aggregator)->transition;
+	Rows rows = intake->rows;
+
+	foreach_row (row, rows)
+	{
+		for (int i = 0; i < transition->ninputs; i++)
+			transition->step->args[1 + i] =
+				vector_get(intake->inputs[list_nth_int(aggregator->inputs, i)], row);
+		transition_advance(transition, state_in(aggregator, intake->groups[row]));
+	}
+}
+
+static void
+export_state(Aggregator *aggregator, void *state, StringInfo message)
+{
+	transition_export(((OwnFunctions *) aggregator)->transition, state, message);
+}
+
+static void
+import_state(Aggregator *aggregator, void *state, StringInfo message)
+{
+	transition_import(((OwnFunctions *) aggregator)->transition, state, message);
+}
+
+static void
+finish_state(Aggregator *aggregator, void *state, TupleTableSlot *slot)
+{
+	transition_finish(((OwnFunctions *) aggregator)->transition, state, slot);
+}
+
+static const AggregatorMethods immediate_methods = {start_state, advance_states, export_state,
+													import_state, finish_state};
+
+/* The planner has numbered alike the calls that may share a state. */
+static OwnFunctions *
+find_shared_state(Aggregators *shared, const Aggref *aggref)
+{
+	ListCell *cell;
+
+	foreach (cell, shared->items)
+	{
+		const Aggregator *aggregator = lfirst(cell);
+		const Aggref *other;
+
+		if (aggregator->methods != &immediate_methods && aggregator->methods != &deferred_methods)
+			continue;
+		other = ((AggregateCall *) linitial(aggregator->calls))->aggref;
+
+		/* An ordered-set aggregate may take a shortcut that is only its own. */
+		if (other->aggtransno == aggref->aggtransno &&
+			(!is_sorted(aggref) || other->aggfnoid == aggref->aggfnoid))
+			return lfirst(cell);
+	}
+	return NULL;
+}
+
+static OwnFunctions *
+add_own_functions(Aggregators *shared, const Aggref *aggref)
+{
+	Transition *transition = transition_create(aggref, shared, shared->state_context);
+	bool fits = transition->is_bounded || (!shared->grouped && !shared->parallel);
+	OwnFunctions *own;
+	Aggregator draft;
+
+	if (is_sorted(aggref) || !fits || (shared->parallel && !transition->can_merge))
+	{
+		transition->caller->curaggcontext = CreateExprContext(shared->node->state);
+		return (OwnFunctions *) add_deferred(shared, aggref, transition);
+	}
+	draft = aggregator_draft(shared, &immediate_methods, aggref, arguments_of(aggref));
+	own = aggregator_add(&draft, sizeof(OwnFunctions), sizeof(TransitionState));
+	own->transition = transition;
+	return own;
+}
+
+void
+take_any_other(Aggregators *shared, const Aggref *aggref, int output)
+{
+	OwnFunctions *own = find_shared_state(shared, aggref);
+
+	if (own == NULL)
+		own = add_own_functions(shared, aggref);
+	aggregator_add_call(&own->base, aggref, output, 0);
+	transition_add_call(own->transition, aggref, output);
+}

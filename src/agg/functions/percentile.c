@@ -1,0 +1,227 @@
+/*
+ * percentile.c
+ *	  The aggregator of percentiles, which keeps the values of each group.
+ */
+#include "postgres.h"
+
+#include "stats/ranking.h"
+#include "agg/functions/percentile_aggregator.h"
+#include "agg/functions/percentile.h"
+#include "agg/functions/quotient.h"
+#include "agg/functions/weighted.h"
+#include "scan/column/indexed_keys.h"
+#include "select/vectorized.h"
+
+typedef struct Collector
+{
+	Asker asker;
+	Quotient *quotient;	   /* if the values are its dividends */
+	const ValueType *type; /* of the values */
+	double planned_values; /* in each group, or 0 */
+} Collector;
+
+static void
+start_values(Aggregator *aggregator, void *state)
+{
+	Collector *collector = (Collector *) aggregator;
+
+	values_init(state, collector->type);
+	key_lists_expect(aggregator->shared->list_context, collector->planned_values);
+}
+
+/* The words of a vector are sign-extended, so an integer is its own key. */
+static pg_attribute_always_inline Key
+key_of_datum(Codec codec, Datum value)
+{
+	Key key = (Key) value;
+
+	if (codec != CODEC_INT64)
+		value_to_key(codec, value, &key);
+	return key;
+}
+
+static pg_attribute_always_inline void
+add_words_as(Codec codec, const Collector *collector, const Intake *intake,
+			 const Datum *restrict values, Rows rows)
+{
+	MemoryContext context = collector->asker.base.shared->list_context;
+	Size offset = collector->asker.base.offset;
+	char *const *groups = intake->groups;
+	Key spare[BATCH_ROWS];
+	KeyList *list;
+	Key *restrict keys;
+
+	if (intake->only_group == NULL)
+	{
+		foreach_row (row, rows)
+		{
+			list = &((Values *) (groups[row] + offset))->list;
+			key_list_append(list, context, key_of_datum(codec, values[row]));
+			key_list_prefetch(list);
+		}
+		return;
+	}
+	list = &((Values *) (intake->only_group + offset))->list;
+	keys = list->capacity - list->used >= (uint32) rows.count ? list->keys + list->used : spare;
+	if (rows_are_dense(rows))
+		for (int row = 0; row < rows.count; row++)
+			keys[row] = key_of_datum(codec, values[row]);
+	else
+		for (int i = 0; i < rows.count; i++)
+			keys[i] = key_of_datum(codec, values[rows.index[i]]);
+	if (keys != spare)
+		list->used += rows.count;
+	else
+		key_list_extend(list, context, spare, rows.count);
+}
+
+static VECTORIZED void
+add_words(const Collector *collector, const Intake *intake, const Datum *values, Rows rows)
+{
+	if (collector->type->codec == CODEC_FLOAT64)
+		add_words_as(CODEC_FLOAT64, collector, intake, values, rows);
+	else if (collector->type->codec == CODEC_FLOAT32)
+		add_words_as(CODEC_FLOAT32, collector, intake, values, rows);
+	else
+		add_words_as(CODEC_INT64, collector, intake, values, rows);
+}
+
+static void
+add_others(const Collector *collector, const Intake *intake, const Vector *shared, Rows rows)
+{
+	MemoryContext context = collector->asker.base.shared->list_context;
+	Size offset = collector->asker.base.offset;
+	char *const *groups = intake->groups;
+	Vector vector = *shared;
+
+	foreach_row (row, rows)
+	{
+		Values *values = (Values *) (groups[row] + offset);
+		Key key;
+
+		if (likely(values->type->codec == CODEC_NUMERIC &&
+				   decimal_to_key(vector_decimal(&vector, row), &key)))
+			key_list_append(&values->list, context, key);
+		else
+			values_add(values, context, vector_datum(shared, row));
+		key_list_prefetch(&values->list);
+	}
+}
+
+static void
+add_values(Aggregator *aggregator, const Intake *intake)
+{
+	Collector *collector = (Collector *) aggregator;
+	const Vector *vector = first_input(aggregator, intake);
+	uint16 buffer[BATCH_ROWS];
+	Rows rows = rows_not_null(vector, intake->rows, buffer);
+
+	asker_note_rows(aggregator);
+	if (codec_is_total(collector->type->codec))
+		add_words(collector, intake, vector->values, rows);
+	else
+		add_others(collector, intake, vector, rows);
+}
+
+static bool
+add_range(Aggregator *aggregator, void *state, const WholeRange *range)
+{
+	if (!values_add_range(state, aggregator->shared->list_context, range,
+						  list_nth(range->inputs, linitial_int(aggregator->inputs))))
+		return false;
+	if (range->rows > 0)
+		asker_note_rows(aggregator);
+	return true;
+}
+
+static void
+export_values(Aggregator *aggregator, void *state, StringInfo message)
+{
+	indexed_values_export(state, message, aggregator->shared->scan_context);
+}
+
+static void
+import_values(Aggregator *aggregator, void *state, StringInfo message)
+{
+	indexed_values_import(state, aggregator->shared->list_context, message,
+						  aggregator->shared->scan_context,
+						  aggregator->shared->node->state->es_snapshot);
+}
+
+static void
+finish_values(Aggregator *aggregator, void *state, TupleTableSlot *slot)
+{
+	Collector *collector = (Collector *) aggregator;
+
+	asker_answer(aggregator,
+				 collector->quotient != NULL ? ranked_quotients(collector->quotient, state,
+																collector->asker.questionnaire.type)
+											 : ranked_values(state),
+				 slot);
+}
+
+static const AggregatorMethods collector_methods = {
+	start_values, add_values, export_values, import_values, finish_values, asker_stop, add_range};
+
+static Expr *
+function_of(const Quotient *quotient)
+{
+	return quotient != NULL ? quotient->function : NULL;
+}
+
+/*
+ * The plan does not say how many rows pass a FILTER, nor how many groups there are before
+ * HAVING.
+ */
+static double
+planned_values(const Aggregators *shared, const Aggref *aggref)
+{
+	const Plan *plan = shared->node->plan;
+
+	if (shared->parallel || aggref->aggfilter != NULL || (shared->grouped && plan->qual != NIL))
+		return 0;
+	return outerPlan(plan)->plan_rows / Max(plan->plan_rows, 1);
+}
+
+bool
+take_percentile(Aggregators *shared, const Aggref *aggref, int output)
+{
+	Questionnaire questionnaire = {0};
+	Quotient *quotient = NULL;
+	Collector *collector;
+	Percentile percentile;
+	Aggregator draft;
+	Expr *value;
+	ListCell *cell;
+
+	if (!recognize_percentile(aggref, &percentile))
+		return false;
+	if (percentile.kind == ASK_WEIGHTED)
+	{
+		take_weighted(shared, aggref, output);
+		return true;
+	}
+	value = linitial(arguments_of(aggref));
+	questionnaire_add(&questionnaire, aggref, output);
+
+	/* A shard or a summary reads the keys of the argument.  An odd ordering has no keys. */
+	if (needs_only_ranks(percentile.kind) && questionnaire.type->codec != CODEC_BOXED)
+		quotient = find_quotient(value, shared->scratch);
+	draft = aggregator_draft(shared, &collector_methods, aggref,
+							 list_make1(quotient != NULL ? quotient->dividend : value));
+	foreach (cell, shared->items)
+	{
+		collector = lfirst(cell);
+		if (has_same_rows(&collector->asker.base, &draft) &&
+			equal(function_of(collector->quotient), function_of(quotient)) &&
+			questionnaire_add(&collector->asker.questionnaire, aggref, output))
+			return true;
+	}
+	collector = aggregator_add(&draft, sizeof(Collector), sizeof(Values));
+	collector->asker.questionnaire = questionnaire;
+	collector->quotient = quotient;
+	collector->type = quotient != NULL ? quotient->dividend_type : questionnaire.type;
+	collector->planned_values = planned_values(shared, aggref);
+	shared->group_overhead += KEY_LIST_OVERHEAD;
+	return true;
+}

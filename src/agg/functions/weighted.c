@@ -1,0 +1,135 @@
+/*
+ * weighted.c
+ *	  The aggregator of weighted quantiles, which keeps the values and weights of each group.
+ */
+#include "postgres.h"
+
+#include "stats/weighted/weighted_ranking.h"
+#include "agg/functions/percentile_aggregator.h"
+#include "agg/functions/weighted.h"
+
+static void
+start_rows(Aggregator *aggregator, void *state)
+{
+	weighted_init(state, questionnaire_of(aggregator)->type);
+}
+
+static pg_attribute_always_inline void
+add_rows_as(Codec codec, const Aggregator *aggregator, const Intake *intake, const Datum *weights,
+			Rows rows)
+{
+	MemoryContext context = aggregator->shared->list_context;
+	const Vector *vector = first_input(aggregator, intake);
+	const Datum *words = vector->values;
+	char *const *groups = intake->groups;
+	Size offset = aggregator->offset;
+
+	foreach_row (row, rows)
+	{
+		WeightedValues *values = (WeightedValues *) (groups[row] + offset);
+		double weight = DatumGetFloat8(weights[row]);
+		Key key;
+
+		if (!weight_counts(weight))
+			continue;
+		if (codec == CODEC_NUMERIC ? decimal_to_key(vector_decimal(vector, row), &key)
+								   : value_to_key(codec, words[row], &key))
+			weighted_add_pair(values, context, make_pair(key, weight));
+		else
+			weighted_add(values, context, vector_datum(vector, row), weight);
+		key_list_prefetch(&values->pairs);
+	}
+}
+
+/* With one group, the end of its list stays in a register. */
+static pg_attribute_always_inline void
+add_words_as(Codec codec, const Aggregator *aggregator, const Intake *intake, const Datum *weights,
+			 Rows rows)
+{
+	KeyList *list = intake->only_group != NULL
+						? &((WeightedValues *) state_in(aggregator, intake->only_group))->pairs
+						: NULL;
+	const Datum *words = first_input(aggregator, intake)->values;
+	Pair *end;
+
+	if (list == NULL || list->capacity - list->used < rows.count * PAIR_WORDS)
+	{
+		add_rows_as(codec, aggregator, intake, weights, rows);
+		return;
+	}
+	end = (Pair *) (list->keys + list->used);
+	foreach_row (row, rows)
+	{
+		double weight = DatumGetFloat8(weights[row]);
+		Key key;
+
+		if (weight_counts(weight) && value_to_key(codec, words[row], &key))
+			*end++ = make_pair(key, weight);
+	}
+	list->used = (uint32) ((Key *) end - list->keys);
+}
+
+static void
+add_rows(Aggregator *aggregator, const Intake *intake)
+{
+	const Vector *weights = intake->inputs[lsecond_int(aggregator->inputs)];
+	Codec codec = questionnaire_of(aggregator)->type->codec;
+	uint16 buffer[BATCH_ROWS];
+	Rows rows = rows_not_null(first_input(aggregator, intake), intake->rows, buffer);
+
+	rows = rows_not_null(weights, rows, buffer);
+	asker_note_rows(aggregator);
+
+	/* The words of a vector are sign-extended, so every integer is its own key. */
+	if (codec == CODEC_FLOAT64)
+		add_words_as(CODEC_FLOAT64, aggregator, intake, weights->values, rows);
+	else if (codec == CODEC_INT16 || codec == CODEC_INT32 || codec == CODEC_INT64)
+		add_words_as(CODEC_INT64, aggregator, intake, weights->values, rows);
+	else
+		add_rows_as(codec, aggregator, intake, weights->values, rows);
+}
+
+static void
+export_rows(Aggregator *aggregator, void *state, StringInfo message)
+{
+	weighted_export(state, message, aggregator->shared->scan_context);
+}
+
+static void
+import_rows(Aggregator *aggregator, void *state, StringInfo message)
+{
+	weighted_import(state, aggregator->shared->list_context, message,
+					aggregator->shared->scan_context);
+}
+
+static void
+finish_rows(Aggregator *aggregator, void *state, TupleTableSlot *slot)
+{
+	asker_answer(aggregator, ranked_weighted(state), slot);
+}
+
+static const AggregatorMethods weigher_methods = {start_rows,  add_rows,	export_rows,
+												  import_rows, finish_rows, asker_stop};
+
+void
+take_weighted(Aggregators *shared, const Aggref *aggref, int output)
+{
+	Aggregator draft =
+		aggregator_draft(shared, &weigher_methods, aggref, list_truncate(arguments_of(aggref), 2));
+	Asker *weigher;
+	ListCell *cell;
+
+	foreach (cell, shared->items)
+	{
+		weigher = lfirst(cell);
+		if (has_same_rows(&weigher->base, &draft) &&
+			questionnaire_add(&weigher->questionnaire, aggref, output))
+			return;
+	}
+	weigher = aggregator_add(&draft, sizeof(Asker), sizeof(WeightedValues));
+	questionnaire_add(&weigher->questionnaire, aggref, output);
+
+	/* A type that has keys for only some values may need both lists. */
+	shared->group_overhead +=
+		(Size) KEY_LIST_OVERHEAD * (codec_is_total(weigher->questionnaire.type->codec) ? 1 : 2);
+}

@@ -1,0 +1,403 @@
+/*
+ * grouping.c
+ *	  From batches to groups, and from groups to scan tuples.
+ *
+ * Grouping sets share one table and one read of the input: a batch is taken once for each
+ * set, with the set's number as one more key.
+ */
+#include "postgres.h"
+
+#include "access/parallel.h"
+#include "catalog/pg_operator_d.h"
+#include "catalog/pg_type_d.h"
+#include "libpq/pqformat.h"
+#include "miscadmin.h"
+#include "nodes/makefuncs.h"
+#include "nodes/nodeFuncs.h"
+
+#include "agg/functions/dispatch.h"
+#include "agg/grouping.h"
+#include "store/store.h"
+
+/* A round that has had no more than this goes on to the next partition, and stays in the cache. */
+#define SMALL_ROUND_BYTES ((Size) 1 << 20)
+
+static MemoryContext
+create_list_context(const char *name)
+{
+	MemoryContext context =
+		AllocSetContextCreate(CurrentMemoryContext, "cpselect", ALLOCSET_DEFAULT_MINSIZE,
+							  ALLOCSET_DEFAULT_INITSIZE, 256 * 1024);
+
+	MemoryContextSetIdentifier(context, name);
+	return context;
+}
+
+static Vector *
+constant_vector(Oid type, Datum value, bool isnull)
+{
+	Vector *vector = vector_create(type);
+
+	vector_set(vector, 0, value, isnull, NULL);
+	vector_spread(vector, row_range(0, BATCH_ROWS));
+	return vector;
+}
+
+/* Returns the group clauses, with one in front for the set's number. */
+static List *
+prepare_sets(Grouping *grouping, List **columns)
+{
+	SortGroupClause *clause = makeNode(SortGroupClause);
+	ListCell *cell;
+
+	grouping->first_column = 1;
+	grouping->null_keys = palloc(list_length(*columns) * sizeof(Vector *));
+	foreach (cell, *columns)
+		grouping->null_keys[foreach_current_index(cell)] =
+			constant_vector(exprType(lfirst(cell)), 0, true);
+	grouping->set_number = vector_create(INT4OID);
+	*columns = lcons(makeConst(INT4OID, -1, InvalidOid, sizeof(int32), 0, false, true), *columns);
+	clause->eqop = Int4EqualOperator;
+	return lcons(clause, list_copy(grouping->plan.group_clauses));
+}
+
+static Inputs
+unguarded(List *expressions)
+{
+	Inputs inputs = {list_copy(expressions)};
+
+	for (int i = 0; i < list_length(expressions); i++)
+		inputs.guards = lappend_int(inputs.guards, NO_GUARD);
+	return inputs;
+}
+
+Grouping *
+grouping_create(ScanPlan plan, PlanState *node)
+{
+	Grouping *grouping = palloc0(sizeof(Grouping));
+	Aggregators *aggregators = &grouping->aggregators;
+	List *columns = list_copy(plan.columns);
+	List *clauses = plan.group_clauses;
+	ListCell *cell;
+
+	grouping->plan = plan;
+	if (plan.sets != NIL)
+		clauses = prepare_sets(grouping, &columns);
+	*aggregators = (Aggregators){
+		.inputs = unguarded(columns),
+		.nkeys = list_length(columns),
+		.node = node,
+		.grouped = columns != NIL,
+		.parallel = plan.stage != STAGE_WHOLE,
+		.group_bytes = list_length(columns) * sizeof(StoredKey),
+		.list_context = create_list_context("groups"),
+		.state_context = CreateWorkExprContext(node->state),
+		.scan_context = create_list_context("scan"),
+		.scratch = CreateExprContext(node->state),
+	};
+	foreach (cell, plan.aggrefs)
+		take_aggregate(aggregators, lfirst(cell),
+					   list_length(plan.columns) + foreach_current_index(cell));
+	grouping->inputs = aggregators->inputs;
+	if (plan.stage == STAGE_FINAL)
+		grouping->inputs = unguarded(
+			lappend(list_copy(columns), makeVar(OUTER_VAR, (AttrNumber) (list_length(columns) + 1),
+												BYTEAOID, -1, InvalidOid, 0)));
+
+	grouping->masked = palloc(list_length(grouping->inputs.expressions) * sizeof(Vector *));
+	grouping->table = (GroupTable){list_length(clauses),
+								   list_length(columns),
+								   NULL,
+								   aggregators->group_bytes,
+								   aggregators->group_overhead,
+								   Max(list_length(plan.sets), 1),
+								   aggregators->scratch->ecxt_per_tuple_memory};
+	group_table_init(&grouping->table, clauses, columns);
+	return grouping;
+}
+
+static void
+start_new_groups(Grouping *grouping)
+{
+	GroupTable *table = &grouping->table;
+	const Aggregators *aggregators = &grouping->aggregators;
+	ListCell *cell;
+
+	if (grouping->started_groups == table->ngroups)
+		return;
+	if (grouping->started_groups == 0 && grouping->plan.stage == STAGE_PARTIAL)
+		key_lists_expect_export(aggregators->list_context, IsParallelWorker());
+	foreach (cell, aggregators->items)
+	{
+		Aggregator *aggregator = lfirst(cell);
+
+		for (uint32 i = grouping->started_groups;
+			 aggregator->methods->start != NULL && i < table->ngroups; i++)
+			aggregator->methods->start(aggregator, state_in(aggregator, table->groups[i]));
+	}
+	grouping->started_groups = table->ngroups;
+	key_lists_reserve(aggregators->list_context, group_table_bytes(table));
+}
+
+/* Returns the rows that have got a group. */
+static Rows
+find_groups(Grouping *grouping, Vector **inputs, Rows rows, uint16 *placed)
+{
+	uint16 left[BATCH_ROWS];
+	int nplaced = 0;
+	int nleft = 0;
+	bool all_found;
+
+	grouping->table.other_bytes =
+		MemoryContextMemAllocated(grouping->aggregators.state_context->ecxt_per_tuple_memory,
+								  true) -
+		ALLOCSET_DEFAULT_INITSIZE;
+	all_found =
+		group_table_find(&grouping->table, inputs, rows, grouping->hashes, grouping->groups);
+	start_new_groups(grouping);
+	if (all_found)
+		return rows;
+	foreach_row (row, rows)
+	{
+		placed[nplaced] = left[nleft] = row;
+		nplaced += grouping->groups[row] != NULL;
+		nleft += grouping->groups[row] == NULL;
+	}
+	if (grouping->overflow == NULL)
+		grouping->overflow = overflow_create(grouping->inputs, grouping->aggregators.scan_context);
+	overflow_put(grouping->overflow, inputs, (Rows){left, nleft}, grouping->hashes);
+	return (Rows){placed, nplaced};
+}
+
+static void
+import_states(Grouping *grouping, const Vector *messages, Rows rows)
+{
+	ListCell *cell;
+
+	foreach_row (row, rows)
+	{
+		StringInfoData message = message_of((const bytea *) DatumGetPointer(messages->values[row]));
+
+		foreach (cell, grouping->aggregators.items)
+		{
+			Aggregator *aggregator = lfirst(cell);
+
+			aggregator->methods->import(aggregator, state_in(aggregator, grouping->groups[row]),
+										&message);
+		}
+	}
+}
+
+static void
+add_rows(Grouping *grouping, Vector **inputs, Rows rows)
+{
+	Intake intake = {inputs, rows, grouping->groups,
+					 grouping->aggregators.grouped ? NULL : grouping->groups[0]};
+	uint16 buffer[BATCH_ROWS];
+	int guard = NO_GUARD;
+	ListCell *cell;
+
+	foreach (cell, grouping->aggregators.items)
+	{
+		Aggregator *aggregator = lfirst(cell);
+
+		if (aggregator->guard != guard)
+			intake.rows = aggregator->guard == NO_GUARD
+							  ? rows
+							  : rows_true(inputs[aggregator->guard], rows, buffer);
+		guard = aggregator->guard;
+		if (intake.rows.count > 0 && !aggregator->has_rows)
+			aggregator->methods->add(aggregator, &intake);
+	}
+}
+
+static void
+take_rows(Grouping *grouping, Vector **inputs, Rows rows)
+{
+	ExprContext *scratch = grouping->aggregators.scratch;
+	MemoryContext caller = MemoryContextSwitchTo(scratch->ecxt_per_tuple_memory);
+	uint16 placed[BATCH_ROWS];
+
+	grouping->rows_in_round += rows.count;
+	if (grouping->aggregators.grouped)
+		rows = find_groups(grouping, inputs, rows, placed);
+	if (grouping->plan.stage == STAGE_FINAL)
+		import_states(grouping, inputs[grouping->table.ncolumns], rows);
+	else
+		add_rows(grouping, inputs, rows);
+	MemoryContextSwitchTo(caller);
+	ResetExprContext(scratch);
+}
+
+/* `inputs` may be NULL for a set that has no keys. */
+static void
+choose_set(Grouping *grouping, int set, Vector **inputs)
+{
+	Vector **masked = grouping->masked;
+	ListCell *cell;
+
+	if (inputs != NULL)
+		memcpy(masked, inputs, list_length(grouping->inputs.expressions) * sizeof(Vector *));
+	masked[0] = grouping->set_number;
+	masked[0]->values[0] = Int32GetDatum(set);
+	vector_spread(masked[0], row_range(0, BATCH_ROWS));
+	foreach (cell, grouping->plan.group_clauses)
+		if (!list_member_int(list_nth(grouping->plan.sets, set),
+							 (int) lfirst_node(SortGroupClause, cell)->tleSortGroupRef))
+			masked[1 + foreach_current_index(cell)] =
+				grouping->null_keys[foreach_current_index(cell)];
+}
+
+void
+grouping_consume(Grouping *grouping, const Batch *batch)
+{
+	if (batch->rows.count == 0)
+		return;
+	if (grouping->plan.sets == NIL)
+		take_rows(grouping, batch->inputs, batch->rows);
+	for (int set = 0; set < list_length(grouping->plan.sets); set++)
+	{
+		CHECK_FOR_INTERRUPTS();
+		choose_set(grouping, set, batch->inputs);
+		take_rows(grouping, grouping->masked, batch->rows);
+	}
+}
+
+bool
+grouping_take_range(void *state, const WholeRange *range)
+{
+	Grouping *grouping = state;
+	MemoryContext caller =
+		MemoryContextSwitchTo(grouping->aggregators.scratch->ecxt_per_tuple_memory);
+	bool all = true;
+	ListCell *cell;
+
+	foreach (cell, grouping->aggregators.items)
+	{
+		Aggregator *aggregator = lfirst(cell);
+
+		aggregator->has_rows = range != NULL && aggregator->guard == NO_GUARD &&
+							   aggregator->methods->add_range != NULL &&
+							   aggregator->methods->add_range(
+								   aggregator, state_in(aggregator, grouping->groups[0]), range);
+		all &= aggregator->has_rows;
+	}
+	MemoryContextSwitchTo(caller);
+	ResetExprContext(grouping->aggregators.scratch);
+	return all;
+}
+
+void
+grouping_start_input(Grouping *grouping)
+{
+	uint16 placed[1];
+
+	if (!grouping->aggregators.grouped)
+	{
+		find_groups(grouping, NULL, row_range(0, 1), placed);
+		for (int row = 1; row < BATCH_ROWS; row++)
+			grouping->groups[row] = grouping->groups[0];
+	}
+	for (int set = 0; set < list_length(grouping->plan.sets); set++)
+		if (list_nth(grouping->plan.sets, set) == NIL)
+		{
+			choose_set(grouping, set, NULL);
+			find_groups(grouping, grouping->masked, row_range(0, 1), placed);
+		}
+}
+
+void
+grouping_clear_round(Grouping *grouping)
+{
+	ReScanExprContext(grouping->aggregators.state_context);
+	MemoryContextReset(grouping->aggregators.list_context);
+	group_table_clear(&grouping->table);
+	grouping->started_groups = 0;
+	grouping->rows_in_round = 0;
+}
+
+bool
+grouping_replay(Grouping *grouping)
+{
+	const Batch *batch;
+
+	while (grouping->overflow != NULL && !grouping->table.is_full &&
+		   group_table_bytes(&grouping->table) < Min(SMALL_ROUND_BYTES, group_table_limit() / 4) &&
+		   overflow_next_partition(grouping->overflow))
+		while ((batch = overflow_next_batch(grouping->overflow)) != NULL)
+			take_rows(grouping, batch->inputs, batch->rows);
+	return grouping->table.ngroups > 0;
+}
+
+static void
+export_states(Grouping *grouping, char *group, TupleTableSlot *slot)
+{
+	int first = list_length(grouping->plan.columns);
+	StringInfoData message;
+	ListCell *cell;
+
+	pq_begintypsend(&message);
+	foreach (cell, grouping->aggregators.items)
+		((Aggregator *) lfirst(cell))
+			->methods->export(lfirst(cell), state_in(lfirst(cell), group), &message);
+	for (int i = first; i < slot->tts_tupleDescriptor->natts; i++)
+		slot->tts_isnull[i] = i > first;
+	slot->tts_values[first] = PointerGetDatum(pq_endtypsend(&message));
+}
+
+/* A bit for each argument, set if it is not among the keys of the group's set. */
+static Datum
+grouping_mask(const GroupingFunc *function, List *set)
+{
+	int32 mask = 0;
+	ListCell *cell;
+
+	foreach (cell, function->refs)
+		mask = mask << 1 | !list_member_int(set, lfirst_int(cell));
+	return Int32GetDatum(mask);
+}
+
+void
+grouping_fill_slot(Grouping *grouping, char *group, TupleTableSlot *slot)
+{
+	const ScanPlan *plan = &grouping->plan;
+	const StoredKey *stored = (const StoredKey *) group;
+	int output = list_length(plan->columns) + list_length(plan->aggrefs);
+	ListCell *cell;
+
+	for (int i = 0; i < list_length(plan->columns); i++)
+	{
+		slot->tts_values[i] = stored_value(&stored[grouping->first_column + i]);
+		slot->tts_isnull[i] = stored[grouping->first_column + i].isnull;
+	}
+	if (plan->stage == STAGE_PARTIAL)
+	{
+		export_states(grouping, group, slot);
+		return;
+	}
+	foreach (cell, grouping->aggregators.items)
+		((Aggregator *) lfirst(cell))
+			->methods->finish(lfirst(cell), state_in(lfirst(cell), group), slot);
+	foreach (cell, plan->grouping_functions)
+	{
+		slot->tts_values[output] =
+			plan->sets != NIL
+				? grouping_mask(lfirst(cell), list_nth(plan->sets, DatumGetInt32(stored[0].value)))
+				: Int32GetDatum(0);
+		slot->tts_isnull[output++] = false;
+	}
+	ResetExprContext(grouping->aggregators.scratch);
+}
+
+void
+grouping_stop(Grouping *grouping)
+{
+	ListCell *cell;
+
+	grouping_clear_round(grouping);
+	foreach (cell, grouping->aggregators.items)
+		if (((Aggregator *) lfirst(cell))->methods->stop != NULL)
+			((Aggregator *) lfirst(cell))->methods->stop(lfirst(cell));
+	MemoryContextReset(grouping->aggregators.scan_context);
+	grouping->overflow = NULL;
+}

@@ -1,0 +1,56 @@
+/*
+ * grouping.h
+ *	  From batches to groups, and from groups to scan tuples.
+ */
+#ifndef CPSELECT_GROUPING_H
+#define CPSELECT_GROUPING_H
+
+#include "agg/functions/aggregator.h"
+#include "agg/group_table.h"
+#include "agg/overflow.h"
+#include "agg/agg_plan.h"
+
+/* It works in rounds, each on as many groups as fit. */
+typedef struct Grouping
+{
+	ScanPlan plan;
+	Aggregators aggregators;
+	Inputs inputs; /* what it wants of each row */
+	GroupTable table;
+	Overflow *overflow;
+
+	/* With grouping sets the first input is the set's number, and keys outside the set are NULL. */
+	int first_column;
+	Vector *set_number;
+	Vector **masked; /* the inputs for one set */
+	Vector **null_keys;
+
+	uint32 started_groups;
+	uint64 rows_in_round;
+	char *groups[BATCH_ROWS];
+	uint64 hashes[BATCH_ROWS];
+} Grouping;
+
+extern Grouping *grouping_create(ScanPlan plan, PlanState *node);
+
+/* Makes the groups that there are even if no row comes. */
+extern void grouping_start_input(Grouping *grouping);
+
+extern void grouping_consume(Grouping *grouping, const Batch *batch);
+
+/* A RangeTaker, for a grouping with no keys and no sets. */
+extern bool grouping_take_range(void *state, const WholeRange *range);
+
+/* Drops the groups of this round. */
+extern void grouping_clear_round(Grouping *grouping);
+
+/* Fills a round with rows that were put aside, and returns false if there are none. */
+extern bool grouping_replay(Grouping *grouping);
+
+/* It allocates in the current context. */
+extern void grouping_fill_slot(Grouping *grouping, char *group, TupleTableSlot *slot);
+
+/* Drops everything, before a rescan or the end. */
+extern void grouping_stop(Grouping *grouping);
+
+#endif

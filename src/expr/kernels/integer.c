@@ -1,0 +1,81 @@
+/*
+ * integer.c
+ *	  Kernels for integers of any width, and for what compares as they do.
+ */
+#include "postgres.h"
+
+#include "common/int.h"
+
+#include "expr/kernels/kernel.h"
+#include "select/vectorized.h"
+
+static pg_attribute_always_inline Datum
+compare_words(int64 a, int64 b, int64 variant)
+{
+	return (a < b ? variant : a == b ? variant >> 1 : variant >> 2) & 1;
+}
+
+/* A row that is not asked for gets what it had, or what no one reads. */
+VECTORIZED void
+compare_integers(Work *work)
+{
+	const int64 *a = (const int64 *) work->operands.args[0].values;
+	const int64 *b = (const int64 *) work->operands.args[1].values;
+	Datum *restrict result = work->operands.result.values;
+	int64 variant = work->operands.variant;
+	Rows rows = work->rows;
+	int first;
+	int end;
+
+	if (rows_fill_their_span(rows, &first, &end))
+		for (int row = first; row < end; row++)
+			result[row] = compare_words(a[row], b[row], variant);
+	else
+		foreach_row (row, rows)
+			result[row] = variant >> (ORDER_OF(a[row], b[row]) + 1) & 1;
+}
+
+/* Labels with even OIDs are in the order of those. */
+ROW_KERNEL(compare_enums)
+{
+	Oid a = DatumGetObjectId(in->args[0].values[row]);
+	Oid b = DatumGetObjectId(in->args[1].values[row]);
+
+	return set_outcome(in, row, ORDER_OF(a, b)) && ((a | b) & 1) == 0;
+}
+
+ROW_KERNEL(integer_arithmetic)
+{
+	int64 a = integer_arg(in, 0, row);
+	int64 b = integer_arg(in, 1, row);
+	int64 result;
+
+	switch (in->variant)
+	{
+		case ADD:
+			return !pg_add_s64_overflow(a, b, &result) && set_integer(in, row, result);
+		case SUBTRACT:
+			return !pg_sub_s64_overflow(a, b, &result) && set_integer(in, row, result);
+		case MULTIPLY:
+			return !pg_mul_s64_overflow(a, b, &result) && set_integer(in, row, result);
+		default:
+			return b != 0 && b != -1 && set_integer(in, row, in->variant == DIVIDE ? a / b : a % b);
+	}
+}
+
+ROW_KERNEL(integer_sign)
+{
+	int64 a = integer_arg(in, 0, row);
+
+	return a != PG_INT64_MIN && set_integer(in, row, in->variant == NEGATE || a < 0 ? -a : a);
+}
+
+ROW_KERNEL(convert_integer)
+{
+	return set_integer(in, row, integer_arg(in, 0, row));
+}
+
+ROW_KERNEL(integer_to_boolean)
+{
+	return set_integer(in, row, integer_arg(in, 0, row) != 0);
+}

@@ -1,0 +1,74 @@
+/*
+ * vector_expr.h
+ *	  A node of a compiled expression.
+ *
+ * A term computes its value for some of the live rows: just those for which the
+ * executor would evaluate it.  So a guard protects what it guards, and an error is
+ * raised only where PostgreSQL would raise one.
+ */
+#ifndef CPSELECT_VECTOR_EXPR_H
+#define CPSELECT_VECTOR_EXPR_H
+
+#include "nodes/execnodes.h"
+
+#include "expr/call.h"
+#include "expr/feed.h"
+
+/* What the terms of one evaluator share. */
+typedef struct Evaluation
+{
+	Workspace workspace;
+	Feed *feed;
+	ExprContext *context;
+	Rows live;	  /* those that have passed the conditions so far */
+	uint64 epoch; /* another for each set of rows that the feed has started */
+
+	List *terms;
+	List *row_by_row; /* the expressions that have no kernel */
+} Evaluation;
+
+typedef struct Term Term;
+
+struct Term
+{
+	void (*compute)(Term *term, Evaluation *evaluation, Rows rows);
+	Expr *expression;
+	Vector *vector;
+	int nargs;
+	Term **args;
+	Call *call;	  /* if it has one */
+	void *detail; /* whatever else `compute` needs */
+
+	bool is_constant;
+	bool varies_by_scan; /* it has a parameter, or a function that is only stable */
+	bool is_known;		 /* a constant that has been evaluated */
+
+	uint64 epoch;
+	bool covers_live;
+	bool *done; /* for a term that several use: the rows computed in this epoch */
+};
+
+/* Returns the term's vector, which then has a value for these live rows. */
+extern Vector *evaluate(Term *term, Evaluation *evaluation, Rows rows);
+
+/* The ways to compute a leaf or a call.  logic.h and array_expr.h have the others. */
+extern void compute_constant(Term *term, Evaluation *evaluation, Rows rows);
+extern void compute_column(Term *term, Evaluation *evaluation, Rows rows);
+extern void compute_call(Term *term, Evaluation *evaluation, Rows rows);
+extern void compute_by_executor(Term *term, Evaluation *evaluation, Rows rows);
+
+/* For compute_constant */
+typedef struct Constant
+{
+	ExprState *state;
+	MemoryContext context;
+} Constant;
+
+/* For compute_by_executor.  The slot has a column for each of the term's arguments. */
+typedef struct Subtree
+{
+	ExprState *state;
+	TupleTableSlot *slot;
+} Subtree;
+
+#endif

@@ -1,0 +1,32 @@
+/*
+ * forms.h
+ *	  Telling which aggregates the plan nodes can compute.
+ */
+#ifndef CPSELECT_FORMS_H
+#define CPSELECT_FORMS_H
+
+#include "nodes/primnodes.h"
+
+#include "stats/percentile_call.h"
+
+/* A call of one of our percentile aggregates, or of core's. */
+typedef struct Percentile
+{
+	QuestionKind kind;
+	bool is_array;
+	Expr *argument;
+	Oid sort_operator; /* InvalidOid for the default */
+	Oid collation;
+	Oid type;
+} Percentile;
+
+extern bool is_builtin_percentile(Oid aggregate);
+extern bool recognize_percentile(const Aggref *aggref, Percentile *percentile);
+
+/* What the aggregate takes from a row: NULL where FILTER rejects it. */
+extern Expr *aggregate_input(const Aggref *aggref);
+
+/* InvalidOid unless the extension is in this database, and has the function. */
+extern Oid extension_function(const char *name, int nargs, const Oid *types);
+
+#endif

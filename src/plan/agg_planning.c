@@ -1,0 +1,137 @@
+/*
+ * agg_planning.c
+ *	  Making the scan node's plan from its path.
+ */
+#include "postgres.h"
+
+#include "catalog/pg_type_d.h"
+#include "nodes/makefuncs.h"
+#include "nodes/nodeFuncs.h"
+#include "optimizer/tlist.h"
+
+#include "agg/agg_node.h"
+#include "agg/agg_plan.h"
+#include "host/compat_plan.h"
+#include "host/trees.h"
+#include "plan/agg_planning.h"
+
+static Node *
+refer_to_child(Node *node, List *child_targets)
+{
+	TargetEntry *entry =
+		node != NULL && !IsA(node, Const) ? tlist_member((Expr *) node, child_targets) : NULL;
+
+	if (entry != NULL)
+		return (Node *) makeVarFromTargetEntry(OUTER_VAR, entry);
+	if (node != NULL && (IsA(node, Var) || IsA(node, PlaceHolderVar)))
+		elog(ERROR, "variable not found in the child of a cpselect node");
+	return expression_tree_mutator(node, refer_to_child, child_targets);
+}
+
+/* The planner's last step does not look into custom_private, so its work is done here. */
+static List *
+in_terms_of_child(List *expressions, const Plan *child)
+{
+	Node *result = refer_to_child((Node *) expressions, child->targetlist);
+
+	fix_opfuncids(result);
+	return (List *) result;
+}
+
+List *
+partial_aggrefs(List *aggrefs)
+{
+	List *partial = copyObject(aggrefs);
+	ListCell *cell;
+
+	foreach (cell, partial)
+	{
+		lfirst_node(Aggref, cell)->aggsplit = AGGSPLIT_INITIAL_SERIAL;
+		lfirst_node(Aggref, cell)->aggtype = BYTEAOID;
+		lfirst_node(Aggref, cell)->aggcollid = InvalidOid;
+	}
+	return partial;
+}
+
+/* EXPLAIN follows such a call's one argument down to the partial call, and shows that. */
+static List *
+combining_aggrefs(List *aggrefs, const Plan *child)
+{
+	List *states = in_terms_of_child(partial_aggrefs(aggrefs), child);
+	List *combining = copyObject(aggrefs);
+	ListCell *cell;
+
+	foreach (cell, combining)
+	{
+		Aggref *aggref = lfirst(cell);
+
+		aggref->aggsplit = AGGSPLIT_FINAL_DESERIAL;
+		aggref->args = target_list_of(list_make1(list_nth(states, foreach_current_index(cell))));
+		aggref->aggdirectargs = aggref->aggorder = aggref->aggdistinct = NIL;
+		aggref->aggfilter = NULL;
+	}
+	return combining;
+}
+
+static ScanPlan
+translate_plan(PlannerInfo *root, ScanPlan query, const Plan *child)
+{
+	ScanPlan plan = query;
+	List *shown_aggrefs;
+
+	plan.columns = in_terms_of_child(before_grouping(root, query.columns), child);
+	plan.grouping_functions =
+		in_terms_of_child(before_grouping(root, query.grouping_functions), child);
+	if (plan.stage == STAGE_FINAL)
+	{
+		plan.aggrefs =
+			scan_plan_from_list(castNode(CustomScan, outerPlan(child))->custom_private).aggrefs;
+		shown_aggrefs = combining_aggrefs(query.aggrefs, child);
+	}
+	else
+	{
+		plan.aggrefs = in_terms_of_child(query.aggrefs, child);
+		shown_aggrefs = plan.stage == STAGE_PARTIAL ? partial_aggrefs(plan.aggrefs) : plan.aggrefs;
+	}
+	plan.shown =
+		list_concat(list_concat_copy(plan.columns, shown_aggrefs), plan.grouping_functions);
+	return plan;
+}
+
+static Plan *
+make_scan_plan(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *targets, List *clauses,
+			   List *children)
+{
+	ScanPlan query = scan_plan_from_list(linitial(path->custom_private));
+	List *aggrefs = query.stage == STAGE_PARTIAL ? partial_aggrefs(query.aggrefs) : query.aggrefs;
+	CustomScan *scan = makeNode(CustomScan);
+
+	outerPlan(scan) = linitial(children);
+	scan->scan.plan.targetlist = targets;
+	scan->scan.plan.qual = lsecond(path->custom_private);
+	scan->flags = path->flags;
+	scan->custom_exprs = params_in((Node *) list_make2(query.columns, query.aggrefs));
+	scan->custom_scan_tlist = target_list_of(
+		list_concat(list_concat_copy(query.columns, aggrefs), query.grouping_functions));
+	scan->custom_private = scan_plan_to_list(translate_plan(root, query, outerPlan(scan)));
+	scan->methods = &scan_plan_methods;
+	return &scan->scan.plan;
+}
+
+const CustomPathMethods scan_path_methods = {.CustomName = "cpselect",
+											 .PlanCustomPath = make_scan_plan};
+
+void
+show_through_outer_plan(PlannedStmt *statement)
+{
+	ListCell *cell;
+
+	foreach (cell, plan_nodes(statement))
+	{
+		CustomScan *scan = lfirst(cell);
+
+		if (IsA(scan, CustomScan) && scan->methods == &scan_plan_methods)
+			scan->custom_scan_tlist =
+				target_list_of(scan_plan_from_list(scan->custom_private).shown);
+	}
+}

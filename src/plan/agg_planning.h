@@ -1,0 +1,23 @@
+/*
+ * agg_planning.h
+ *	  Making the scan node's plan from its path.
+ */
+#ifndef CPSELECT_AGG_PLANNING_H
+#define CPSELECT_AGG_PLANNING_H
+
+#include "nodes/extensible.h"
+#include "nodes/pathnodes.h"
+
+/* A path's custom_private is a ScanPlan in terms of the query, as a list, and then HAVING. */
+extern const CustomPathMethods scan_path_methods;
+
+/* What a partial node says that it returns. */
+extern List *partial_aggrefs(List *aggrefs);
+
+/*
+ * The planner needs the scan tuple in terms of the query.  EXPLAIN needs it in terms of the
+ * outer plan, or it cannot look into a subquery.  So this changes a finished statement.
+ */
+extern void show_through_outer_plan(PlannedStmt *statement);
+
+#endif

@@ -1,0 +1,123 @@
+/*
+ * grouping_step.c
+ *	  Describing a query's grouping step, and telling whether our nodes can do it.
+ */
+#include "postgres.h"
+
+#include "nodes/nodeFuncs.h"
+#include "optimizer/clauses.h"
+#include "optimizer/cost.h"
+#include "optimizer/optimizer.h"
+#include "optimizer/tlist.h"
+
+#include "functions/forms.h"
+#include "functions/shard_round.h"
+#include "host/compat_plan.h"
+#include "host/trees.h"
+#include "plan/grouping_step.h"
+#include "plan/builtins.h"
+
+static bool
+take_aggref(Aggregation *aggregation, Aggref *aggref)
+{
+	bool builtin = is_builtin_percentile(aggref->aggfnoid);
+	Percentile percentile;
+
+	if (list_member(aggregation->aggrefs, aggref))
+		return true;
+	aggregation->aggrefs = lappend(aggregation->aggrefs, aggref);
+	if (contain_subplans((Node *) aggref))
+		return false;
+	if (!recognize_percentile(aggref, &percentile))
+		return is_scan_constant((Node *) aggref->aggdirectargs);
+	if (percentile.kind == ASK_ROUND && asks_for_description(aggref))
+		return false;
+	aggregation->npercentiles++;
+	aggregation->any_builtin |= builtin;
+	return is_scan_constant((Node *) percentile.argument) &&
+		   (!builtin || OidIsValid(builtin_replacement(aggref->aggfnoid)));
+}
+
+/* Collects what the outputs are made of.  As walkers do, it returns true to give up. */
+static bool
+is_beyond_us(Node *node, Aggregation *aggregation)
+{
+	if (node == NULL || list_member(aggregation->columns, node))
+		return false;
+	if (IsA(node, Aggref))
+		return !take_aggref(aggregation, (Aggref *) node);
+	if (IsA(node, GroupingFunc))
+	{
+		aggregation->grouping_functions = list_append_unique(aggregation->grouping_functions, node);
+		return contain_subplans(node);
+	}
+	if (IsA(node, Var) || IsA(node, PlaceHolderVar))
+	{
+		aggregation->columns = lappend(aggregation->columns, node);
+		return aggregation->sets != NIL;
+	}
+	return expression_tree_walker(node, is_beyond_us, aggregation);
+}
+
+/*
+ * The planner finds a key in our scan tuple by its looks.  It would take the first of two
+ * that look alike, though they differ if volatile or in different sets, and leave a
+ * constant in place, though a set may make it NULL.
+ */
+static bool
+has_ambiguous_key(const Aggregation *aggregation)
+{
+	List *seen = NIL;
+	ListCell *cell;
+
+	foreach (cell, aggregation->columns)
+	{
+		Node *key = lfirst(cell);
+
+		if (aggregation->sets != NIL
+				? pull_var_clause(key, PVC_RECURSE_PLACEHOLDERS) == NIL || list_member(seen, key)
+				: list_member(seen, key) && contain_volatile_functions(key))
+			return true;
+		seen = lappend(seen, key);
+	}
+	return false;
+}
+
+/* As the planner does, except with grouping sets.  It lets one clause guard a dearer one. */
+static List *
+order_by_cost(PlannerInfo *root, List *clauses)
+{
+	List *ordered = NIL;
+	Cost *costs = palloc(list_length(clauses) * sizeof(Cost));
+	ListCell *cell;
+
+	foreach (cell, clauses)
+	{
+		int position = list_length(ordered);
+		QualCost cost;
+
+		cost_qual_eval_node(&cost, lfirst(cell), root);
+		for (; position > 0 && costs[position - 1] > cost.per_tuple; position--)
+			costs[position] = costs[position - 1];
+		costs[position] = cost.per_tuple;
+		ordered = list_insert_nth(ordered, position, lfirst(cell));
+	}
+	return ordered;
+}
+
+bool
+describe_aggregation(Aggregation *aggregation, List *having)
+{
+	PlannerInfo *root = aggregation->root;
+
+	aggregation->group_clauses = root->parse->groupClause;
+	aggregation->sets = root->parse->groupingSets;
+	aggregation->columns =
+		get_sortgrouplist_exprs(aggregation->group_clauses, root->processed_tlist);
+	aggregation->having = aggregation->sets != NIL ? having : order_by_cost(root, having);
+	return grouping_is_hashable(aggregation->group_clauses) &&
+		   !asks_about_storage((Node *) list_make2(root->processed_tlist, having), NULL) &&
+		   !contain_subplans((Node *) aggregation->columns) && !has_ambiguous_key(aggregation) &&
+		   !is_beyond_us((Node *) aggregation->output->reltarget->exprs, aggregation) &&
+		   !is_beyond_us((Node *) having, aggregation) && aggregation->aggrefs != NIL;
+}

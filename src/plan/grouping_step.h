@@ -1,0 +1,31 @@
+/*
+ * grouping_step.h
+ *	  A query's grouping step, as our plan nodes see it.
+ */
+#ifndef CPSELECT_GROUPING_STEP_H
+#define CPSELECT_GROUPING_STEP_H
+
+#include "nodes/pathnodes.h"
+
+typedef struct Aggregation
+{
+	PlannerInfo *root;
+	RelOptInfo *input;
+	RelOptInfo *output;
+	List *having; /* in the order of evaluation */
+
+	/* The GROUP BY expressions, then any columns that depend on them through a primary key */
+	List *columns;
+	List *group_clauses; /* one for each of the first kind */
+	List *sets;			 /* as the planner has expanded them */
+	List *grouping_functions;
+
+	List *aggrefs;
+	int npercentiles;
+	bool any_builtin;
+} Aggregation;
+
+/* For one whose first three fields are set.  Returns false if our nodes cannot do this step. */
+extern bool describe_aggregation(Aggregation *aggregation, List *having);
+
+#endif

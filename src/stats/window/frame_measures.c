@@ -1,0 +1,85 @@
+/*
+ * frame_measures.c
+ *	  What the robust statistics need of a frame of float8 values, without reading them all.
+ */
+#include "postgres.h"
+
+#include <math.h>
+
+#include "stats/window/frame_measures.h"
+
+static double
+offset_at(const RankTree *tree, double center, uint64 rank)
+{
+	return key_to_double(rank_tree_get(tree, rank)) - center;
+}
+
+/* The greatest distance in a run of consecutive values, which is at one of its ends. */
+static Key
+reach_of_run(const RankTree *tree, double center, uint64 first, uint64 length)
+{
+	Key left = key_from_double(fabs(offset_at(tree, center, first)));
+	Key right = key_from_double(fabs(offset_at(tree, center, first + length - 1)));
+
+	return Max(left, right);
+}
+
+/*
+ * The k values nearest to the center are consecutive.  As a run of k moves up, its reach
+ * falls while its low end is the further one, and then grows.
+ */
+Key
+tree_distance(const RankTree *tree, double center, uint64 rank)
+{
+	uint64 first = 1;
+	uint64 last = tree->count - rank + 1;
+	Key reach;
+	Key reach_before;
+
+	while (first < last)
+	{
+		uint64 middle = first + (last - first) / 2;
+
+		if (-offset_at(tree, center, middle) > offset_at(tree, center, middle + rank - 1))
+			first = middle + 1;
+		else
+			last = middle;
+	}
+	reach = reach_of_run(tree, center, first, rank);
+	reach_before = first > 1 ? reach_of_run(tree, center, first - 1, rank) : reach;
+	return Min(reach, reach_before);
+}
+
+static uint64
+count_below(const RankTree *tree, Key key)
+{
+	uint64 below = 0;
+	uint64 most = tree->count;
+
+	while (below < most)
+	{
+		uint64 middle = most - (most - below) / 2;
+
+		if (rank_tree_get(tree, middle) < key)
+			below = middle;
+		else
+			most = middle - 1;
+	}
+	return below;
+}
+
+Extremes
+tree_extremes(const RankTree *tree, Key low, Key high)
+{
+	Extremes extremes = {rank_tree_get(tree, 1), rank_tree_get(tree, tree->count)};
+	uint64 below = extremes.least < low ? count_below(tree, low) : 0;
+	uint64 last = extremes.greatest > high ? count_below(tree, high + 1) : tree->count;
+
+	if (last > below)
+	{
+		extremes.within = last - below;
+		extremes.least_within = rank_tree_get(tree, below + 1);
+		extremes.greatest_within = rank_tree_get(tree, last);
+	}
+	return extremes;
+}
