@@ -24,40 +24,40 @@
  * the queue to the leader.  A group should have this many rows first, to be worth a tuple.
  */
 #define ROWS_PER_PARTIAL_GROUP 512
-#define MIN_ROWS_PER_PARTIAL_ROUND 3000
+#define MIN_ROWS_PER_PARTIAL_FILL 3000
 
-typedef struct ScanNode
+typedef struct AggNode
 {
 	CustomScanState base;
 	Grouping *grouping;
-	Supply *supply;
+	BatchInput *input;
 	Bitmapset *own_params; /* those that the keys and the aggregates use */
 
 	bool input_done;
 	uint32 next_group;
 	Run runs;
-} ScanNode;
+} AggNode;
 
 static void
-begin_scan(CustomScanState *state, EState *estate, int flags)
+begin_node(CustomScanState *state, EState *estate, int flags)
 {
-	ScanNode *node = (ScanNode *) state;
+	AggNode *node = (AggNode *) state;
 	CustomScan *scan = (CustomScan *) state->ss.ps.plan;
-	ScanPlan plan = scan_plan_from_list(scan->custom_private);
+	AggPlan plan = agg_plan_from_list(scan->custom_private);
 	int jit_flags = estate->es_jit_flags;
 
 	/* Loading the JIT compiler, for expressions that it will never run, takes long. */
-	if (plan.stage == STAGE_FINAL ? is_all_tapped(outerPlan(outerPlan(outerPlan(scan))))
-								  : is_all_tapped(outerPlan(scan)))
+	if (plan.stage == STAGE_FINAL ? is_all_borrowed(outerPlan(outerPlan(outerPlan(scan))))
+								  : is_all_borrowed(outerPlan(scan)))
 		estate->es_jit_flags = 0;
 	outerPlanState(node) = ExecInitNode(
 		outerPlan(scan), estate, flags & ~(EXEC_FLAG_REWIND | EXEC_FLAG_BACKWARD | EXEC_FLAG_MARK));
 	estate->es_jit_flags = jit_flags;
 
 	node->grouping = grouping_create(plan, &state->ss.ps);
-	node->supply = supply_create(&state->ss.ps, outerPlanState(node), node->grouping->inputs);
-	supply_use_indexes(
-		node->supply, plan.indexes,
+	node->input = batch_input_create(&state->ss.ps, outerPlanState(node), node->grouping->inputs);
+	batch_input_use_indexes(
+		node->input, plan.indexes,
 		(RangeTaker){node->grouping->aggregators.grouped ? NULL : grouping_take_range,
 					 node->grouping});
 	node->own_params = exec_params_in((Node *) list_make2(plan.columns, plan.aggrefs));
@@ -68,26 +68,26 @@ is_time_to_send(const Grouping *grouping)
 {
 	return grouping->plan.stage == STAGE_PARTIAL &&
 		   (grouping->table.is_full ||
-			grouping->rows_in_round >=
-				Max(MIN_ROWS_PER_PARTIAL_ROUND,
+			grouping->rows_in_fill >=
+				Max(MIN_ROWS_PER_PARTIAL_FILL,
 					Min((uint64) ROWS_PER_PARTIAL_GROUP * grouping->table.ngroups,
 						selection_bytes() / sizeof(int64))));
 }
 
 static void
-read_input(ScanNode *node)
+read_input(AggNode *node)
 {
 	const Batch *batch = NULL;
 
 	grouping_start_input(node->grouping);
-	while (!is_time_to_send(node->grouping) && (batch = supply_next(node->supply)) != NULL)
+	while (!is_time_to_send(node->grouping) && (batch = batch_input_next(node->input)) != NULL)
 		grouping_consume(node->grouping, batch);
 	node->input_done = batch == NULL;
 }
 
 /* Returns NULL after the last. */
 static char *
-next_group(ScanNode *node)
+next_group(AggNode *node)
 {
 	Grouping *grouping = node->grouping;
 
@@ -97,7 +97,7 @@ next_group(ScanNode *node)
 		if (node->input_done && grouping->overflow == NULL)
 			return NULL;
 		node->next_group = 0;
-		grouping_clear_round(grouping);
+		grouping_clear_fill(grouping);
 		if (grouping_replay(grouping))
 			InstrCountFiltered2(node, 1);
 		else if (node->input_done)
@@ -111,7 +111,7 @@ next_group(ScanNode *node)
 static TupleTableSlot *
 next_row(CustomScanState *state)
 {
-	ScanNode *node = (ScanNode *) state;
+	AggNode *node = (AggNode *) state;
 	ExprContext *context = state->ss.ps.ps_ExprContext;
 	TupleTableSlot *row = NULL;
 	char *group;
@@ -135,7 +135,7 @@ next_row(CustomScanState *state)
 static void
 rescan(CustomScanState *state)
 {
-	ScanNode *node = (ScanNode *) state;
+	AggNode *node = (AggNode *) state;
 	Grouping *grouping = node->grouping;
 	PlanState *child = outerPlanState(node);
 
@@ -144,7 +144,7 @@ rescan(CustomScanState *state)
 		grouping->plan.stage != STAGE_PARTIAL && child->chgParam == NULL &&
 		!bms_overlap(state->ss.ps.chgParam, node->own_params))
 		return;
-	supply_stop(node->supply);
+	batch_input_stop(node->input);
 	grouping_stop(grouping);
 	node->input_done = false;
 	if (child->chgParam == NULL)
@@ -152,11 +152,11 @@ rescan(CustomScanState *state)
 }
 
 static void
-end_scan(CustomScanState *state)
+end_node(CustomScanState *state)
 {
-	ScanNode *node = (ScanNode *) state;
+	AggNode *node = (AggNode *) state;
 
-	supply_end(node->supply);
+	batch_input_end(node->input);
 	grouping_stop(node->grouping);
 	ExecEndNode(outerPlanState(node));
 }
@@ -164,28 +164,28 @@ end_scan(CustomScanState *state)
 static void
 explain(CustomScanState *state, List *ancestors, ExplainState *output)
 {
-	ScanNode *node = (ScanNode *) state;
+	AggNode *node = (AggNode *) state;
 
-	explain_scan(&state->ss.ps, &node->grouping->plan, node->supply, &node->runs, ancestors,
-				 output);
+	explain_agg_node(&state->ss.ps, &node->grouping->plan, node->input, &node->runs, ancestors,
+					 output);
 }
 
-static const CustomExecMethods scan_exec_methods = {
+static const CustomExecMethods agg_exec_methods = {
 	.CustomName = "cpselect",
-	.BeginCustomScan = begin_scan,
+	.BeginCustomScan = begin_node,
 	.ExecCustomScan = next_row,
-	.EndCustomScan = end_scan,
+	.EndCustomScan = end_node,
 	.ReScanCustomScan = rescan,
 	.ExplainCustomScan = explain,
 };
 
 static Node *
-create_scan_state(CustomScan *plan)
+create_node_state(CustomScan *plan)
 {
-	ScanNode *node = (ScanNode *) newNode(sizeof(ScanNode), T_CustomScanState);
+	AggNode *node = (AggNode *) newNode(sizeof(AggNode), T_CustomScanState);
 
-	node->base.methods = &scan_exec_methods;
+	node->base.methods = &agg_exec_methods;
 	return (Node *) node;
 }
 
-const CustomScanMethods scan_plan_methods = {"cpselect", create_scan_state};
+const CustomScanMethods agg_plan_methods = {"cpselect", create_node_state};

@@ -7,6 +7,6 @@
 
 #include "nodes/extensible.h"
 
-extern const CustomScanMethods scan_plan_methods;
+extern const CustomScanMethods agg_plan_methods;
 
 #endif

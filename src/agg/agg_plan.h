@@ -11,17 +11,17 @@
 
 #include "nodes/plannodes.h"
 
-typedef enum ScanStage
+typedef enum AggStage
 {
 	STAGE_WHOLE,
 	STAGE_PARTIAL,
 	STAGE_FINAL
-} ScanStage;
+} AggStage;
 
 /* Its expressions refer to the output of the outer plan. */
-typedef struct ScanPlan
+typedef struct AggPlan
 {
-	ScanStage stage;
+	AggStage stage;
 
 	/* The GROUP BY expressions, then any columns that depend on them through a primary key */
 	List *columns;
@@ -39,22 +39,22 @@ typedef struct ScanPlan
 
 	/* The OIDs of the column indexes that the sequential scans below it read */
 	List *indexes;
-} ScanPlan;
+} AggPlan;
 
 static inline List *
-scan_plan_to_list(ScanPlan plan)
+agg_plan_to_list(AggPlan plan)
 {
 	return list_concat(
 		list_make4(makeInteger(plan.stage), plan.columns, plan.group_clauses, plan.sets),
 		list_make4(plan.grouping_functions, plan.aggrefs, plan.shown, plan.indexes));
 }
 
-static inline ScanPlan
-scan_plan_from_list(List *items)
+static inline AggPlan
+agg_plan_from_list(List *items)
 {
-	return (ScanPlan){intVal(linitial(items)), lsecond(items),	   lthird(items),
-					  lfourth(items),		   list_nth(items, 4), list_nth(items, 5),
-					  list_nth(items, 6),	   list_nth(items, 7)};
+	return (AggPlan){intVal(linitial(items)), lsecond(items),	  lthird(items),
+					 lfourth(items),		  list_nth(items, 4), list_nth(items, 5),
+					 list_nth(items, 6),	  list_nth(items, 7)};
 }
 
 #endif

@@ -1,8 +1,8 @@
 /*
  * explain.c
- *	  What EXPLAIN says of the scan node.
+ *	  What EXPLAIN says of the aggregation node.
  *
- * Pages and rounds are counted in the node's Instrumentation, in two fields that a custom
+ * Pages and fills are counted in the node's Instrumentation, in two fields that a custom
  * scan has no other use for.  PostgreSQL adds those up over workers and rescans.
  */
 #include "postgres.h"
@@ -29,7 +29,7 @@ deparse_all(List *expressions, List *context, const ExplainState *explain)
 }
 
 static void
-explain_keys(const ScanPlan *plan, List *context, ExplainState *explain)
+explain_keys(const AggPlan *plan, List *context, ExplainState *explain)
 {
 	List *keys = list_truncate(list_copy(plan->columns), list_length(plan->group_clauses));
 
@@ -54,14 +54,14 @@ row_by_row(List *expressions)
 }
 
 static void
-explain_indexes(PlanState *node, const Supply *supply, ExplainState *explain)
+explain_indexes(PlanState *node, const BatchInput *input, ExplainState *explain)
 {
 	List *names = NIL;
 	double from_index = 0;
 	double skipped = 0;
 	ListCell *cell;
 
-	foreach (cell, supply_indexes(supply))
+	foreach (cell, batch_input_indexes(input))
 	{
 		const char *name = RelationGetRelationName((Relation) lfirst(cell));
 
@@ -72,7 +72,7 @@ explain_indexes(PlanState *node, const Supply *supply, ExplainState *explain)
 	ExplainPropertyList("Column Index", names, explain);
 	if (!explain->analyze)
 		return;
-	foreach (cell, supply_tapped_scans(supply))
+	foreach (cell, batch_input_borrowed_scans(input))
 		if (IsA(lfirst(cell), SeqScanState))
 		{
 			from_index += ((PlanState *) lfirst(cell))->instrument->ntuples2;
@@ -84,10 +84,10 @@ explain_indexes(PlanState *node, const Supply *supply, ExplainState *explain)
 }
 
 static void
-explain_input(PlanState *node, const Supply *supply, List *context, ExplainState *explain)
+explain_input(PlanState *node, const BatchInput *input, List *context, ExplainState *explain)
 {
-	List *slow = row_by_row(supply_expressions(supply));
-	List *scans = supply_tapped_scans(supply);
+	List *slow = row_by_row(batch_input_expressions(input));
+	List *scans = batch_input_borrowed_scans(input);
 	bool any_pages = false;
 	ListCell *cell;
 
@@ -96,8 +96,8 @@ explain_input(PlanState *node, const Supply *supply, List *context, ExplainState
 	ExplainPropertyText("Input", any_pages ? "pages" : "rows", explain);
 	if (slow != NIL)
 		ExplainPropertyList("Row by Row", deparse_all(slow, context, explain), explain);
-	if (supply_indexes(supply) != NIL)
-		explain_indexes(node, supply, explain);
+	if (batch_input_indexes(input) != NIL)
+		explain_indexes(node, input, explain);
 	else if (explain->analyze && any_pages)
 		ExplainPropertyFloat("Pages", NULL, node->instrument->ntuples2, 0, explain);
 }
@@ -122,8 +122,8 @@ explain_runs(const Run *runs, ExplainState *explain)
 }
 
 void
-explain_scan(PlanState *node, const ScanPlan *plan, const Supply *supply, const Run *runs,
-			 List *ancestors, ExplainState *explain)
+explain_agg_node(PlanState *node, const AggPlan *plan, const BatchInput *input, const Run *runs,
+				 List *ancestors, ExplainState *explain)
 {
 	static const char *const stages[] = {"Whole", "Partial", "Final"};
 	List *context = set_deparse_context_plan(explain->deparse_cxt, node->plan, ancestors);
@@ -132,7 +132,7 @@ explain_scan(PlanState *node, const ScanPlan *plan, const Supply *supply, const 
 		ExplainPropertyText("Stage", stages[plan->stage], explain);
 	explain_keys(plan, context, explain);
 	if (plan->stage != STAGE_FINAL)
-		explain_input(node, supply, context, explain);
+		explain_input(node, input, context, explain);
 	if (!explain->analyze)
 		return;
 

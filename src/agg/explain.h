@@ -1,6 +1,6 @@
 /*
  * explain.h
- *	  What EXPLAIN says of the scan node.
+ *	  What EXPLAIN says of the aggregation node.
  */
 #ifndef CPSELECT_EXPLAIN_H
 #define CPSELECT_EXPLAIN_H
@@ -10,7 +10,7 @@
 #include "host/compat.h"
 #include "scan/batch_input.h"
 
-extern void explain_scan(PlanState *node, const ScanPlan *plan, const Supply *supply,
-						 const Run *runs, List *ancestors, ExplainState *explain);
+extern void explain_agg_node(PlanState *node, const AggPlan *plan, const BatchInput *input,
+							 const Run *runs, List *ancestors, ExplainState *explain);
 
 #endif

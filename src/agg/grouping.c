@@ -19,8 +19,8 @@
 #include "agg/grouping.h"
 #include "store/store.h"
 
-/* A round that has had no more than this goes on to the next partition, and stays in the cache. */
-#define SMALL_ROUND_BYTES ((Size) 1 << 20)
+/* A fill that has had no more than this goes on to the next partition, and stays in the cache. */
+#define SMALL_FILL_BYTES ((Size) 1 << 20)
 
 static MemoryContext
 create_list_context(const char *name)
@@ -72,10 +72,10 @@ unguarded(List *expressions)
 }
 
 Grouping *
-grouping_create(ScanPlan plan, PlanState *node)
+grouping_create(AggPlan plan, PlanState *node)
 {
 	Grouping *grouping = palloc0(sizeof(Grouping));
-	Aggregators *aggregators = &grouping->aggregators;
+	AggregatorSet *aggregators = &grouping->aggregators;
 	List *columns = list_copy(plan.columns);
 	List *clauses = plan.group_clauses;
 	ListCell *cell;
@@ -83,7 +83,7 @@ grouping_create(ScanPlan plan, PlanState *node)
 	grouping->plan = plan;
 	if (plan.sets != NIL)
 		clauses = prepare_sets(grouping, &columns);
-	*aggregators = (Aggregators){
+	*aggregators = (AggregatorSet){
 		.inputs = unguarded(columns),
 		.nkeys = list_length(columns),
 		.node = node,
@@ -120,7 +120,7 @@ static void
 start_new_groups(Grouping *grouping)
 {
 	GroupTable *table = &grouping->table;
-	const Aggregators *aggregators = &grouping->aggregators;
+	const AggregatorSet *aggregators = &grouping->aggregators;
 	ListCell *cell;
 
 	if (grouping->started_groups == table->ngroups)
@@ -191,8 +191,8 @@ import_states(Grouping *grouping, const Vector *messages, Rows rows)
 static void
 add_rows(Grouping *grouping, Vector **inputs, Rows rows)
 {
-	Intake intake = {inputs, rows, grouping->groups,
-					 grouping->aggregators.grouped ? NULL : grouping->groups[0]};
+	AggInput input = {inputs, rows, grouping->groups,
+					  grouping->aggregators.grouped ? NULL : grouping->groups[0]};
 	uint16 buffer[BATCH_ROWS];
 	int guard = NO_GUARD;
 	ListCell *cell;
@@ -202,12 +202,12 @@ add_rows(Grouping *grouping, Vector **inputs, Rows rows)
 		Aggregator *aggregator = lfirst(cell);
 
 		if (aggregator->guard != guard)
-			intake.rows = aggregator->guard == NO_GUARD
-							  ? rows
-							  : rows_true(inputs[aggregator->guard], rows, buffer);
+			input.rows = aggregator->guard == NO_GUARD
+							 ? rows
+							 : rows_true(inputs[aggregator->guard], rows, buffer);
 		guard = aggregator->guard;
-		if (intake.rows.count > 0 && !aggregator->has_rows)
-			aggregator->methods->add(aggregator, &intake);
+		if (input.rows.count > 0 && !aggregator->has_rows)
+			aggregator->methods->add(aggregator, &input);
 	}
 }
 
@@ -218,7 +218,7 @@ take_rows(Grouping *grouping, Vector **inputs, Rows rows)
 	MemoryContext caller = MemoryContextSwitchTo(scratch->ecxt_per_tuple_memory);
 	uint16 placed[BATCH_ROWS];
 
-	grouping->rows_in_round += rows.count;
+	grouping->rows_in_fill += rows.count;
 	if (grouping->aggregators.grouped)
 		rows = find_groups(grouping, inputs, rows, placed);
 	if (grouping->plan.stage == STAGE_FINAL)
@@ -307,13 +307,13 @@ grouping_start_input(Grouping *grouping)
 }
 
 void
-grouping_clear_round(Grouping *grouping)
+grouping_clear_fill(Grouping *grouping)
 {
 	ReScanExprContext(grouping->aggregators.state_context);
 	MemoryContextReset(grouping->aggregators.list_context);
 	group_table_clear(&grouping->table);
 	grouping->started_groups = 0;
-	grouping->rows_in_round = 0;
+	grouping->rows_in_fill = 0;
 }
 
 bool
@@ -322,7 +322,7 @@ grouping_replay(Grouping *grouping)
 	const Batch *batch;
 
 	while (grouping->overflow != NULL && !grouping->table.is_full &&
-		   group_table_bytes(&grouping->table) < Min(SMALL_ROUND_BYTES, group_table_limit() / 4) &&
+		   group_table_bytes(&grouping->table) < Min(SMALL_FILL_BYTES, group_table_limit() / 4) &&
 		   overflow_next_partition(grouping->overflow))
 		while ((batch = overflow_next_batch(grouping->overflow)) != NULL)
 			take_rows(grouping, batch->inputs, batch->rows);
@@ -360,7 +360,7 @@ grouping_mask(const GroupingFunc *function, List *set)
 void
 grouping_fill_slot(Grouping *grouping, char *group, TupleTableSlot *slot)
 {
-	const ScanPlan *plan = &grouping->plan;
+	const AggPlan *plan = &grouping->plan;
 	const StoredKey *stored = (const StoredKey *) group;
 	int output = list_length(plan->columns) + list_length(plan->aggrefs);
 	ListCell *cell;
@@ -394,7 +394,7 @@ grouping_stop(Grouping *grouping)
 {
 	ListCell *cell;
 
-	grouping_clear_round(grouping);
+	grouping_clear_fill(grouping);
 	foreach (cell, grouping->aggregators.items)
 		if (((Aggregator *) lfirst(cell))->methods->stop != NULL)
 			((Aggregator *) lfirst(cell))->methods->stop(lfirst(cell));

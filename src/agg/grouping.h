@@ -10,11 +10,11 @@
 #include "agg/overflow.h"
 #include "agg/agg_plan.h"
 
-/* It works in rounds, each on as many groups as fit. */
+/* Its table is filled again and again, each time with as many groups as fit. */
 typedef struct Grouping
 {
-	ScanPlan plan;
-	Aggregators aggregators;
+	AggPlan plan;
+	AggregatorSet aggregators;
 	Inputs inputs; /* what it wants of each row */
 	GroupTable table;
 	Overflow *overflow;
@@ -26,12 +26,12 @@ typedef struct Grouping
 	Vector **null_keys;
 
 	uint32 started_groups;
-	uint64 rows_in_round;
+	uint64 rows_in_fill;
 	char *groups[BATCH_ROWS];
 	uint64 hashes[BATCH_ROWS];
 } Grouping;
 
-extern Grouping *grouping_create(ScanPlan plan, PlanState *node);
+extern Grouping *grouping_create(AggPlan plan, PlanState *node);
 
 /* Makes the groups that there are even if no row comes. */
 extern void grouping_start_input(Grouping *grouping);
@@ -41,10 +41,10 @@ extern void grouping_consume(Grouping *grouping, const Batch *batch);
 /* A RangeTaker, for a grouping with no keys and no sets. */
 extern bool grouping_take_range(void *state, const WholeRange *range);
 
-/* Drops the groups of this round. */
-extern void grouping_clear_round(Grouping *grouping);
+/* Drops the groups of this fill. */
+extern void grouping_clear_fill(Grouping *grouping);
 
-/* Fills a round with rows that were put aside, and returns false if there are none. */
+/* Fills the table with rows that were put aside, and returns false if there are none. */
 extern bool grouping_replay(Grouping *grouping);
 
 /* It allocates in the current context. */

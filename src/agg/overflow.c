@@ -1,11 +1,11 @@
 /*
  * overflow.c
- *	  Rows whose groups found no room, put aside by hash for later rounds.
+ *	  Rows whose groups found no room, put aside by hash for later fills.
  *
  * The rows are records in blocks, which stay in memory while there is room and go to
  * one file after that.  They keep their order, on which a sum of floats depends.  Each
- * level divides by other bits of the hash, and each round takes at least one group for
- * good, so the rounds end.
+ * level divides by other bits of the hash, and each fill takes at least one group for
+ * good, so the fills end.
  */
 #include "postgres.h"
 

@@ -1,6 +1,6 @@
 /*
  * overflow.h
- *	  Rows whose groups found no room, put aside by hash for later rounds.
+ *	  Rows whose groups found no room, put aside by hash for later fills.
  */
 #ifndef CPSELECT_OVERFLOW_H
 #define CPSELECT_OVERFLOW_H

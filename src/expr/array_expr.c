@@ -25,7 +25,7 @@ typedef struct ArrayTest
 {
 	bool is_any;
 	bool is_set;
-	Vector *element; /* the second argument of the term's call */
+	Vector *element; /* the second argument of the expression's call */
 	Vector *outcome;
 
 	MemoryContext context;
@@ -159,7 +159,7 @@ look_up(const ArrayTest *test, const Vector *scalar, Vector *result, Rows rows,
 }
 
 static void
-try_each_element(Term *term, ArrayTest *test, Rows rows)
+try_each_element(VectorExpr *expr, ArrayTest *test, Rows rows)
 {
 	uint16 buffer[BATCH_ROWS];
 
@@ -170,26 +170,26 @@ try_each_element(Term *term, ArrayTest *test, Rows rows)
 		vector_set(test->element, 0, test->values[i], test->nulls[i], NULL);
 		vector_spread(test->element, rows);
 		vector_clear_nulls(test->outcome);
-		call_apply(term->call, rows);
-		term->vector->any_null |= test->outcome->any_null;
+		call_apply(expr->call, rows);
+		expr->vector->any_null |= test->outcome->any_null;
 		foreach_row (row, rows)
 		{
 			bool decided = !test->outcome->nulls[row] && test->outcome->values[row] == test->is_any;
 
-			term->vector->values[row] = decided == test->is_any;
-			term->vector->nulls[row] =
-				!decided && (term->vector->nulls[row] || test->outcome->nulls[row]);
+			expr->vector->values[row] = decided == test->is_any;
+			expr->vector->nulls[row] =
+				!decided && (expr->vector->nulls[row] || test->outcome->nulls[row]);
 		}
 		rows = rows_other_than(test->is_any, test->outcome, rows, buffer);
 	}
 }
 
 static void
-compute_array_test(Term *term, Evaluation *evaluation, Rows rows)
+compute_array_test(VectorExpr *expr, Evaluation *evaluation, Rows rows)
 {
-	ArrayTest *test = term->detail;
-	const Vector *scalar = evaluate(term->args[0], evaluation, rows);
-	const Vector *array = evaluate(term->args[1], evaluation, rows);
+	ArrayTest *test = expr->detail;
+	const Vector *scalar = evaluate(expr->args[0], evaluation, rows);
+	const Vector *array = evaluate(expr->args[1], evaluation, rows);
 	uint16 buffer[BATCH_ROWS];
 	Rows unknown = rows;
 
@@ -202,26 +202,26 @@ compute_array_test(Term *term, Evaluation *evaluation, Rows rows)
 	if (!array->nulls[0] && test->count == 0)
 	{
 		foreach_row (row, rows)
-			term->vector->values[row] = !test->is_any;
+			expr->vector->values[row] = !test->is_any;
 		return;
 	}
 	if (!array->nulls[0])
 	{
 		if (test->is_set)
-			look_up(test, scalar, term->vector, rows_not_null(scalar, rows, buffer),
+			look_up(test, scalar, expr->vector, rows_not_null(scalar, rows, buffer),
 					evaluation->workspace.scratch);
 		else
-			try_each_element(term, test, rows_not_null(scalar, rows, buffer));
+			try_each_element(expr, test, rows_not_null(scalar, rows, buffer));
 		unknown = rows_null(scalar, rows, buffer);
 	}
 	foreach_row (row, unknown)
-		vector_set_null(term->vector, row);
+		vector_set_null(expr->vector, row);
 }
 
 bool
-prepare_array_term(Term *term, Evaluation *evaluation, FmgrInfo *function)
+prepare_array_expr(VectorExpr *expr, Evaluation *evaluation, FmgrInfo *function)
 {
-	const ScalarArrayOpExpr *operation = (ScalarArrayOpExpr *) term->expression;
+	const ScalarArrayOpExpr *operation = (ScalarArrayOpExpr *) expr->expression;
 	const Kernel *kernel = find_kernel(operation->opfuncid, operation->inputcollid);
 	ArrayTest *test = palloc0(sizeof(ArrayTest));
 	Vector **args = palloc(2 * sizeof(Vector *));
@@ -232,7 +232,7 @@ prepare_array_term(Term *term, Evaluation *evaluation, FmgrInfo *function)
 				   kernel->variant == (test->is_any ? WHEN_EQUAL : WHEN_LESS | WHEN_GREATER);
 
 	/* The executor would hash a long list. */
-	if (!term->args[1]->is_constant || !function->fn_strict ||
+	if (!expr->args[1]->is_constant || !function->fn_strict ||
 		(!test->is_set && OidIsValid(operation->hashfuncid)))
 		return false;
 	test->element = vector_create(get_base_element_type(exprType(lsecond(operation->args))));
@@ -240,22 +240,22 @@ prepare_array_term(Term *term, Evaluation *evaluation, FmgrInfo *function)
 	test->outcome = vector_create(BOOLOID);
 	test->context =
 		AllocSetContextCreate(CurrentMemoryContext, "cpselect array", ALLOCSET_SMALL_SIZES);
-	args[0] = term->args[0]->vector;
+	args[0] = expr->args[0]->vector;
 	args[1] = test->element;
-	term->call = call_create(&(CallSpec){function, operation->opfuncid, operation->inputcollid, 2,
+	expr->call = call_create(&(CallSpec){function, operation->opfuncid, operation->inputcollid, 2,
 										 args, NULL, test->outcome},
 							 &evaluation->workspace);
-	term->detail = test;
-	term->compute = compute_array_test;
+	expr->detail = test;
+	expr->compute = compute_array_test;
 	return true;
 }
 
 void
-forget_array(Term *term)
+forget_array(VectorExpr *expr)
 {
-	ArrayTest *test = term->detail;
+	ArrayTest *test = expr->detail;
 
-	if (term->compute != compute_array_test)
+	if (expr->compute != compute_array_test)
 		return;
 	MemoryContextReset(test->context);
 	test->is_read = false;

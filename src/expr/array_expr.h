@@ -7,10 +7,10 @@
 
 #include "expr/vector_expr.h"
 
-/* The term has its two arguments.  Returns false if this is for the executor. */
-extern bool prepare_array_term(Term *term, Evaluation *evaluation, FmgrInfo *function);
+/* The expression has its two arguments.  Returns false if this is for the executor. */
+extern bool prepare_array_expr(VectorExpr *expr, Evaluation *evaluation, FmgrInfo *function);
 
 /* The array has another value from now on. */
-extern void forget_array(Term *term);
+extern void forget_array(VectorExpr *expr);
 
 #endif

@@ -12,7 +12,7 @@
 
 struct Call
 {
-	Work work;
+	KernelCall kernel_call;
 	CallSpec spec;
 	Workspace *workspace;
 	const Kernel *kernel;
@@ -26,20 +26,20 @@ struct Call
 };
 
 static void *
-get_state(Work *work, Size bytes, bool *is_new)
+get_state(KernelCall *kernel_call, Size bytes, bool *is_new)
 {
-	Call *call = (Call *) work;
+	Call *call = (Call *) kernel_call;
 
 	*is_new = call->state == NULL;
 	if (*is_new)
 		call->state = MemoryContextAllocZero(call->state_context, bytes);
-	return work->operands.state = call->state;
+	return kernel_call->operands.state = call->state;
 }
 
 static void
-call_for_row(Work *work, Size row)
+call_for_row(KernelCall *kernel_call, Size row)
 {
-	Call *call = (Call *) work;
+	Call *call = (Call *) kernel_call;
 	FunctionCallInfo info = call->info;
 	Datum value;
 
@@ -70,7 +70,7 @@ call_create(const CallSpec *spec, Workspace *workspace)
 	Call *call = palloc(sizeof(Call));
 
 	*call = (Call){
-		.work = {.nargs = spec->nargs, .get_state = get_state, .ask = call_for_row},
+		.kernel_call = {.nargs = spec->nargs, .get_state = get_state, .ask = call_for_row},
 		.spec = *spec,
 		.workspace = workspace,
 		.kernel = find_kernel(spec->kernel_key, spec->collation),
@@ -125,22 +125,22 @@ apply_strictness(Call *call, Rows rows, uint16 *buffer)
 static Rows
 run_kernel(Call *call, Rows rows, uint16 *unsure)
 {
-	Work *work = &call->work;
+	KernelCall *kernel_call = &call->kernel_call;
 
 	for (int i = 0; i < call->spec.nargs; i++)
-		work->operands.args[i] = *call->spec.args[i];
-	work->operands.result = *call->spec.result;
-	work->operands.variant = call->kernel->variant;
-	work->operands.arena = &call->workspace->arena;
-	work->operands.work = work;
-	work->rows = rows;
-	work->unsure = unsure;
-	work->nunsure = 0;
-	work->any_null = false;
-	call->kernel->run(work);
-	call->spec.result->any_null |= work->any_null;
+		kernel_call->operands.args[i] = *call->spec.args[i];
+	kernel_call->operands.result = *call->spec.result;
+	kernel_call->operands.variant = call->kernel->variant;
+	kernel_call->operands.arena = &call->workspace->arena;
+	kernel_call->operands.call = kernel_call;
+	kernel_call->rows = rows;
+	kernel_call->unsure = unsure;
+	kernel_call->nunsure = 0;
+	kernel_call->any_null = false;
+	call->kernel->run(kernel_call);
+	call->spec.result->any_null |= kernel_call->any_null;
 	call->workspace->exhausted |= call->workspace->arena.used > call->workspace->budget;
-	return (Rows){unsure, work->nunsure};
+	return (Rows){unsure, kernel_call->nunsure};
 }
 
 static void
@@ -160,7 +160,7 @@ call_for_rows(Call *call, Rows rows)
 		if (known != NULL)
 			vector_set(result, row, known->value, known->isnull, NULL);
 		else
-			call_for_row(&call->work, row);
+			call_for_row(&call->kernel_call, row);
 		if (call->workspace->exhausted)
 			return;
 	}

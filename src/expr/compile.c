@@ -1,6 +1,6 @@
 /*
  * compile.c
- *	  From expressions to terms.
+ *	  From the planner's expressions to VectorExprs.
  */
 #include "postgres.h"
 
@@ -23,31 +23,33 @@
 #include "host/trees.h"
 
 /*
- * A term takes a vector, and some kB of stack while it is computed.  An expression of more
- * nodes or levels than this is left whole to the executor, as all are once there are so many terms.
+ * An expression takes a vector, and some kB of stack while it is computed.  An expression of more
+ * nodes or levels than this is left whole to the executor, as all are once there are so many
+ * expressions.
  */
 #define MAX_LEVELS 64
 #define MAX_NODES 400
 #define MAX_TERMS 800
 
-static Term *compile_term(Evaluation *evaluation, Expr *expression, bool may_split);
+static VectorExpr *compile_node(Evaluation *evaluation, Expr *expression, bool may_split);
 
 static void
-compile_args(Evaluation *evaluation, Term *term, List *args)
+compile_args(Evaluation *evaluation, VectorExpr *expr, List *args)
 {
 	ListCell *cell;
 
-	term->nargs = list_length(args);
-	term->args = palloc(term->nargs * sizeof(Term *));
+	expr->nargs = list_length(args);
+	expr->args = palloc(expr->nargs * sizeof(VectorExpr *));
 	foreach (cell, args)
-		term->args[foreach_current_index(cell)] = compile_term(evaluation, lfirst(cell), true);
+		expr->args[foreach_current_index(cell)] = compile_node(evaluation, lfirst(cell), true);
 }
 
 static bool
-use(Evaluation *evaluation, Term *term, void (*compute)(Term *, Evaluation *, Rows), List *args)
+use(Evaluation *evaluation, VectorExpr *expr, void (*compute)(VectorExpr *, Evaluation *, Rows),
+	List *args)
 {
-	compile_args(evaluation, term, args);
-	term->compute = compute;
+	compile_args(evaluation, expr, args);
+	expr->compute = compute;
 	return true;
 }
 
@@ -72,30 +74,30 @@ wrap_function(PGFunction address, void *extra)
 	return function;
 }
 
-/* Gives a term whose arguments are compiled a call on them. */
+/* Gives an expression whose arguments are compiled a call on them. */
 static void
-attach_call(Evaluation *evaluation, Term *term, CallSpec spec)
+attach_call(Evaluation *evaluation, VectorExpr *expr, CallSpec spec)
 {
-	spec.nargs = term->nargs;
-	spec.args = palloc(term->nargs * sizeof(Vector *));
-	for (int i = 0; i < term->nargs; i++)
+	spec.nargs = expr->nargs;
+	spec.args = palloc(expr->nargs * sizeof(Vector *));
+	for (int i = 0; i < expr->nargs; i++)
 	{
-		spec.args[i] = term->args[i]->vector;
-		if (term->args[i]->is_constant)
+		spec.args[i] = expr->args[i]->vector;
+		if (expr->args[i]->is_constant)
 			spec.constant_args = bms_add_member(spec.constant_args, i);
 	}
-	term->call = call_create(&spec, &evaluation->workspace);
+	expr->call = call_create(&spec, &evaluation->workspace);
 }
 
 static bool
-use_call(Evaluation *evaluation, Term *term, FmgrInfo *function, Oid kernel_key, List *args)
+use_call(Evaluation *evaluation, VectorExpr *expr, FmgrInfo *function, Oid kernel_key, List *args)
 {
 	if (function == NULL)
 		return false;
-	use(evaluation, term, compute_call, args);
-	attach_call(evaluation, term,
-				(CallSpec){function, kernel_key, exprInputCollation((Node *) term->expression),
-						   .result = term->vector});
+	use(evaluation, expr, compute_call, args);
+	attach_call(evaluation, expr,
+				(CallSpec){function, kernel_key, exprInputCollation((Node *) expr->expression),
+						   .result = expr->vector});
 	return true;
 }
 
@@ -107,18 +109,18 @@ floor_of_quotient(PG_FUNCTION_ARGS)
 }
 
 static bool
-use_function(Evaluation *evaluation, Term *term, Oid oid, List *args)
+use_function(Evaluation *evaluation, VectorExpr *expr, Oid oid, List *args)
 {
 	OpExpr *quotient = oid == F_FLOOR_NUMERIC ? linitial(args) : NULL;
 
 	if (quotient != NULL && IsA(quotient, OpExpr) && quotient->opfuncid == F_NUMERIC_DIV)
-		return use_call(evaluation, term, wrap_function(floor_of_quotient, NULL), F_FLOOR_QUOTIENT,
+		return use_call(evaluation, expr, wrap_function(floor_of_quotient, NULL), F_FLOOR_QUOTIENT,
 						quotient->args);
 
 	/* The kernel for an input function takes text, which one that is called by name does not. */
 	if (args != NIL && exprType(linitial(args)) == CSTRINGOID)
 		return false;
-	return use_call(evaluation, term, look_up_function(oid, term->expression), oid, args);
+	return use_call(evaluation, expr, look_up_function(oid, expr->expression), oid, args);
 }
 
 static Datum
@@ -129,7 +131,7 @@ input_from_text(PG_FUNCTION_ARGS)
 }
 
 static bool
-use_text_input(Evaluation *evaluation, Term *term, CoerceViaIO *cast)
+use_text_input(Evaluation *evaluation, VectorExpr *expr, CoerceViaIO *cast)
 {
 	Oid source = exprType((Node *) cast->arg);
 	Oid input;
@@ -137,28 +139,28 @@ use_text_input(Evaluation *evaluation, Term *term, CoerceViaIO *cast)
 
 	getTypeInputInfo(cast->resulttype, &input, &parameter);
 	return (source == TEXTOID || source == VARCHAROID) && find_kernel(input, InvalidOid) != NULL &&
-		   use_call(evaluation, term, wrap_function(input_from_text, look_up_function(input, NULL)),
+		   use_call(evaluation, expr, wrap_function(input_from_text, look_up_function(input, NULL)),
 					input, list_make1(cast->arg));
 }
 
 static bool
-use_equality(Evaluation *evaluation, Term *term, OpExpr *operation)
+use_equality(Evaluation *evaluation, VectorExpr *expr, OpExpr *operation)
 {
-	FmgrInfo *function = look_up_function(operation->opfuncid, term->expression);
+	FmgrInfo *function = look_up_function(operation->opfuncid, expr->expression);
 
 	if (function == NULL)
 		return false;
-	use(evaluation, term, IsA(operation, NullIfExpr) ? compute_nullif : compute_distinct,
+	use(evaluation, expr, IsA(operation, NullIfExpr) ? compute_nullif : compute_distinct,
 		operation->args);
-	term->detail = vector_create(BOOLOID);
+	expr->detail = vector_create(BOOLOID);
 	attach_call(
-		evaluation, term,
-		(CallSpec){function, operation->opfuncid, operation->inputcollid, .result = term->detail});
+		evaluation, expr,
+		(CallSpec){function, operation->opfuncid, operation->inputcollid, .result = expr->detail});
 	return true;
 }
 
 static bool
-use_extreme(Evaluation *evaluation, Term *term, MinMaxExpr *choice)
+use_extreme(Evaluation *evaluation, VectorExpr *expr, MinMaxExpr *choice)
 {
 	TypeCacheEntry *type =
 		lookup_type_cache(choice->minmaxtype, TYPECACHE_LT_OPR | TYPECACHE_GT_OPR);
@@ -170,12 +172,12 @@ use_extreme(Evaluation *evaluation, Term *term, MinMaxExpr *choice)
 		return false;
 	*contest = (Contest){vector_create(choice->minmaxtype), vector_create(BOOLOID)};
 	args[0] = contest->challenger;
-	args[1] = term->vector;
-	term->detail = contest;
-	term->call = call_create(&(CallSpec){look_up_function(beats, NULL), beats, choice->inputcollid,
+	args[1] = expr->vector;
+	expr->detail = contest;
+	expr->call = call_create(&(CallSpec){look_up_function(beats, NULL), beats, choice->inputcollid,
 										 2, args, NULL, contest->wins},
 							 &evaluation->workspace);
-	return use(evaluation, term, compute_extreme, choice->args);
+	return use(evaluation, expr, compute_extreme, choice->args);
 }
 
 /* The nodes that may have a placeholder of their own. */
@@ -198,9 +200,9 @@ fill_placeholder(Node *node, Expr *value)
 			   : expression_tree_mutator(node, fill_placeholder, value);
 }
 
-/* The x of CASE x WHEN goes into each condition, and as any term is computed once. */
+/* The x of CASE x WHEN goes into each condition, and as any expression is computed once. */
 static bool
-use_case(Evaluation *evaluation, Term *term, CaseExpr *choice)
+use_case(Evaluation *evaluation, VectorExpr *expr, CaseExpr *choice)
 {
 	List *args = NIL;
 	ListCell *cell;
@@ -217,57 +219,57 @@ use_case(Evaluation *evaluation, Term *term, CaseExpr *choice)
 														 : condition),
 					   when->result);
 	}
-	return use(evaluation, term, compute_case, lappend(args, choice->defresult));
+	return use(evaluation, expr, compute_case, lappend(args, choice->defresult));
 }
 
 static bool
-use_array(Evaluation *evaluation, Term *term, ScalarArrayOpExpr *operation)
+use_array(Evaluation *evaluation, VectorExpr *expr, ScalarArrayOpExpr *operation)
 {
-	FmgrInfo *function = look_up_function(operation->opfuncid, term->expression);
+	FmgrInfo *function = look_up_function(operation->opfuncid, expr->expression);
 
 	if (function == NULL || contain_var_clause(lsecond(operation->args)))
 		return false;
-	compile_args(evaluation, term, operation->args);
-	return prepare_array_term(term, evaluation, function);
+	compile_args(evaluation, expr, operation->args);
+	return prepare_array_expr(expr, evaluation, function);
 }
 
 /* Returns false if the expression is for the executor. */
 static bool
-compile_operation(Evaluation *evaluation, Term *term)
+compile_operation(Evaluation *evaluation, VectorExpr *expr)
 {
-	void *node = term->expression;
+	void *node = expr->expression;
 
 	switch (nodeTag(node))
 	{
 		case T_FuncExpr:
-			return use_function(evaluation, term, ((FuncExpr *) node)->funcid,
+			return use_function(evaluation, expr, ((FuncExpr *) node)->funcid,
 								((FuncExpr *) node)->args);
 		case T_OpExpr:
-			return use_function(evaluation, term, ((OpExpr *) node)->opfuncid,
+			return use_function(evaluation, expr, ((OpExpr *) node)->opfuncid,
 								((OpExpr *) node)->args);
 		case T_CoerceViaIO:
-			return use_text_input(evaluation, term, node);
+			return use_text_input(evaluation, expr, node);
 		case T_NullIfExpr:
 		case T_DistinctExpr:
-			return use_equality(evaluation, term, node);
+			return use_equality(evaluation, expr, node);
 		case T_ScalarArrayOpExpr:
-			return use_array(evaluation, term, node);
+			return use_array(evaluation, expr, node);
 		case T_BoolExpr:
-			return use(evaluation, term,
+			return use(evaluation, expr,
 					   ((BoolExpr *) node)->boolop == NOT_EXPR ? compute_not : compute_and_or,
 					   ((BoolExpr *) node)->args);
 		case T_NullTest:
 			return !((NullTest *) node)->argisrow &&
-				   use(evaluation, term, compute_null_test, list_make1(((NullTest *) node)->arg));
+				   use(evaluation, expr, compute_null_test, list_make1(((NullTest *) node)->arg));
 		case T_BooleanTest:
-			return use(evaluation, term, compute_boolean_test,
+			return use(evaluation, expr, compute_boolean_test,
 					   list_make1(((BooleanTest *) node)->arg));
 		case T_CoalesceExpr:
-			return use(evaluation, term, compute_coalesce, ((CoalesceExpr *) node)->args);
+			return use(evaluation, expr, compute_coalesce, ((CoalesceExpr *) node)->args);
 		case T_MinMaxExpr:
-			return use_extreme(evaluation, term, node);
+			return use_extreme(evaluation, expr, node);
 		case T_CaseExpr:
-			return use_case(evaluation, term, node);
+			return use_case(evaluation, expr, node);
 		default:
 			return false;
 	}
@@ -283,29 +285,29 @@ refer_to_slot(Node *node, List **columns)
 }
 
 static void
-use_executor(Evaluation *evaluation, Term *term)
+use_executor(Evaluation *evaluation, VectorExpr *expr)
 {
 	Subtree *subtree = palloc(sizeof(Subtree));
 	List *columns = NIL;
 
 	subtree->state =
-		ExecInitExpr((Expr *) refer_to_slot((Node *) term->expression, &columns), NULL);
+		ExecInitExpr((Expr *) refer_to_slot((Node *) expr->expression, &columns), NULL);
 	subtree->slot = MakeSingleTupleTableSlot(ExecTypeFromExprList(columns), &TTSOpsVirtual);
-	term->detail = subtree;
-	use(evaluation, term, compute_by_executor, columns);
+	expr->detail = subtree;
+	use(evaluation, expr, compute_by_executor, columns);
 }
 
 static void
-use_constant(Term *term)
+use_constant(VectorExpr *expr)
 {
 	Constant *constant = palloc(sizeof(Constant));
 
-	constant->state = ExecInitExpr(term->expression, NULL);
+	constant->state = ExecInitExpr(expr->expression, NULL);
 	constant->context =
 		AllocSetContextCreate(CurrentMemoryContext, "cpselect constant", ALLOCSET_SMALL_SIZES);
-	term->detail = constant;
-	term->is_constant = true;
-	term->compute = compute_constant;
+	expr->detail = constant;
+	expr->is_constant = true;
+	expr->compute = compute_constant;
 }
 
 /* Where a relabeling hides that a value is a numeric, it needs another vector. */
@@ -319,46 +321,46 @@ strip_relabeling(Expr *expression)
 	return expression;
 }
 
-static Term *
-compile_term(Evaluation *evaluation, Expr *expression, bool may_split)
+static VectorExpr *
+compile_node(Evaluation *evaluation, Expr *expression, bool may_split)
 {
 	Oid type;
-	Term *term;
+	VectorExpr *expr;
 	ListCell *cell;
 
 	check_stack_depth();
 	CHECK_FOR_INTERRUPTS();
 	expression = strip_relabeling(expression);
 	type = exprType((Node *) expression);
-	foreach (cell, evaluation->terms)
+	foreach (cell, evaluation->exprs)
 	{
-		term = lfirst(cell);
-		if (!equal(term->expression, expression))
+		expr = lfirst(cell);
+		if (!equal(expr->expression, expression))
 			continue;
-		if (term->done == NULL && term->nargs > 0)
-			term->done = palloc(BATCH_ROWS);
-		return term;
+		if (expr->done == NULL && expr->nargs > 0)
+			expr->done = palloc(BATCH_ROWS);
+		return expr;
 	}
 
-	term = palloc0(sizeof(Term));
-	term->expression = expression;
-	term->varies_by_scan =
+	expr = palloc0(sizeof(VectorExpr));
+	expr->expression = expression;
+	expr->varies_by_scan =
 		params_in((Node *) expression) != NIL || contain_mutable_functions((Node *) expression);
-	term->vector =
+	expr->vector =
 		IsA(expression, Var)
 			? evaluation->feed->want(evaluation->feed, ((Var *) expression)->varattno, type)
 			: vector_create(type);
 	if (IsA(expression, Var))
-		term->compute = compute_column;
+		expr->compute = compute_column;
 	else if (!contain_var_clause((Node *) expression))
-		use_constant(term);
-	else if (!may_split || !compile_operation(evaluation, term))
-		use_executor(evaluation, term);
-	if (term->compute == compute_by_executor ||
-		(term->call != NULL && !call_has_kernel(term->call)))
+		use_constant(expr);
+	else if (!may_split || !compile_operation(evaluation, expr))
+		use_executor(evaluation, expr);
+	if (expr->compute == compute_by_executor ||
+		(expr->call != NULL && !call_has_kernel(expr->call)))
 		evaluation->row_by_row = lappend(evaluation->row_by_row, expression);
-	evaluation->terms = lappend(evaluation->terms, term);
-	return term;
+	evaluation->exprs = lappend(evaluation->exprs, expr);
+	return expr;
 }
 
 typedef struct Allowance
@@ -378,13 +380,13 @@ exceeds(Node *node, Allowance *left)
 	return false;
 }
 
-Term *
+VectorExpr *
 compile_expression(Evaluation *evaluation, Expr *expression)
 {
 	Allowance allowance = {MAX_NODES, MAX_LEVELS};
 
-	return compile_term(evaluation, expression,
-						list_length(evaluation->terms) < MAX_TERMS &&
+	return compile_node(evaluation, expression,
+						list_length(evaluation->exprs) < MAX_TERMS &&
 							!exceeds((Node *) expression, &allowance));
 }
 
@@ -409,16 +411,16 @@ all_are_true(List *conditions)
 List *
 compile_filter(Evaluation *evaluation, List *conditions)
 {
-	List *terms = NIL;
+	List *exprs = NIL;
 	ListCell *cell;
 
 	foreach (cell, conditions)
 	{
-		if (list_length(evaluation->terms) >= MAX_TERMS)
-			return lappend(terms, compile_expression(
+		if (list_length(evaluation->exprs) >= MAX_TERMS)
+			return lappend(exprs, compile_expression(
 									  evaluation, all_are_true(list_copy_tail(
 													  conditions, foreach_current_index(cell)))));
-		terms = lappend(terms, compile_expression(evaluation, lfirst(cell)));
+		exprs = lappend(exprs, compile_expression(evaluation, lfirst(cell)));
 	}
-	return terms;
+	return exprs;
 }

@@ -1,6 +1,6 @@
 /*
  * compile.h
- *	  From expressions to terms.
+ *	  From the planner's expressions to VectorExprs.
  */
 #ifndef CPSELECT_COMPILE_H
 #define CPSELECT_COMPILE_H
@@ -11,9 +11,9 @@
  * The expression's Vars are the feed's columns.  It must have no volatile function and no
  * subplan, and the privilege to call its functions must have been checked.
  */
-extern Term *compile_expression(Evaluation *evaluation, Expr *expression);
+extern VectorExpr *compile_expression(Evaluation *evaluation, Expr *expression);
 
-/* Terms that are all true for just the rows that pass. */
+/* Expressions that are all true for just the rows that pass. */
 extern List *compile_filter(Evaluation *evaluation, List *conditions);
 
 #endif

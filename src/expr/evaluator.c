@@ -40,14 +40,14 @@ batch_budget(void)
 }
 
 static List *
-compile_terms(Evaluation *evaluation, List *expressions)
+compile_all(Evaluation *evaluation, List *expressions)
 {
-	List *terms = NIL;
+	List *exprs = NIL;
 	ListCell *cell;
 
 	foreach (cell, expressions)
-		terms = lappend(terms, compile_expression(evaluation, lfirst(cell)));
-	return terms;
+		exprs = lappend(exprs, compile_expression(evaluation, lfirst(cell)));
+	return exprs;
 }
 
 Evaluator *
@@ -62,12 +62,13 @@ evaluator_create(Feed *feed, List *conditions, Inputs inputs, ExprContext *conte
 	evaluation->workspace.scratch = context->ecxt_per_tuple_memory;
 	arena_init(&evaluation->workspace.arena);
 	evaluator->conditions = compile_filter(evaluation, conditions);
-	evaluator->inputs = compile_terms(evaluation, inputs.expressions);
+	evaluator->inputs = compile_all(evaluation, inputs.expressions);
 	evaluator->guards = inputs.guards;
 	evaluator->slice = BATCH_ROWS;
 	evaluator->batch.inputs = palloc(list_length(evaluator->inputs) * sizeof(Vector *));
 	foreach (cell, evaluator->inputs)
-		evaluator->batch.inputs[foreach_current_index(cell)] = ((Term *) lfirst(cell))->vector;
+		evaluator->batch.inputs[foreach_current_index(cell)] =
+			((VectorExpr *) lfirst(cell))->vector;
 	return evaluator;
 }
 
@@ -76,7 +77,7 @@ evaluate_slice(Evaluator *evaluator, Rows rows)
 {
 	Evaluation *evaluation = &evaluator->evaluation;
 	uint16 buffer[BATCH_ROWS];
-	ListCell *term;
+	ListCell *expr;
 	ListCell *guard;
 
 	evaluation->epoch++;
@@ -87,12 +88,12 @@ evaluate_slice(Evaluator *evaluator, Rows rows)
 	if (evaluation->feed->start != NULL)
 		evaluation->feed->start(evaluation->feed, rows);
 
-	foreach (term, evaluator->conditions)
-		evaluation->live = rows_true(evaluate(lfirst(term), evaluation, evaluation->live),
+	foreach (expr, evaluator->conditions)
+		evaluation->live = rows_true(evaluate(lfirst(expr), evaluation, evaluation->live),
 									 evaluation->live, evaluator->live);
-	forboth (term, evaluator->inputs, guard, evaluator->guards)
+	forboth (expr, evaluator->inputs, guard, evaluator->guards)
 		evaluate(
-			lfirst(term), evaluation,
+			lfirst(expr), evaluation,
 			lfirst_int(guard) == NO_GUARD
 				? evaluation->live
 				: rows_true(evaluator->batch.inputs[lfirst_int(guard)], evaluation->live, buffer));
@@ -139,19 +140,19 @@ evaluator_rescan(Evaluator *evaluator)
 	ListCell *cell;
 
 	evaluator->fed = evaluator->taken = 0;
-	foreach (cell, evaluator->evaluation.terms)
+	foreach (cell, evaluator->evaluation.exprs)
 	{
-		Term *term = lfirst(cell);
+		VectorExpr *expr = lfirst(cell);
 
-		if (!term->varies_by_scan)
+		if (!expr->varies_by_scan)
 			continue;
-		term->is_known = false;
-		forget_array(term);
-		if (term->call != NULL && !call_has_kernel(term->call))
-			call_forget(term->call);
-		for (int i = 0; i < term->nargs && term->call != NULL; i++)
-			if (term->args[i]->is_constant && term->args[i]->varies_by_scan)
-				call_forget(term->call);
+		expr->is_known = false;
+		forget_array(expr);
+		if (expr->call != NULL && !call_has_kernel(expr->call))
+			call_forget(expr->call);
+		for (int i = 0; i < expr->nargs && expr->call != NULL; i++)
+			if (expr->args[i]->is_constant && expr->args[i]->varies_by_scan)
+				call_forget(expr->call);
 	}
 }
 
@@ -167,6 +168,6 @@ parts_without_kernel(List *expressions)
 	Feed feed = {.want = want_any};
 	Evaluation evaluation = {.feed = &feed};
 
-	compile_terms(&evaluation, expressions);
+	compile_all(&evaluation, expressions);
 	return evaluation.row_by_row;
 }

@@ -1,32 +1,32 @@
 /*
  * logic.h
- *	  Terms that choose among their arguments, by the rules of execExpr.c.
+ *	  Expressions that choose among their arguments, by the rules of execExpr.c.
  */
 #ifndef CPSELECT_LOGIC_H
 #define CPSELECT_LOGIC_H
 
 #include "expr/vector_expr.h"
 
-extern void compute_not(Term *term, Evaluation *evaluation, Rows rows);
-extern void compute_and_or(Term *term, Evaluation *evaluation, Rows rows);
-extern void compute_null_test(Term *term, Evaluation *evaluation, Rows rows);
-extern void compute_boolean_test(Term *term, Evaluation *evaluation, Rows rows);
-extern void compute_coalesce(Term *term, Evaluation *evaluation, Rows rows);
+extern void compute_not(VectorExpr *expr, Evaluation *evaluation, Rows rows);
+extern void compute_and_or(VectorExpr *expr, Evaluation *evaluation, Rows rows);
+extern void compute_null_test(VectorExpr *expr, Evaluation *evaluation, Rows rows);
+extern void compute_boolean_test(VectorExpr *expr, Evaluation *evaluation, Rows rows);
+extern void compute_coalesce(VectorExpr *expr, Evaluation *evaluation, Rows rows);
 
 /* The arguments are each condition and its result, and then the default. */
-extern void compute_case(Term *term, Evaluation *evaluation, Rows rows);
+extern void compute_case(VectorExpr *expr, Evaluation *evaluation, Rows rows);
 
 /* For these the call is the equality of the two arguments, and the detail its result. */
-extern void compute_nullif(Term *term, Evaluation *evaluation, Rows rows);
-extern void compute_distinct(Term *term, Evaluation *evaluation, Rows rows);
+extern void compute_nullif(VectorExpr *expr, Evaluation *evaluation, Rows rows);
+extern void compute_distinct(VectorExpr *expr, Evaluation *evaluation, Rows rows);
 
-/* GREATEST and LEAST.  The call tells whether the challenger beats the term's own value. */
+/* GREATEST and LEAST.  The call tells whether the challenger beats the expression's own value. */
 typedef struct Contest
 {
 	Vector *challenger;
 	Vector *wins;
 } Contest;
 
-extern void compute_extreme(Term *term, Evaluation *evaluation, Rows rows);
+extern void compute_extreme(VectorExpr *expr, Evaluation *evaluation, Rows rows);
 
 #endif

@@ -11,9 +11,9 @@
 #include "host/trees.h"
 
 static Rows
-rows_left_to_do(Term *term, Rows rows, uint16 *buffer)
+rows_left_to_do(VectorExpr *expr, Rows rows, uint16 *buffer)
 {
-	bool *done = term->done;
+	bool *done = expr->done;
 	int count = 0;
 
 	foreach_row (row, rows)
@@ -26,72 +26,72 @@ rows_left_to_do(Term *term, Rows rows, uint16 *buffer)
 }
 
 Vector *
-evaluate(Term *term, Evaluation *evaluation, Rows rows)
+evaluate(VectorExpr *expr, Evaluation *evaluation, Rows rows)
 {
 	uint16 buffer[BATCH_ROWS];
-	bool is_first = term->epoch != evaluation->epoch;
+	bool is_first = expr->epoch != evaluation->epoch;
 
-	if (term->is_known || rows.count == 0 || evaluation->workspace.exhausted ||
-		(!is_first && term->covers_live))
-		return term->vector;
+	if (expr->is_known || rows.count == 0 || evaluation->workspace.exhausted ||
+		(!is_first && expr->covers_live))
+		return expr->vector;
 	check_stack_depth();
-	term->epoch = evaluation->epoch;
-	term->covers_live = rows.count == evaluation->live.count;
-	if (is_first && term->compute != compute_column)
-		vector_clear_nulls(term->vector);
-	if (term->done != NULL && !(is_first && term->covers_live))
+	expr->epoch = evaluation->epoch;
+	expr->covers_live = rows.count == evaluation->live.count;
+	if (is_first && expr->compute != compute_column)
+		vector_clear_nulls(expr->vector);
+	if (expr->done != NULL && !(is_first && expr->covers_live))
 	{
 		if (is_first)
-			memset(term->done, false, BATCH_ROWS);
-		rows = rows_left_to_do(term, rows, buffer);
+			memset(expr->done, false, BATCH_ROWS);
+		rows = rows_left_to_do(expr, rows, buffer);
 	}
 	if (rows.count > 0)
-		term->compute(term, evaluation, rows);
-	return term->vector;
+		expr->compute(expr, evaluation, rows);
+	return expr->vector;
 }
 
 /* Not before a row needs it, since it may raise an error. */
 void
-compute_constant(Term *term, Evaluation *evaluation, Rows rows)
+compute_constant(VectorExpr *expr, Evaluation *evaluation, Rows rows)
 {
-	const Constant *constant = term->detail;
+	const Constant *constant = expr->detail;
 	MemoryContext caller = MemoryContextSwitchTo(constant->context);
 	NullableDatum value;
 
 	MemoryContextReset(constant->context);
 	value = evaluate_to_keep(constant->state, evaluation->context);
 	MemoryContextSwitchTo(caller);
-	vector_set(term->vector, 0, value.value, value.isnull, NULL);
-	vector_spread(term->vector, row_range(0, BATCH_ROWS));
-	term->vector->has_datums = true;
-	term->is_known = true;
+	vector_set(expr->vector, 0, value.value, value.isnull, NULL);
+	vector_spread(expr->vector, row_range(0, BATCH_ROWS));
+	expr->vector->has_datums = true;
+	expr->is_known = true;
 }
 
 void
-compute_column(Term *term, Evaluation *evaluation, Rows rows)
+compute_column(VectorExpr *expr, Evaluation *evaluation, Rows rows)
 {
 	if (evaluation->feed->load != NULL)
-		evaluation->feed->load(evaluation->feed, ((Var *) term->expression)->varattno,
+		evaluation->feed->load(evaluation->feed, ((Var *) expr->expression)->varattno,
 							   evaluation->live);
-	term->covers_live = true;
+	expr->covers_live = true;
 }
 
 void
-compute_call(Term *term, Evaluation *evaluation, Rows rows)
+compute_call(VectorExpr *expr, Evaluation *evaluation, Rows rows)
 {
-	for (int i = 0; i < term->nargs; i++)
-		evaluate(term->args[i], evaluation, rows);
-	call_apply(term->call, rows);
+	for (int i = 0; i < expr->nargs; i++)
+		evaluate(expr->args[i], evaluation, rows);
+	call_apply(expr->call, rows);
 }
 
 void
-compute_by_executor(Term *term, Evaluation *evaluation, Rows rows)
+compute_by_executor(VectorExpr *expr, Evaluation *evaluation, Rows rows)
 {
-	const Subtree *subtree = term->detail;
+	const Subtree *subtree = expr->detail;
 	TupleTableSlot *slot = subtree->slot;
 
-	for (int i = 0; i < term->nargs; i++)
-		evaluate(term->args[i], evaluation, rows);
+	for (int i = 0; i < expr->nargs; i++)
+		evaluate(expr->args[i], evaluation, rows);
 	evaluation->context->ecxt_outertuple = slot;
 	foreach_row (row, rows)
 	{
@@ -102,13 +102,13 @@ compute_by_executor(Term *term, Evaluation *evaluation, Rows rows)
 			return;
 		CHECK_FOR_INTERRUPTS();
 		ExecClearTuple(slot);
-		for (int i = 0; i < term->nargs; i++)
+		for (int i = 0; i < expr->nargs; i++)
 		{
-			slot->tts_isnull[i] = term->args[i]->vector->nulls[row];
-			slot->tts_values[i] = vector_get(term->args[i]->vector, row).value;
+			slot->tts_isnull[i] = expr->args[i]->vector->nulls[row];
+			slot->tts_values[i] = vector_get(expr->args[i]->vector, row).value;
 		}
 		ExecStoreVirtualTuple(slot);
 		value = ExecEvalExpr(subtree->state, evaluation->context, &isnull);
-		workspace_keep(&evaluation->workspace, term->vector, row, value, isnull);
+		workspace_keep(&evaluation->workspace, expr->vector, row, value, isnull);
 	}
 }

@@ -2,7 +2,7 @@
  * vector_expr.h
  *	  A node of a compiled expression.
  *
- * A term computes its value for some of the live rows: just those for which the
+ * An expression computes its value for some of the live rows: just those for which the
  * executor would evaluate it.  So a guard protects what it guards, and an error is
  * raised only where PostgreSQL would raise one.
  */
@@ -14,7 +14,7 @@
 #include "expr/call.h"
 #include "expr/feed.h"
 
-/* What the terms of one evaluator share. */
+/* What the expressions of one evaluator share. */
 typedef struct Evaluation
 {
 	Workspace workspace;
@@ -23,19 +23,19 @@ typedef struct Evaluation
 	Rows live;	  /* those that have passed the conditions so far */
 	uint64 epoch; /* another for each set of rows that the feed has started */
 
-	List *terms;
+	List *exprs;
 	List *row_by_row; /* the expressions that have no kernel */
 } Evaluation;
 
-typedef struct Term Term;
+typedef struct VectorExpr VectorExpr;
 
-struct Term
+struct VectorExpr
 {
-	void (*compute)(Term *term, Evaluation *evaluation, Rows rows);
+	void (*compute)(VectorExpr *expr, Evaluation *evaluation, Rows rows);
 	Expr *expression;
 	Vector *vector;
 	int nargs;
-	Term **args;
+	VectorExpr **args;
 	Call *call;	  /* if it has one */
 	void *detail; /* whatever else `compute` needs */
 
@@ -45,17 +45,17 @@ struct Term
 
 	uint64 epoch;
 	bool covers_live;
-	bool *done; /* for a term that several use: the rows computed in this epoch */
+	bool *done; /* for an expression that several use: the rows computed in this epoch */
 };
 
-/* Returns the term's vector, which then has a value for these live rows. */
-extern Vector *evaluate(Term *term, Evaluation *evaluation, Rows rows);
+/* Returns the expression's vector, which then has a value for these live rows. */
+extern Vector *evaluate(VectorExpr *expr, Evaluation *evaluation, Rows rows);
 
 /* The ways to compute a leaf or a call.  logic.h and array_expr.h have the others. */
-extern void compute_constant(Term *term, Evaluation *evaluation, Rows rows);
-extern void compute_column(Term *term, Evaluation *evaluation, Rows rows);
-extern void compute_call(Term *term, Evaluation *evaluation, Rows rows);
-extern void compute_by_executor(Term *term, Evaluation *evaluation, Rows rows);
+extern void compute_constant(VectorExpr *expr, Evaluation *evaluation, Rows rows);
+extern void compute_column(VectorExpr *expr, Evaluation *evaluation, Rows rows);
+extern void compute_call(VectorExpr *expr, Evaluation *evaluation, Rows rows);
+extern void compute_by_executor(VectorExpr *expr, Evaluation *evaluation, Rows rows);
 
 /* For compute_constant */
 typedef struct Constant
@@ -64,7 +64,7 @@ typedef struct Constant
 	MemoryContext context;
 } Constant;
 
-/* For compute_by_executor.  The slot has a column for each of the term's arguments. */
+/* For compute_by_executor.  The slot has a column for each of the expression's arguments. */
 typedef struct Subtree
 {
 	ExprState *state;

@@ -35,14 +35,14 @@ ranked_group(Accumulator *group, MemoryContext context)
 
 /* The argument is the given one, or if that is NULL, the one that came with the group's rows. */
 static Datum
-finish(FunctionCallInfo fcinfo, QuestionKind kind, bool is_array, const NullableDatum *argument)
+finish(FunctionCallInfo fcinfo, PercentileKind kind, bool is_array, const NullableDatum *argument)
 {
 	MemoryContext context = aggregate_context(fcinfo);
-	Question question = {kind, is_array, false, argument != NULL, {.isnull = true}};
+	PercentileCall call = {kind, is_array, false, argument != NULL, {.isnull = true}};
 	Ranked ranked = {0};
 	NullableDatum answer;
 
-	if (kind == ASK_ROUND && AggGetAggref(fcinfo) != NULL &&
+	if (kind == CALL_ROUND && AggGetAggref(fcinfo) != NULL &&
 		asks_for_description(AggGetAggref(fcinfo)))
 		return answer_description(AggGetAggref(fcinfo));
 	if (!PG_ARGISNULL(0)) // NOLINT(clang-analyzer-core.NullDereference): fcinfo is never NULL
@@ -50,17 +50,17 @@ finish(FunctionCallInfo fcinfo, QuestionKind kind, bool is_array, const Nullable
 		Accumulator *group = (Accumulator *) PG_GETARG_POINTER(0);
 
 		ranked = ranked_group(group, context);
-		question.descending = group->descending;
-		question.argument = (NullableDatum){group->argument, group->argument_isnull};
+		call.descending = group->descending;
+		call.argument = (NullableDatum){group->argument, group->argument_isnull};
 	}
 	if (argument != NULL)
-		question.argument = *argument;
-	if (kind == ASK_BOXPLOT)
-		question.result_type = get_fn_expr_rettype(fcinfo->flinfo);
-	if (kind == ASK_ROUND)
-		answer = answer_round(ranked.count > 0 ? ranked.holder : NULL, question.argument);
+		call.argument = *argument;
+	if (kind == CALL_BOXPLOT)
+		call.result_type = get_fn_expr_rettype(fcinfo->flinfo);
+	if (kind == CALL_ROUND)
+		answer = answer_round(ranked.count > 0 ? ranked.holder : NULL, call.argument);
 	else
-		answer_questions(&ranked, &question, 1, &answer);
+		answer_calls(&ranked, &call, 1, &answer);
 	fcinfo->isnull = answer.isnull;
 	return answer.value;
 }
@@ -76,21 +76,21 @@ finish(FunctionCallInfo fcinfo, QuestionKind kind, bool is_array, const Nullable
 
 #define ONE_HALF (&(NullableDatum){Float8GetDatum(0.5), false})
 
-FINAL_FUNCTION(cpselect_median_final, ASK_DISCRETE, false, ONE_HALF);
-FINAL_FUNCTION(cpselect_shard_round_final, ASK_ROUND, false, NULL);
-FINAL_FUNCTION(cpselect_kth_final, ASK_RANK, false, NULL);
-FINAL_FUNCTION(cpselect_quantile_disc_final, ASK_DISCRETE, false, NULL);
-FINAL_FUNCTION(cpselect_quantile_cont_final, ASK_CONTINUOUS, false, NULL);
-FINAL_FUNCTION(cpselect_quantiles_disc_final, ASK_DISCRETE, true, NULL);
-FINAL_FUNCTION(cpselect_quantiles_cont_final, ASK_CONTINUOUS, true, NULL);
-FINAL_FUNCTION(cpselect_percentile_disc_final, ASK_DISCRETE, false, &fcinfo->args[1]);
-FINAL_FUNCTION(cpselect_percentile_cont_final, ASK_CONTINUOUS, false, &fcinfo->args[1]);
-FINAL_FUNCTION(cpselect_percentiles_disc_final, ASK_DISCRETE, true, &fcinfo->args[1]);
-FINAL_FUNCTION(cpselect_percentiles_cont_final, ASK_CONTINUOUS, true, &fcinfo->args[1]);
-FINAL_FUNCTION(cpselect_median_cont_final, ASK_MIDPOINT, false, ONE_HALF);
-FINAL_FUNCTION(cpselect_weighted_median_final, ASK_WEIGHTED, false, ONE_HALF);
-FINAL_FUNCTION(cpselect_weighted_quantile_final, ASK_WEIGHTED, false, NULL);
-FINAL_FUNCTION(cpselect_weighted_quantiles_final, ASK_WEIGHTED, true, NULL);
-FINAL_FUNCTION(cpselect_mad_final, ASK_MAD, false, ONE_HALF);
-FINAL_FUNCTION(cpselect_trimmed_mean_final, ASK_TRIMMED_MEAN, false, NULL);
-FINAL_FUNCTION(cpselect_boxplot_final, ASK_BOXPLOT, false, ONE_HALF);
+FINAL_FUNCTION(cpselect_median_final, CALL_DISCRETE, false, ONE_HALF);
+FINAL_FUNCTION(cpselect_shard_round_final, CALL_ROUND, false, NULL);
+FINAL_FUNCTION(cpselect_kth_final, CALL_RANK, false, NULL);
+FINAL_FUNCTION(cpselect_quantile_disc_final, CALL_DISCRETE, false, NULL);
+FINAL_FUNCTION(cpselect_quantile_cont_final, CALL_CONTINUOUS, false, NULL);
+FINAL_FUNCTION(cpselect_quantiles_disc_final, CALL_DISCRETE, true, NULL);
+FINAL_FUNCTION(cpselect_quantiles_cont_final, CALL_CONTINUOUS, true, NULL);
+FINAL_FUNCTION(cpselect_percentile_disc_final, CALL_DISCRETE, false, &fcinfo->args[1]);
+FINAL_FUNCTION(cpselect_percentile_cont_final, CALL_CONTINUOUS, false, &fcinfo->args[1]);
+FINAL_FUNCTION(cpselect_percentiles_disc_final, CALL_DISCRETE, true, &fcinfo->args[1]);
+FINAL_FUNCTION(cpselect_percentiles_cont_final, CALL_CONTINUOUS, true, &fcinfo->args[1]);
+FINAL_FUNCTION(cpselect_median_cont_final, CALL_MIDPOINT, false, ONE_HALF);
+FINAL_FUNCTION(cpselect_weighted_median_final, CALL_WEIGHTED, false, ONE_HALF);
+FINAL_FUNCTION(cpselect_weighted_quantile_final, CALL_WEIGHTED, false, NULL);
+FINAL_FUNCTION(cpselect_weighted_quantiles_final, CALL_WEIGHTED, true, NULL);
+FINAL_FUNCTION(cpselect_mad_final, CALL_MAD, false, ONE_HALF);
+FINAL_FUNCTION(cpselect_trimmed_mean_final, CALL_TRIMMED_MEAN, false, NULL);
+FINAL_FUNCTION(cpselect_boxplot_final, CALL_BOXPLOT, false, ONE_HALF);

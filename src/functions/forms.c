@@ -30,36 +30,39 @@
 typedef struct Form
 {
 	const char *final_symbol;
-	QuestionKind kind;
+	PercentileKind kind;
 	bool is_array;
 	Oid builtins[2];
 } Form;
 
 static const Form forms[] = {
-	{"cpselect_median_final", ASK_DISCRETE, false},
-	{"cpselect_kth_final", ASK_RANK, false},
-	{"cpselect_shard_round_final", ASK_ROUND, false},
-	{"cpselect_quantile_disc_final", ASK_DISCRETE, false},
-	{"cpselect_quantile_cont_final", ASK_CONTINUOUS, false},
-	{"cpselect_quantiles_disc_final", ASK_DISCRETE, true},
-	{"cpselect_quantiles_cont_final", ASK_CONTINUOUS, true},
-	{"cpselect_percentile_disc_final", ASK_DISCRETE, false, {F_PERCENTILE_DISC_FLOAT8_ANYELEMENT}},
-	{"cpselect_percentiles_disc_final", ASK_DISCRETE, true, {F_PERCENTILE_DISC__FLOAT8_ANYELEMENT}},
+	{"cpselect_median_final", CALL_DISCRETE, false},
+	{"cpselect_kth_final", CALL_RANK, false},
+	{"cpselect_shard_round_final", CALL_ROUND, false},
+	{"cpselect_quantile_disc_final", CALL_DISCRETE, false},
+	{"cpselect_quantile_cont_final", CALL_CONTINUOUS, false},
+	{"cpselect_quantiles_disc_final", CALL_DISCRETE, true},
+	{"cpselect_quantiles_cont_final", CALL_CONTINUOUS, true},
+	{"cpselect_percentile_disc_final", CALL_DISCRETE, false, {F_PERCENTILE_DISC_FLOAT8_ANYELEMENT}},
+	{"cpselect_percentiles_disc_final",
+	 CALL_DISCRETE,
+	 true,
+	 {F_PERCENTILE_DISC__FLOAT8_ANYELEMENT}},
 	{"cpselect_percentile_cont_final",
-	 ASK_CONTINUOUS,
+	 CALL_CONTINUOUS,
 	 false,
 	 {F_PERCENTILE_CONT_FLOAT8_FLOAT8, F_PERCENTILE_CONT_FLOAT8_INTERVAL}},
 	{"cpselect_percentiles_cont_final",
-	 ASK_CONTINUOUS,
+	 CALL_CONTINUOUS,
 	 true,
 	 {F_PERCENTILE_CONT__FLOAT8_FLOAT8, F_PERCENTILE_CONT__FLOAT8_INTERVAL}},
-	{"cpselect_median_cont_final", ASK_MIDPOINT, false},
-	{"cpselect_weighted_median_final", ASK_WEIGHTED, false},
-	{"cpselect_weighted_quantile_final", ASK_WEIGHTED, false},
-	{"cpselect_weighted_quantiles_final", ASK_WEIGHTED, true},
-	{"cpselect_mad_final", ASK_MAD, false},
-	{"cpselect_trimmed_mean_final", ASK_TRIMMED_MEAN, false},
-	{"cpselect_boxplot_final", ASK_BOXPLOT, false},
+	{"cpselect_median_cont_final", CALL_MIDPOINT, false},
+	{"cpselect_weighted_median_final", CALL_WEIGHTED, false},
+	{"cpselect_weighted_quantile_final", CALL_WEIGHTED, false},
+	{"cpselect_weighted_quantiles_final", CALL_WEIGHTED, true},
+	{"cpselect_mad_final", CALL_MAD, false},
+	{"cpselect_trimmed_mean_final", CALL_TRIMMED_MEAN, false},
+	{"cpselect_boxplot_final", CALL_BOXPLOT, false},
 };
 
 static const Form *
@@ -121,7 +124,7 @@ recognize_percentile(const Aggref *aggref, Percentile *percentile)
 	}
 	if (aggref->aggorder != NIL || aggref->aggdistinct != NIL)
 		return false;
-	if (list_length(aggref->args) > (form->kind == ASK_WEIGHTED ? 2 : 1))
+	if (list_length(aggref->args) > (form->kind == CALL_WEIGHTED ? 2 : 1))
 		percentile->argument = llast_node(TargetEntry, aggref->args)->expr;
 	else
 		percentile->argument = (Expr *) makeConst(FLOAT8OID, -1, InvalidOid, sizeof(float8),

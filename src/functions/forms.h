@@ -12,7 +12,7 @@
 /* A call of one of our percentile aggregates, or of core's. */
 typedef struct Percentile
 {
-	QuestionKind kind;
+	PercentileKind kind;
 	bool is_array;
 	Expr *argument;
 	Oid sort_operator; /* InvalidOid for the default */

@@ -1,6 +1,6 @@
 /*
  * agg_path.c
- *	  Offering the scan node to the planner.
+ *	  Offering the aggregation node to the planner.
  */
 #include "postgres.h"
 
@@ -38,16 +38,16 @@ has_statistics(PlannerInfo *root, Expr *key)
 }
 
 static List *
-keys_of_set(const Aggregation *aggregation, List *set)
+keys_of_set(const GroupingStep *step, List *set)
 {
 	List *keys = NIL;
 	ListCell *cell;
 
-	foreach (cell, aggregation->group_clauses)
-		if (aggregation->sets == NIL ||
+	foreach (cell, step->group_clauses)
+		if (step->sets == NIL ||
 			list_member_int(set, (int) lfirst_node(SortGroupClause, cell)->tleSortGroupRef))
-			keys = lappend(keys, list_nth(aggregation->columns, foreach_current_index(cell)));
-	return before_grouping(aggregation->root, keys);
+			keys = lappend(keys, list_nth(step->columns, foreach_current_index(cell)));
+	return before_grouping(step->root, keys);
 }
 
 /*
@@ -56,22 +56,21 @@ keys_of_set(const Aggregation *aggregation, List *set)
  * first costs little; if not, it saves nearly everything.  *believed is its own estimate.
  */
 static double
-estimate_groups(const Aggregation *aggregation, double rows, double *believed)
+estimate_groups(const GroupingStep *step, double rows, double *believed)
 {
 	double total = 0;
 	ListCell *set;
 	ListCell *cell;
 
 	*believed = 0;
-	foreach (set, aggregation->sets != NIL ? aggregation->sets : list_make1(NIL))
+	foreach (set, step->sets != NIL ? step->sets : list_make1(NIL))
 	{
-		List *keys = keys_of_set(aggregation, lfirst(set));
-		double groups =
-			keys == NIL ? 1 : estimate_num_groups(aggregation->root, keys, rows, NULL, NULL);
+		List *keys = keys_of_set(step, lfirst(set));
+		double groups = keys == NIL ? 1 : estimate_num_groups(step->root, keys, rows, NULL, NULL);
 
 		*believed += groups;
 		foreach (cell, keys)
-			if (as_column(lfirst(cell)) == NULL && !has_statistics(aggregation->root, lfirst(cell)))
+			if (as_column(lfirst(cell)) == NULL && !has_statistics(step->root, lfirst(cell)))
 				groups = Min(groups, Max(rows / MIN_ROWS_PER_COMPUTED_KEY, DEFAULT_NUM_DISTINCT));
 		total += groups;
 	}
@@ -80,45 +79,43 @@ estimate_groups(const Aggregation *aggregation, double rows, double *believed)
 
 /* Of the keys and the arguments, with each that repeats counted once. */
 static QualCost
-cost_of_inputs(const Aggregation *aggregation)
+cost_of_inputs(const GroupingStep *step)
 {
-	List *inputs = list_copy(aggregation->columns);
+	List *inputs = list_copy(step->columns);
 	QualCost cost;
 	ListCell *cell;
 
-	foreach (cell, aggregation->aggrefs)
+	foreach (cell, step->aggrefs)
 		inputs = list_append_unique(list_append_unique(inputs, lfirst_node(Aggref, cell)->args),
 									lfirst_node(Aggref, cell)->aggfilter);
-	cost_qual_eval(&cost, inputs, aggregation->root);
+	cost_qual_eval(&cost, inputs, step->root);
 	return cost;
 }
 
 static void
-cost_scan_path(const Aggregation *aggregation, Path *path, InputPath input, ScanStage stage)
+cost_node_path(const GroupingStep *step, Path *path, InputPath input, AggStage stage)
 {
 	double believed;
 	double groups = estimate_groups(
-		aggregation, stage == STAGE_PARTIAL ? input.path->rows : Max(aggregation->input->rows, 1),
-		&believed);
-	int calls = list_length(aggregation->aggrefs);
+		step, stage == STAGE_PARTIAL ? input.path->rows : Max(step->input->rows, 1), &believed);
+	int calls = list_length(step->aggrefs);
 
 	/* Percentiles mostly share their values. */
-	int steps =
-		(list_length(aggregation->group_clauses) + calls - Max(aggregation->npercentiles - 1, 0)) *
-		Max(list_length(aggregation->sets), 1);
-	QualCost inputs = stage == STAGE_FINAL ? (QualCost){0} : cost_of_inputs(aggregation);
+	int steps = (list_length(step->group_clauses) + calls - Max(step->npercentiles - 1, 0)) *
+				Max(list_length(step->sets), 1);
+	QualCost inputs = stage == STAGE_FINAL ? (QualCost){0} : cost_of_inputs(step);
 	double factor = stage == STAGE_FINAL ? 1 : BATCH_COST_FACTOR * (1 - input.share_in_place);
 	QualCost having;
 
-	cost_qual_eval(&having, stage == STAGE_PARTIAL ? NIL : aggregation->having, aggregation->root);
+	cost_qual_eval(&having, stage == STAGE_PARTIAL ? NIL : step->having, step->root);
 	path->rows = stage == STAGE_PARTIAL
 					 ? groups
-					 : clamp_row_est(((Path *) linitial(aggregation->output->pathlist))->rows *
+					 : clamp_row_est(((Path *) linitial(step->output->pathlist))->rows *
 									 Min(groups / believed, 1));
 	path->startup_cost =
 		input.cost + inputs.startup + having.startup + path->pathtarget->cost.startup +
 		input.path->rows * factor * (inputs.per_tuple + steps * cpu_operator_cost) +
-		cost_of_custom_calls(aggregation, stage, input.path->rows, groups);
+		cost_of_custom_calls(step, stage, input.path->rows, groups);
 	path->total_cost = path->startup_cost +
 					   groups * (cpu_tuple_cost + having.per_tuple +
 								 calls * cpu_operator_cost * BATCH_COST_FACTOR) +
@@ -127,67 +124,64 @@ cost_scan_path(const Aggregation *aggregation, Path *path, InputPath input, Scan
 }
 
 static Path *
-create_scan_path(const Aggregation *aggregation, InputPath input, ScanStage stage)
+create_node_path(const GroupingStep *step, InputPath input, AggStage stage)
 {
-	ScanPlan plan = {stage,
-					 aggregation->columns,
-					 aggregation->group_clauses,
-					 aggregation->sets,
-					 stage == STAGE_PARTIAL ? NIL : aggregation->grouping_functions,
-					 aggregation->aggrefs,
-					 .indexes = input.indexes};
+	AggPlan plan = {stage,
+					step->columns,
+					step->group_clauses,
+					step->sets,
+					stage == STAGE_PARTIAL ? NIL : step->grouping_functions,
+					step->aggrefs,
+					.indexes = input.indexes};
 	CustomPath *custom = makeNode(CustomPath);
 	Path *path = &custom->path;
 
 	path->pathtype = T_CustomScan;
-	path->parent = aggregation->output;
-	path->pathtarget = aggregation->output->reltarget;
+	path->parent = step->output;
+	path->pathtarget = step->output->reltarget;
 	if (stage == STAGE_PARTIAL)
 	{
 		path->pathtarget = create_empty_pathtarget();
-		path->pathtarget->exprs =
-			list_concat_copy(aggregation->columns, partial_aggrefs(aggregation->aggrefs));
-		path->pathtarget->width = aggregation->output->reltarget->width;
+		path->pathtarget->exprs = list_concat_copy(step->columns, partial_aggrefs(step->aggrefs));
+		path->pathtarget->width = step->output->reltarget->width;
 	}
-	path->parallel_safe = aggregation->output->consider_parallel && input.path->parallel_safe;
+	path->parallel_safe = step->output->consider_parallel && input.path->parallel_safe;
 	path->parallel_workers = input.path->parallel_workers;
-	cost_scan_path(aggregation, path, input, stage);
+	cost_node_path(step, path, input, stage);
 
 	custom->flags = CUSTOMPATH_SUPPORT_PROJECTION;
 	custom->custom_paths = list_make1(input.path);
 	custom->custom_private =
-		list_make2(scan_plan_to_list(plan), stage == STAGE_PARTIAL ? NIL : aggregation->having);
-	custom->methods = &scan_path_methods;
+		list_make2(agg_plan_to_list(plan), stage == STAGE_PARTIAL ? NIL : step->having);
+	custom->methods = &agg_path_methods;
 	return path;
 }
 
 static Path *
-create_parallel_path(const Aggregation *aggregation)
+create_parallel_path(const GroupingStep *step)
 {
-	Path *partial = create_scan_path(
-		aggregation, choose_input(aggregation, linitial(aggregation->input->partial_pathlist)),
-		STAGE_PARTIAL);
+	Path *partial = create_node_path(
+		step, choose_input(step, linitial(step->input->partial_pathlist)), STAGE_PARTIAL);
 	double rows = partial->rows * (partial->parallel_workers + 1);
-	Path *gather = (Path *) create_gather_path(aggregation->root, aggregation->output, partial,
+	Path *gather = (Path *) create_gather_path(step->root, step->output, partial,
 											   partial->pathtarget, NULL, &rows);
 
-	return create_scan_path(aggregation, (InputPath){gather, gather->total_cost}, STAGE_FINAL);
+	return create_node_path(step, (InputPath){gather, gather->total_cost}, STAGE_FINAL);
 }
 
 void
-add_scan_paths(const Aggregation *aggregation)
+add_agg_paths(const GroupingStep *step)
 {
 	List *paths = NIL;
 	ListCell *cell;
 
-	foreach (cell, aggregation->input->pathlist)
+	foreach (cell, step->input->pathlist)
 		if (((Path *) lfirst(cell))->param_info == NULL)
 			paths = lappend(paths,
-							create_scan_path(aggregation, choose_input(aggregation, lfirst(cell)),
-											 STAGE_WHOLE));
-	if (aggregation->output->consider_parallel && aggregation->input->partial_pathlist != NIL &&
-		aggregation->sets == NIL)
-		paths = lappend(paths, create_parallel_path(aggregation));
+							create_node_path(step, choose_input(step, lfirst(cell)), STAGE_WHOLE));
+	if (step->output->consider_parallel && step->input->partial_pathlist != NIL &&
+		step->sets == NIL)
+		paths = lappend(paths, create_parallel_path(step));
 	foreach (cell, paths)
-		add_path(aggregation->output, lfirst(cell));
+		add_path(step->output, lfirst(cell));
 }

@@ -1,6 +1,6 @@
 /*
  * agg_planning.c
- *	  Making the scan node's plan from its path.
+ *	  Making the aggregation node's plan from its path.
  */
 #include "postgres.h"
 
@@ -73,10 +73,10 @@ combining_aggrefs(List *aggrefs, const Plan *child)
 	return combining;
 }
 
-static ScanPlan
-translate_plan(PlannerInfo *root, ScanPlan query, const Plan *child)
+static AggPlan
+translate_plan(PlannerInfo *root, AggPlan query, const Plan *child)
 {
-	ScanPlan plan = query;
+	AggPlan plan = query;
 	List *shown_aggrefs;
 
 	plan.columns = in_terms_of_child(before_grouping(root, query.columns), child);
@@ -85,7 +85,7 @@ translate_plan(PlannerInfo *root, ScanPlan query, const Plan *child)
 	if (plan.stage == STAGE_FINAL)
 	{
 		plan.aggrefs =
-			scan_plan_from_list(castNode(CustomScan, outerPlan(child))->custom_private).aggrefs;
+			agg_plan_from_list(castNode(CustomScan, outerPlan(child))->custom_private).aggrefs;
 		shown_aggrefs = combining_aggrefs(query.aggrefs, child);
 	}
 	else
@@ -99,10 +99,10 @@ translate_plan(PlannerInfo *root, ScanPlan query, const Plan *child)
 }
 
 static Plan *
-make_scan_plan(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *targets, List *clauses,
-			   List *children)
+make_agg_plan(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *targets, List *clauses,
+			  List *children)
 {
-	ScanPlan query = scan_plan_from_list(linitial(path->custom_private));
+	AggPlan query = agg_plan_from_list(linitial(path->custom_private));
 	List *aggrefs = query.stage == STAGE_PARTIAL ? partial_aggrefs(query.aggrefs) : query.aggrefs;
 	CustomScan *scan = makeNode(CustomScan);
 
@@ -113,13 +113,13 @@ make_scan_plan(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *targe
 	scan->custom_exprs = params_in((Node *) list_make2(query.columns, query.aggrefs));
 	scan->custom_scan_tlist = target_list_of(
 		list_concat(list_concat_copy(query.columns, aggrefs), query.grouping_functions));
-	scan->custom_private = scan_plan_to_list(translate_plan(root, query, outerPlan(scan)));
-	scan->methods = &scan_plan_methods;
+	scan->custom_private = agg_plan_to_list(translate_plan(root, query, outerPlan(scan)));
+	scan->methods = &agg_plan_methods;
 	return &scan->scan.plan;
 }
 
-const CustomPathMethods scan_path_methods = {.CustomName = "cpselect",
-											 .PlanCustomPath = make_scan_plan};
+const CustomPathMethods agg_path_methods = {.CustomName = "cpselect",
+											.PlanCustomPath = make_agg_plan};
 
 void
 show_through_outer_plan(PlannedStmt *statement)
@@ -130,8 +130,8 @@ show_through_outer_plan(PlannedStmt *statement)
 	{
 		CustomScan *scan = lfirst(cell);
 
-		if (IsA(scan, CustomScan) && scan->methods == &scan_plan_methods)
+		if (IsA(scan, CustomScan) && scan->methods == &agg_plan_methods)
 			scan->custom_scan_tlist =
-				target_list_of(scan_plan_from_list(scan->custom_private).shown);
+				target_list_of(agg_plan_from_list(scan->custom_private).shown);
 	}
 }

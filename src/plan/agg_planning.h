@@ -1,6 +1,6 @@
 /*
  * agg_planning.h
- *	  Making the scan node's plan from its path.
+ *	  Making the aggregation node's plan from its path.
  */
 #ifndef CPSELECT_AGG_PLANNING_H
 #define CPSELECT_AGG_PLANNING_H
@@ -8,8 +8,8 @@
 #include "nodes/extensible.h"
 #include "nodes/pathnodes.h"
 
-/* A path's custom_private is a ScanPlan in terms of the query, as a list, and then HAVING. */
-extern const CustomPathMethods scan_path_methods;
+/* A path's custom_private is a AggPlan in terms of the query, as a list, and then HAVING. */
+extern const CustomPathMethods agg_path_methods;
 
 /* What a partial node says that it returns. */
 extern List *partial_aggrefs(List *aggrefs);

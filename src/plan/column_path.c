@@ -112,12 +112,12 @@ estimate_skipping(PlannerInfo *root, RelOptInfo *rel, Relation index, const Inde
 }
 
 static bool
-needs_no_batches(const Aggregation *aggregation)
+needs_no_batches(const GroupingStep *step)
 {
 	Percentile percentile;
 	ListCell *cell;
 
-	foreach (cell, aggregation->aggrefs)
+	foreach (cell, step->aggrefs)
 	{
 		const Aggref *aggref = lfirst(cell);
 
@@ -127,21 +127,21 @@ needs_no_batches(const Aggregation *aggregation)
 			  column_with_keys(linitial(arguments_of(aggref))) == NULL)))
 			return false;
 	}
-	return aggregation->columns == NIL;
+	return step->columns == NIL;
 }
 
 static InputPath
-assess_index(const Aggregation *aggregation, InputPath heap, Relation index, List *expressions)
+assess_index(const GroupingStep *step, InputPath heap, Relation index, List *expressions)
 {
 	RelOptInfo *rel = heap.path->parent;
 	Relation table = table_open(index->rd_index->indrelid, NoLock);
 	IndexEstimate estimate = index_estimate(table, index);
-	Skipping skipping = estimate_skipping(aggregation->root, rel, index, &estimate);
+	Skipping skipping = estimate_skipping(step->root, rel, index, &estimate);
 	double rows = rel->tuples * estimate.usable_share * skipping.read;
 	double processes = Max(rel->rows / heap.path->rows, 1);
 	InputPath input = {heap.path, 0, true, list_make1_oid(RelationGetRelid(index))};
 	double filter_share =
-		has_cheap_filter(aggregation->root, rel) ? CHEAP_FILTER_SHARE : DEAR_FILTER_SHARE;
+		has_cheap_filter(step->root, rel) ? CHEAP_FILTER_SHARE : DEAR_FILTER_SHARE;
 	double bytes = 0;
 	double page_cost;
 	Cost work;
@@ -152,7 +152,7 @@ assess_index(const Aggregation *aggregation, InputPath heap, Relation index, Lis
 					   NIL, pull_var_clause((Node *) expressions, PVC_RECURSE_PLACEHOLDERS)))
 		bytes += estimate.row_bytes[index_column_of(index, lfirst_node(Var, cell)->varattno)];
 	get_tablespace_page_costs(index->rd_rel->reltablespace, NULL, &page_cost);
-	if (needs_no_batches(aggregation))
+	if (needs_no_batches(step))
 		input.share_in_place = estimate.usable_share * skipping.whole;
 
 	/* Workers do not share the selection. */
@@ -165,7 +165,7 @@ assess_index(const Aggregation *aggregation, InputPath heap, Relation index, Lis
 }
 
 InputPath
-choose_column_index(const Aggregation *aggregation, InputPath heap, const PathTarget *target)
+choose_column_index(const GroupingStep *step, InputPath heap, const PathTarget *target)
 {
 	RelOptInfo *rel = heap.path->parent;
 	List *expressions =
@@ -173,7 +173,7 @@ choose_column_index(const Aggregation *aggregation, InputPath heap, const PathTa
 	InputPath best = {NULL};
 	ListCell *cell;
 
-	/* A condition on no column puts a Result node above the scan, which is then not tapped. */
+	/* A condition on no column puts a Result node above the scan, which is then not borrowed. */
 	if (!cpselect_settings.column_index || !enable_indexscan || !index_serves_transaction() ||
 		extract_actual_clauses(rel->baserestrictinfo, true) != NIL)
 		return best;
@@ -188,7 +188,7 @@ choose_column_index(const Aggregation *aggregation, InputPath heap, const PathTa
 		index = index_open(info->indexoid, NoLock);
 		if (is_column_index(index) && index_has_columns(index, expressions))
 		{
-			InputPath input = assess_index(aggregation, heap, index, expressions);
+			InputPath input = assess_index(step, heap, index, expressions);
 
 			if (best.path == NULL || input.cost < best.cost)
 				best = input;

@@ -11,7 +11,7 @@
  * The cheapest way to read a table's columns through an index, with a NULL path if there is
  * none.  `heap` is a new sequential scan of it, and may become that path.
  */
-extern InputPath choose_column_index(const Aggregation *aggregation, InputPath heap,
+extern InputPath choose_column_index(const GroupingStep *step, InputPath heap,
 									 const PathTarget *target);
 
 #endif

@@ -18,45 +18,45 @@
 #include "plan/builtins.h"
 
 static bool
-take_aggref(Aggregation *aggregation, Aggref *aggref)
+take_aggref(GroupingStep *step, Aggref *aggref)
 {
 	bool builtin = is_builtin_percentile(aggref->aggfnoid);
 	Percentile percentile;
 
-	if (list_member(aggregation->aggrefs, aggref))
+	if (list_member(step->aggrefs, aggref))
 		return true;
-	aggregation->aggrefs = lappend(aggregation->aggrefs, aggref);
+	step->aggrefs = lappend(step->aggrefs, aggref);
 	if (contain_subplans((Node *) aggref))
 		return false;
 	if (!recognize_percentile(aggref, &percentile))
 		return is_scan_constant((Node *) aggref->aggdirectargs);
-	if (percentile.kind == ASK_ROUND && asks_for_description(aggref))
+	if (percentile.kind == CALL_ROUND && asks_for_description(aggref))
 		return false;
-	aggregation->npercentiles++;
-	aggregation->any_builtin |= builtin;
+	step->npercentiles++;
+	step->any_builtin |= builtin;
 	return is_scan_constant((Node *) percentile.argument) &&
 		   (!builtin || OidIsValid(builtin_replacement(aggref->aggfnoid)));
 }
 
 /* Collects what the outputs are made of.  As walkers do, it returns true to give up. */
 static bool
-is_beyond_us(Node *node, Aggregation *aggregation)
+is_beyond_us(Node *node, GroupingStep *step)
 {
-	if (node == NULL || list_member(aggregation->columns, node))
+	if (node == NULL || list_member(step->columns, node))
 		return false;
 	if (IsA(node, Aggref))
-		return !take_aggref(aggregation, (Aggref *) node);
+		return !take_aggref(step, (Aggref *) node);
 	if (IsA(node, GroupingFunc))
 	{
-		aggregation->grouping_functions = list_append_unique(aggregation->grouping_functions, node);
+		step->grouping_functions = list_append_unique(step->grouping_functions, node);
 		return contain_subplans(node);
 	}
 	if (IsA(node, Var) || IsA(node, PlaceHolderVar))
 	{
-		aggregation->columns = lappend(aggregation->columns, node);
-		return aggregation->sets != NIL;
+		step->columns = lappend(step->columns, node);
+		return step->sets != NIL;
 	}
-	return expression_tree_walker(node, is_beyond_us, aggregation);
+	return expression_tree_walker(node, is_beyond_us, step);
 }
 
 /*
@@ -65,16 +65,16 @@ is_beyond_us(Node *node, Aggregation *aggregation)
  * constant in place, though a set may make it NULL.
  */
 static bool
-has_ambiguous_key(const Aggregation *aggregation)
+has_ambiguous_key(const GroupingStep *step)
 {
 	List *seen = NIL;
 	ListCell *cell;
 
-	foreach (cell, aggregation->columns)
+	foreach (cell, step->columns)
 	{
 		Node *key = lfirst(cell);
 
-		if (aggregation->sets != NIL
+		if (step->sets != NIL
 				? pull_var_clause(key, PVC_RECURSE_PLACEHOLDERS) == NIL || list_member(seen, key)
 				: list_member(seen, key) && contain_volatile_functions(key))
 			return true;
@@ -106,18 +106,17 @@ order_by_cost(PlannerInfo *root, List *clauses)
 }
 
 bool
-describe_aggregation(Aggregation *aggregation, List *having)
+describe_grouping_step(GroupingStep *step, List *having)
 {
-	PlannerInfo *root = aggregation->root;
+	PlannerInfo *root = step->root;
 
-	aggregation->group_clauses = root->parse->groupClause;
-	aggregation->sets = root->parse->groupingSets;
-	aggregation->columns =
-		get_sortgrouplist_exprs(aggregation->group_clauses, root->processed_tlist);
-	aggregation->having = aggregation->sets != NIL ? having : order_by_cost(root, having);
-	return grouping_is_hashable(aggregation->group_clauses) &&
+	step->group_clauses = root->parse->groupClause;
+	step->sets = root->parse->groupingSets;
+	step->columns = get_sortgrouplist_exprs(step->group_clauses, root->processed_tlist);
+	step->having = step->sets != NIL ? having : order_by_cost(root, having);
+	return grouping_is_hashable(step->group_clauses) &&
 		   !asks_about_storage((Node *) list_make2(root->processed_tlist, having), NULL) &&
-		   !contain_subplans((Node *) aggregation->columns) && !has_ambiguous_key(aggregation) &&
-		   !is_beyond_us((Node *) aggregation->output->reltarget->exprs, aggregation) &&
-		   !is_beyond_us((Node *) having, aggregation) && aggregation->aggrefs != NIL;
+		   !contain_subplans((Node *) step->columns) && !has_ambiguous_key(step) &&
+		   !is_beyond_us((Node *) step->output->reltarget->exprs, step) &&
+		   !is_beyond_us((Node *) having, step) && step->aggrefs != NIL;
 }

@@ -7,7 +7,7 @@
 
 #include "nodes/pathnodes.h"
 
-typedef struct Aggregation
+typedef struct GroupingStep
 {
 	PlannerInfo *root;
 	RelOptInfo *input;
@@ -23,9 +23,9 @@ typedef struct Aggregation
 	List *aggrefs;
 	int npercentiles;
 	bool any_builtin;
-} Aggregation;
+} GroupingStep;
 
 /* For one whose first three fields are set.  Returns false if our nodes cannot do this step. */
-extern bool describe_aggregation(Aggregation *aggregation, List *having);
+extern bool describe_grouping_step(GroupingStep *step, List *having);
 
 #endif

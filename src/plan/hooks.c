@@ -68,9 +68,9 @@ feeds_a_percentile(const PlannerInfo *root)
 }
 
 static void
-consider_aggregation(PlannerInfo *root, RelOptInfo *input, RelOptInfo *output, List *having)
+consider_grouping_step(PlannerInfo *root, RelOptInfo *input, RelOptInfo *output, List *having)
 {
-	Aggregation aggregation = {root, input, output};
+	GroupingStep step = {root, input, output};
 	bool found = false;
 	bool is_below;
 
@@ -79,12 +79,12 @@ consider_aggregation(PlannerInfo *root, RelOptInfo *input, RelOptInfo *output, L
 	if (!cpselect_settings.direct_scan || IS_OTHER_REL(output))
 		return;
 	is_below = feeds_a_percentile(root);
-	if (!(found || is_below) || !describe_aggregation(&aggregation, having) ||
-		(aggregation.npercentiles == 0 && !is_below))
+	if (!(found || is_below) || !describe_grouping_step(&step, having) ||
+		(step.npercentiles == 0 && !is_below))
 		return;
 	nodes_offered++;
-	if (!add_shard_path(&aggregation))
-		add_scan_paths(&aggregation);
+	if (!add_shard_path(&step))
+		add_agg_paths(&step);
 }
 
 static void
@@ -98,8 +98,8 @@ add_upper_paths(PlannerInfo *root, UpperRelationKind stage, RelOptInfo *input, R
 	if (is_planning_round() && output->fdwroutine != NULL)
 		insist_on_shipping(root, input, output, extra);
 	else
-		consider_aggregation(root, input, output,
-							 (List *) ((GroupPathExtraData *) extra)->havingQual);
+		consider_grouping_step(root, input, output,
+							   (List *) ((GroupPathExtraData *) extra)->havingQual);
 }
 
 static PlannedStmt *
@@ -124,7 +124,7 @@ plan_query(Query *query, const char *text, int options, ParamListInfo params)
 void
 install_planner_hooks(void)
 {
-	RegisterCustomScanMethods(&scan_plan_methods);
+	RegisterCustomScanMethods(&agg_plan_methods);
 	RegisterCustomScanMethods(&shard_plan_methods);
 	previous_upper_paths = create_upper_paths_hook;
 	create_upper_paths_hook = add_upper_paths;

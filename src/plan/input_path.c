@@ -1,8 +1,8 @@
 /*
  * input_path.c
- *	  Choosing the scan node's child, at what it costs when it is tapped.
+ *	  Choosing the aggregation node's child, at what it costs when it is borrowed.
  *
- * The planner has kept only the scans that are best for the executor.  Tapping speeds up
+ * The planner has kept only the scans that are best for the executor.  Borrowing speeds up
  * a sequential scan far more than an index scan, so each table's choice is made again.
  */
 #include "postgres.h"
@@ -22,7 +22,7 @@
 #include "scan/batch_input.h"
 
 /*
- * What is left of a scan's cost when it is tapped, as estimated for cached tables.  They
+ * What is left of a scan's cost when it is borrowed, as estimated for cached tables.  They
  * differ by a factor of two at most, and so, by the planner's own reckoning, no scan that
  * they favor is more than twice as dear as its choice, even if it must be read from disk.
  */
@@ -75,16 +75,16 @@ assess_as_bitmap(PlannerInfo *root, Path *index_scan, int workers)
 }
 
 static InputPath
-choose_scan(const Aggregation *aggregation, Path *path, PathTarget *target)
+choose_scan(const GroupingStep *step, Path *path, PathTarget *target)
 {
-	PlannerInfo *root = aggregation->root;
+	PlannerInfo *root = step->root;
 	RelOptInfo *rel = path->parent;
 	PathTarget *rel_target = rel->reltarget;
 	int workers = path->parallel_aware ? path->parallel_workers : 0;
 	InputPath best = assess_scan(path);
 	bool may_test_more_rows;
 
-	if (!can_tap_expressions(
+	if (!can_borrow_with(
 			list_make2(target->exprs, extract_actual_clauses(rel->baserestrictinfo, false))))
 		return (InputPath){path, path->total_cost};
 
@@ -98,25 +98,25 @@ choose_scan(const Aggregation *aggregation, Path *path, PathTarget *target)
 		((IndexPath *) path)->indexorderbys == NIL)
 		consider(&best, assess_as_bitmap(root, path, workers));
 	if (rel->indexlist != NIL && (path->pathtype == T_SeqScan || may_test_more_rows))
-		consider(&best, choose_column_index(
-							aggregation, assess_scan(create_seqscan_path(root, rel, NULL, workers)),
-							target));
+		consider(&best,
+				 choose_column_index(
+					 step, assess_scan(create_seqscan_path(root, rel, NULL, workers)), target));
 	rel->reltarget = rel_target;
 	return best;
 }
 
-static InputPath choose_below(const Aggregation *aggregation, Path *path);
+static InputPath choose_below(const GroupingStep *step, Path *path);
 
 static InputPath
-choose_under_projection(const Aggregation *aggregation, ProjectionPath *path)
+choose_under_projection(const GroupingStep *step, ProjectionPath *path)
 {
-	PlannerInfo *root = aggregation->root;
+	PlannerInfo *root = step->root;
 	InputPath input = {&path->path, path->path.total_cost};
 
 	/* Otherwise a Result node would come between. */
 	if (!is_heap_scan(root, path->subpath))
 		return input;
-	input = choose_scan(aggregation, path->subpath, path->path.pathtarget);
+	input = choose_scan(step, path->subpath, path->path.pathtarget);
 	input.cost += path->path.total_cost - path->subpath->total_cost;
 	input.path =
 		(Path *) create_projection_path(root, path->path.parent, input.path, path->path.pathtarget);
@@ -124,7 +124,7 @@ choose_under_projection(const Aggregation *aggregation, ProjectionPath *path)
 }
 
 static InputPath
-choose_under_append(const Aggregation *aggregation, AppendPath *path)
+choose_under_append(const GroupingStep *step, AppendPath *path)
 {
 	AppendPath *copy = memcpy(palloc(sizeof(AppendPath)), path, sizeof(AppendPath));
 	InputPath input = {&copy->path};
@@ -135,12 +135,12 @@ choose_under_append(const Aggregation *aggregation, AppendPath *path)
 	copy->subpaths = NIL;
 	foreach (cell, path->subpaths)
 	{
-		InputPath child = choose_below(aggregation, lfirst(cell));
+		InputPath child = choose_below(step, lfirst(cell));
 
 		copy->subpaths = lappend(copy->subpaths, child.path);
 		before += ((Path *) lfirst(cell))->total_cost;
 		input.cost += child.cost;
-		input.any_tapped |= child.any_tapped;
+		input.any_borrowed |= child.any_borrowed;
 		input.indexes = list_concat(input.indexes, child.indexes);
 		input.share_in_place += child.share_in_place * child.path->rows;
 		rows += child.path->rows;
@@ -154,24 +154,24 @@ choose_under_append(const Aggregation *aggregation, AppendPath *path)
 }
 
 static InputPath
-choose_below(const Aggregation *aggregation, Path *path)
+choose_below(const GroupingStep *step, Path *path)
 {
 	if (IsA(path, ProjectionPath))
-		return choose_under_projection(aggregation, (ProjectionPath *) path);
+		return choose_under_projection(step, (ProjectionPath *) path);
 	if (IsA(path, AppendPath) && path->pathkeys == NIL)
-		return choose_under_append(aggregation, (AppendPath *) path);
-	return is_heap_scan(aggregation->root, path) ? choose_scan(aggregation, path, path->pathtarget)
-												 : (InputPath){path, path->total_cost};
+		return choose_under_append(step, (AppendPath *) path);
+	return is_heap_scan(step->root, path) ? choose_scan(step, path, path->pathtarget)
+										  : (InputPath){path, path->total_cost};
 }
 
 InputPath
-choose_input(const Aggregation *aggregation, Path *path)
+choose_input(const GroupingStep *step, Path *path)
 {
 	/* The node computes the keys itself, and faster.  But a lone Result has no columns for it. */
 	if (IsA(path, ProjectionPath) && !IsA(((ProjectionPath *) path)->subpath, GroupResultPath) &&
 		!contain_volatile_functions((Node *) path->pathtarget->exprs))
 		path = ((ProjectionPath *) path)->subpath;
-	if (contain_volatile_functions((Node *) aggregation->aggrefs))
+	if (contain_volatile_functions((Node *) step->aggrefs))
 		return (InputPath){path, path->total_cost};
-	return choose_below(aggregation, path);
+	return choose_below(step, path);
 }

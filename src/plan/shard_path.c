@@ -104,16 +104,15 @@ has_placeholder_var(Node *node, void *context)
 
 /* Row security orders conditions by level, which a plain WHERE would lose. */
 static bool
-is_covered(const Aggregation *aggregation)
+is_covered(const GroupingStep *step)
 {
 	ListCell *cell;
 
-	if (aggregation->columns != NIL || aggregation->sets != NIL ||
-		aggregation->input->reloptkind != RELOPT_BASEREL ||
-		aggregation->input->rtekind != RTE_RELATION || aggregation->root->qual_security_level > 0 ||
-		has_placeholder_var((Node *) aggregation->aggrefs, NULL))
+	if (step->columns != NIL || step->sets != NIL || step->input->reloptkind != RELOPT_BASEREL ||
+		step->input->rtekind != RTE_RELATION || step->root->qual_security_level > 0 ||
+		has_placeholder_var((Node *) step->aggrefs, NULL))
 		return false;
-	foreach (cell, aggregation->aggrefs)
+	foreach (cell, step->aggrefs)
 		if (!has_keys(lfirst(cell)))
 			return false;
 	return true;
@@ -165,10 +164,10 @@ plan_descriptions(const Shards *shards, List *inputs, List **statements, List **
 
 /* All of the plan but what the planner supplies, or NULL if something cannot be shipped. */
 static CustomScan *
-draft_plan(const Aggregation *aggregation, const Shards *shards)
+draft_plan(const GroupingStep *step, const Shards *shards)
 {
 	CustomScan *scan = makeNode(CustomScan);
-	ShardParameters parameters = {aggregation->root};
+	ShardParameters parameters = {step->root};
 	List *inputs = NIL;
 	List *aggref_inputs = NIL;
 	List *statements = NIL;
@@ -181,7 +180,7 @@ draft_plan(const Aggregation *aggregation, const Shards *shards)
 	foreach (cell, shards->leaves)
 		parameterize_conditions(&parameters, ((RelOptInfo *) lfirst(cell))->baserestrictinfo);
 	in_conditions = list_length(parameters.expressions);
-	foreach (cell, aggregation->aggrefs)
+	foreach (cell, step->aggrefs)
 		aggref_inputs =
 			lappend_int(aggref_inputs, position_in(&inputs, aggregate_input(lfirst(cell))));
 	foreach (cell, inputs)
@@ -197,13 +196,13 @@ draft_plan(const Aggregation *aggregation, const Shards *shards)
 					   &parameters)))
 		return NULL;
 
-	fix_opfuncids((Node *) aggregation->aggrefs);
-	scan->scan.plan.qual = aggregation->having;
-	scan->custom_scan_tlist = target_list_of(aggregation->aggrefs);
+	fix_opfuncids((Node *) step->aggrefs);
+	scan->scan.plan.qual = step->having;
+	scan->custom_scan_tlist = target_list_of(step->aggrefs);
 	scan->custom_exprs =
-		list_concat_copy(parameters.expressions, params_in((Node *) aggregation->aggrefs));
+		list_concat_copy(parameters.expressions, params_in((Node *) step->aggrefs));
 	scan->custom_private = list_concat(
-		list_make5(makeInteger(list_length(shards->leaves)), aggregation->aggrefs, aggref_inputs,
+		list_make5(makeInteger(list_length(shards->leaves)), step->aggrefs, aggref_inputs,
 				   statements, makeInteger(list_length(parameters.expressions))),
 		list_make4(makeInteger(in_conditions), row_count, descriptions, types));
 	scan->methods = &shard_plan_methods;
@@ -211,33 +210,31 @@ draft_plan(const Aggregation *aggregation, const Shards *shards)
 }
 
 bool
-add_shard_path(const Aggregation *aggregation)
+add_shard_path(const GroupingStep *step)
 {
-	Path *ordinary = linitial(aggregation->output->pathlist);
-	List *leaves = IS_SIMPLE_REL(aggregation->input)
-					   ? find_leaves(aggregation->root, aggregation->input)
-					   : NIL;
-	Shards shards = {aggregation->root, aggregation->input, leaves};
+	Path *ordinary = linitial(step->output->pathlist);
+	List *leaves = IS_SIMPLE_REL(step->input) ? find_leaves(step->root, step->input) : NIL;
+	Shards shards = {step->root, step->input, leaves};
 	CustomPath *custom;
 	CustomScan *scan;
 
-	if (leaves == NIL || !is_covered(aggregation))
+	if (leaves == NIL || !is_covered(step))
 		return false;
 
 	/* postgres_fdw ships our aggregates whole to a single table's server, which is one round. */
-	if (IsA(ordinary, ForeignPath) && !aggregation->any_builtin)
+	if (IsA(ordinary, ForeignPath) && !step->any_builtin)
 		return true;
 	shards.round_function =
 		extension_function("cpselect_shard_round", 2, (Oid[]){ANYELEMENTOID, BYTEAOID});
 	if (!OidIsValid(shards.round_function) || !may_execute(shards.round_function))
 		return false;
-	scan = draft_plan(aggregation, &shards);
+	scan = draft_plan(step, &shards);
 	if (scan == NULL)
 		return false;
 
 	custom = makeNode(CustomPath);
 	custom->path.pathtype = T_CustomScan;
-	custom->path.parent = aggregation->output;
+	custom->path.parent = step->output;
 	custom->path.pathtarget = ordinary->pathtarget;
 	custom->path.rows = ordinary->rows;
 	custom->path.startup_cost = custom->path.total_cost = ordinary->total_cost * SHARD_COST_FACTOR;
@@ -246,7 +243,7 @@ add_shard_path(const Aggregation *aggregation)
 
 	/* The ordinary plan stays on as a fallback, so add_path must not free it. */
 	custom->custom_paths = list_make1(ordinary);
-	aggregation->output->pathlist = list_delete_first(aggregation->output->pathlist);
-	add_path(aggregation->output, &custom->path);
+	step->output->pathlist = list_delete_first(step->output->pathlist);
+	add_path(step->output, &custom->path);
 	return true;
 }

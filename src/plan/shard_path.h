@@ -8,6 +8,6 @@
 #include "plan/grouping_step.h"
 
 /* Returns whether the rows will stay on their shards. */
-extern bool add_shard_path(const Aggregation *aggregation);
+extern bool add_shard_path(const GroupingStep *step);
 
 #endif

@@ -2,7 +2,7 @@
  * batch_input.c
  *	  The batches of a plan node's child, by whichever feeds suit it.
  *
- * A tapped scan returns a single row, which is only a token: it tells us that the
+ * A borrowed scan returns a single row, which is only a token: it tells us that the
  * Append nodes above have come to that scan.  We read it all through its feed, and it
  * then says that it is at its end.
  */
@@ -24,9 +24,9 @@
 #include "scan/row_feed.h"
 #include "scan/batch_input.h"
 
-#define MIN_COST_OF_REPEATED_TAP 200
+#define MIN_COST_OF_REPEATED_BORROWING 200
 
-typedef struct Tap
+typedef struct BorrowedScan
 {
 	ScanState *scan;
 	ExecProcNodeMtd next_tuple; /* the scan's own */
@@ -38,29 +38,30 @@ typedef struct Tap
 	bool is_given_back;
 	ExprState *own_qual;
 	ProjectionInfo *own_projection;
-} Tap;
+} BorrowedScan;
 
-struct Supply
+struct BatchInput
 {
 	PlanState *node;
 	PlanState *child;
 	Inputs inputs;
 	ExprContext *context;
-	List *taps;
+	List *scans;
 	Oid user; /* who started the query */
 	RangeTaker taker;
 	Evaluator *row_evaluator;
 
-	/* Only one tap at a time has its vectors, since there may be thousands of partitions. */
-	MemoryContext tap_memory;
-	ExprContext *tap_context;
-	Tap *prepared;
+	/* Only one borrowed scan at a time has its vectors, since there may be thousands of partitions.
+	 */
+	MemoryContext scan_memory;
+	ExprContext *scan_context;
+	BorrowedScan *prepared;
 	ColumnScan *column_scan; /* if it has an index, and else these two */
 	TupleFeed *feed;
-	Evaluator *tap_evaluator;
+	Evaluator *scan_evaluator;
 
-	Tap *current;	/* whose token has come */
-	bool amid_rows; /* some that came before a token or the end may be left */
+	BorrowedScan *current; /* whose token has come */
+	bool amid_rows;		   /* some that came before a token or the end may be left */
 	bool at_end;
 	const TupleTableSlot *plain_slot; /* the latest that was no token */
 };
@@ -93,7 +94,7 @@ has_special_column(Node *node, void *context)
 }
 
 bool
-can_tap_expressions(List *expressions)
+can_borrow_with(List *expressions)
 {
 	return !contain_volatile_functions((Node *) expressions) &&
 		   !contain_subplans((Node *) expressions) &&
@@ -103,62 +104,61 @@ can_tap_expressions(List *expressions)
 
 /* An index scan that orders by distance returns copies of tuples. */
 static bool
-can_tap_plan(const Plan *plan)
+can_borrow_plan(const Plan *plan)
 {
 	return (IsA(plan, SeqScan) || IsA(plan, BitmapHeapScan) ||
 			(IsA(plan, IndexScan) && ((const IndexScan *) plan)->indexorderby == NIL)) &&
-		   can_tap_expressions(list_make2(plan->targetlist, plan->qual));
+		   can_borrow_with(list_make2(plan->targetlist, plan->qual));
 }
 
 bool
-is_all_tapped(const Plan *plan)
+is_all_borrowed(const Plan *plan)
 {
 	ListCell *cell;
 
 	if (!IsA(plan, Append))
-		return can_tap_plan(plan);
+		return can_borrow_plan(plan);
 	foreach (cell, ((const Append *) plan)->appendplans)
-		if (!is_all_tapped(lfirst(cell)))
+		if (!is_all_borrowed(lfirst(cell)))
 			return false;
 	return true;
 }
 
 /* Each turn to another partition compiles anew, which a few rows do not repay in every rescan. */
 static bool
-is_small_and_repeated(const Supply *supply, const PlanState *scan)
+is_small_and_repeated(const BatchInput *input, const PlanState *scan)
 {
-	return scan != supply->child && !bms_is_empty(supply->node->plan->extParam) &&
-		   !scan->plan->parallel_aware && !supply->child->plan->parallel_aware &&
-		   scan->plan->total_cost < MIN_COST_OF_REPEATED_TAP;
+	return scan != input->child && !bms_is_empty(input->node->plan->extParam) &&
+		   !scan->plan->parallel_aware && !input->child->plan->parallel_aware &&
+		   scan->plan->total_cost < MIN_COST_OF_REPEATED_BORROWING;
 }
 
 static Node *
-expressions_of(const Supply *supply, const PlanState *scan)
+expressions_of(const BatchInput *input, const PlanState *scan)
 {
-	return (Node *) list_make3(scan->plan->qual, scan->plan->targetlist,
-							   supply->inputs.expressions);
+	return (Node *) list_make3(scan->plan->qual, scan->plan->targetlist, input->inputs.expressions);
 }
 
 static void
-attach_taps(Supply *supply, PlanState *child, List *carriers)
+borrow_scans(BatchInput *input, PlanState *child, List *carriers)
 {
 	ScanState *scan = (ScanState *) child;
-	Tap *tap;
+	BorrowedScan *borrowed;
 
 	carriers = lcons(child, list_copy(carriers));
 	for (int i = 0; IsA(child, AppendState) && i < ((AppendState *) child)->as_nplans; i++)
-		attach_taps(supply, ((AppendState *) child)->appendplans[i], carriers);
-	if (!can_tap_plan(child->plan) || is_small_and_repeated(supply, child) ||
+		borrow_scans(input, ((AppendState *) child)->appendplans[i], carriers);
+	if (!can_borrow_plan(child->plan) || is_small_and_repeated(input, child) ||
 		scan->ss_currentRelation->rd_tableam != GetHeapamTableAmRoutine())
 		return;
-	tap = palloc(sizeof(Tap));
-	*tap = (Tap){scan,
-				 child->ExecProcNodeReal,
-				 carriers,
-				 .own_qual = child->qual,
-				 .own_projection = child->ps_ProjInfo,
-				 .params = exec_params_in(expressions_of(supply, child))};
-	supply->taps = lappend(supply->taps, tap);
+	borrowed = palloc(sizeof(BorrowedScan));
+	*borrowed = (BorrowedScan){scan,
+							   child->ExecProcNodeReal,
+							   carriers,
+							   .own_qual = child->qual,
+							   .own_projection = child->ps_ProjInfo,
+							   .params = exec_params_in(expressions_of(input, child))};
+	input->scans = lappend(input->scans, borrowed);
 
 	/* Setting these up has checked the privilege to call their functions. */
 	child->qual = NULL;
@@ -168,81 +168,81 @@ attach_taps(Supply *supply, PlanState *child, List *carriers)
 
 /* Only between scans.  Its rows then come as any other plan's do. */
 static void
-give_back(Tap *tap)
+give_back(BorrowedScan *borrowed)
 {
-	PlanState *scan = &tap->scan->ps;
+	PlanState *scan = &borrowed->scan->ps;
 
-	scan->qual = tap->own_qual;
-	scan->ps_ProjInfo = tap->own_projection;
-	ExecSetExecProcNode(scan, tap->next_tuple);
-	tap->is_given_back = true;
+	scan->qual = borrowed->own_qual;
+	scan->ps_ProjInfo = borrowed->own_projection;
+	ExecSetExecProcNode(scan, borrowed->next_tuple);
+	borrowed->is_given_back = true;
 }
 
 static bool
-notice_token(Supply *supply, const TupleTableSlot *slot)
+notice_token(BatchInput *input, const TupleTableSlot *slot)
 {
 	ListCell *cell;
 
-	foreach (cell, supply->taps)
+	foreach (cell, input->scans)
 	{
-		Tap *tap = lfirst(cell);
+		BorrowedScan *borrowed = lfirst(cell);
 
-		if (tap->scan->ss_ScanTupleSlot == slot && !tap->is_given_back)
+		if (borrowed->scan->ss_ScanTupleSlot == slot && !borrowed->is_given_back)
 		{
-			supply->current = tap;
+			input->current = borrowed;
 			return true;
 		}
 	}
-	supply->plain_slot = slot;
+	input->plain_slot = slot;
 	return false;
 }
 
 static TupleTableSlot *
 next_plain_row(void *argument)
 {
-	Supply *supply = argument;
+	BatchInput *input = argument;
 	TupleTableSlot *slot;
 
-	if (supply->at_end || supply->current != NULL)
+	if (input->at_end || input->current != NULL)
 		return NULL;
-	slot = ExecProcNode(supply->child);
-	supply->at_end = TupIsNull(slot);
-	return supply->at_end || (slot != supply->plain_slot && notice_token(supply, slot)) ? NULL
-																						: slot;
+	slot = ExecProcNode(input->child);
+	input->at_end = TupIsNull(slot);
+	return input->at_end || (slot != input->plain_slot && notice_token(input, slot)) ? NULL : slot;
 }
 
 static Evaluator *
-create_row_evaluator(Supply *supply)
+create_row_evaluator(BatchInput *input)
 {
-	Inputs inputs = supply->inputs;
-	Feed *feed = row_feed_create(next_plain_row, supply, &inputs, supply->context);
+	Inputs inputs = input->inputs;
+	Feed *feed = row_feed_create(next_plain_row, input, &inputs, input->context);
 
-	return evaluator_create(feed, NIL, inputs, supply->context);
+	return evaluator_create(feed, NIL, inputs, input->context);
 }
 
-Supply *
-supply_create(PlanState *node, PlanState *child, Inputs inputs)
+BatchInput *
+batch_input_create(PlanState *node, PlanState *child, Inputs inputs)
 {
-	Supply *supply = palloc(sizeof(Supply));
+	BatchInput *input = palloc(sizeof(BatchInput));
 	EState *estate = node->state;
 
-	*supply = (Supply){node,
-					   child,
-					   inputs,
-					   CreateExprContext(estate),
-					   .user = GetUserId(),
-					   .tap_context = CreateExprContext(estate),
-					   .tap_memory = AllocSetContextCreate(CurrentMemoryContext, "cpselect feed",
-														   ALLOCSET_DEFAULT_SIZES)};
+	*input = (BatchInput){node,
+						  child,
+						  inputs,
+						  CreateExprContext(estate),
+						  .user = GetUserId(),
+						  .scan_context = CreateExprContext(estate),
+						  .scan_memory = AllocSetContextCreate(
+							  CurrentMemoryContext, "cpselect feed", ALLOCSET_DEFAULT_SIZES)};
 
 	/* This checks the privilege to call their functions, whether or not a row comes. */
 	ExecInitExprList(inputs.expressions, NULL);
 	if (estate->es_snapshot != NULL && IsMVCCSnapshot(estate->es_snapshot) &&
 		estate->es_epq_active == NULL && !contain_volatile_functions((Node *) inputs.expressions))
-		attach_taps(supply, child, NIL);
-	if (supply->taps == NIL || ((Tap *) linitial(supply->taps))->scan != (ScanState *) child)
-		supply->row_evaluator = create_row_evaluator(supply);
-	return supply;
+		borrow_scans(input, child, NIL);
+	if (input->scans == NIL ||
+		((BorrowedScan *) linitial(input->scans))->scan != (ScanState *) child)
+		input->row_evaluator = create_row_evaluator(input);
+	return input;
 }
 
 static Node *
@@ -255,19 +255,20 @@ refer_to_table(Node *node, List *scan_targets)
 }
 
 static List *
-inputs_of_tap(const Supply *supply, const Tap *tap)
+inputs_of_borrowed(const BatchInput *input, const BorrowedScan *borrowed)
 {
-	return (List *) refer_to_table((Node *) supply->inputs.expressions,
-								   tap->scan->ps.plan->targetlist);
+	return (List *) refer_to_table((Node *) input->inputs.expressions,
+								   borrowed->scan->ps.plan->targetlist);
 }
 
 static Relation
-open_index_for(const Supply *supply, const Tap *tap, List *indexes)
+open_index_for(const BatchInput *input, const BorrowedScan *borrowed, List *indexes)
 {
-	List *expressions = list_make2(tap->scan->ps.plan->qual, inputs_of_tap(supply, tap));
+	List *expressions =
+		list_make2(borrowed->scan->ps.plan->qual, inputs_of_borrowed(input, borrowed));
 	ListCell *cell;
 
-	foreach (cell, RelationGetIndexList(tap->scan->ss_currentRelation))
+	foreach (cell, RelationGetIndexList(borrowed->scan->ss_currentRelation))
 	{
 		Relation index;
 
@@ -282,220 +283,221 @@ open_index_for(const Supply *supply, const Tap *tap, List *indexes)
 }
 
 void
-supply_use_indexes(Supply *supply, List *indexes, RangeTaker taker)
+batch_input_use_indexes(BatchInput *input, List *indexes, RangeTaker taker)
 {
 	ListCell *cell;
 
-	supply->taker = taker;
-	foreach (cell, supply->taps)
+	input->taker = taker;
+	foreach (cell, input->scans)
 	{
-		Tap *tap = lfirst(cell);
+		BorrowedScan *borrowed = lfirst(cell);
 
-		if (indexes != NIL && IsA(tap->scan, SeqScanState))
-			tap->index = open_index_for(supply, tap, indexes);
+		if (indexes != NIL && IsA(borrowed->scan, SeqScanState))
+			borrowed->index = open_index_for(input, borrowed, indexes);
 	}
 }
 
 static bool
-may_run_subquery(const Supply *supply, const Tap *tap)
+may_run_subquery(const BatchInput *input, const BorrowedScan *borrowed)
 {
-	for (int param = -1; (param = bms_next_member(tap->params, param)) >= 0;)
-		if (supply->tap_context->ecxt_param_exec_vals[param].execPlan != NULL)
+	for (int param = -1; (param = bms_next_member(borrowed->params, param)) >= 0;)
+		if (input->scan_context->ecxt_param_exec_vals[param].execPlan != NULL)
 			return true;
 	return false;
 }
 
 /*
- * Some expressions take per-query memory each time that they are compiled, so a tap gives them
- * its own.  It cannot while a parameter may run its subquery, whose state would go there too.
- * If that recurs, the tap goes at the next rescan, unless other processes share its scan.
+ * Some expressions take per-query memory each time that they are compiled, so a borrowed scan gives
+ * them its own.  It cannot while a parameter may run its subquery, whose state would go there too.
+ * If that recurs, the borrowed scan goes at the next rescan, unless other processes share its scan.
  */
 static void
-choose_query_memory(Supply *supply, Tap *tap)
+choose_query_memory(BatchInput *input, BorrowedScan *borrowed)
 {
-	const PlanState *scan = &tap->scan->ps;
-	bool must_last = may_run_subquery(supply, tap);
+	const PlanState *scan = &borrowed->scan->ps;
+	bool must_last = may_run_subquery(input, borrowed);
 
-	supply->tap_context->ecxt_per_query_memory =
-		must_last ? scan->state->es_query_cxt : supply->tap_memory;
-	if (must_last && supply->prepared != tap && tap->was_prepared)
-		tap->leaks =
-			!scan->plan->parallel_aware && keeps_query_memory(expressions_of(supply, scan), NULL);
+	input->scan_context->ecxt_per_query_memory =
+		must_last ? scan->state->es_query_cxt : input->scan_memory;
+	if (must_last && input->prepared != borrowed && borrowed->was_prepared)
+		borrowed->leaks =
+			!scan->plan->parallel_aware && keeps_query_memory(expressions_of(input, scan), NULL);
 }
 
 static void
-prepare_tap(Supply *supply, Tap *tap)
+prepare_borrowed(BatchInput *input, BorrowedScan *borrowed)
 {
-	MemoryContext caller = MemoryContextSwitchTo(supply->tap_memory);
+	MemoryContext caller = MemoryContextSwitchTo(input->scan_memory);
 	Identity fetcher;
 	Inputs inputs;
 
 	/* What the last one's functions have registered there must go before their memory does. */
-	ReScanExprContext(supply->tap_context);
-	supply->prepared = NULL;
-	MemoryContextReset(supply->tap_memory);
-	tap->was_prepared = true;
-	inputs = (Inputs){inputs_of_tap(supply, tap), supply->inputs.guards};
-	fetcher = become_user(supply->user);
-	if (tap->index != NULL)
-		supply->column_scan =
-			column_scan_create(tap->scan, tap->index, inputs, supply->tap_context, supply->taker);
+	ReScanExprContext(input->scan_context);
+	input->prepared = NULL;
+	MemoryContextReset(input->scan_memory);
+	borrowed->was_prepared = true;
+	inputs = (Inputs){inputs_of_borrowed(input, borrowed), input->inputs.guards};
+	fetcher = become_user(input->user);
+	if (borrowed->index != NULL)
+		input->column_scan = column_scan_create(borrowed->scan, borrowed->index, inputs,
+												input->scan_context, input->taker);
 	else
 	{
-		supply->feed = IsA(tap->scan, SeqScanState) ? sequential_feed_create(tap->scan)
-													: bitmap_feed_create(tap->scan);
-		if (supply->feed == NULL)
-			supply->feed = fetching_feed_create(tap->scan, tap->next_tuple);
-		supply->tap_evaluator = evaluator_create(&supply->feed->feed, tap->scan->ps.plan->qual,
-												 inputs, supply->tap_context);
+		input->feed = IsA(borrowed->scan, SeqScanState) ? sequential_feed_create(borrowed->scan)
+														: bitmap_feed_create(borrowed->scan);
+		if (input->feed == NULL)
+			input->feed = fetching_feed_create(borrowed->scan, borrowed->next_tuple);
+		input->scan_evaluator = evaluator_create(&input->feed->feed, borrowed->scan->ps.plan->qual,
+												 inputs, input->scan_context);
 	}
 	restore_user(fetcher);
-	supply->prepared = tap;
+	input->prepared = borrowed;
 	MemoryContextSwitchTo(caller);
 }
 
 static const Batch *
-next_prepared(Supply *supply, uint64 *rejected)
+next_prepared(BatchInput *input, uint64 *rejected)
 {
-	return supply->prepared->index != NULL ? column_scan_next(supply->column_scan, rejected)
-										   : evaluator_next(supply->tap_evaluator, rejected);
+	return input->prepared->index != NULL ? column_scan_next(input->column_scan, rejected)
+										  : evaluator_next(input->scan_evaluator, rejected);
 }
 
 static ScanTally
-tally_of_prepared(const Supply *supply)
+tally_of_prepared(const BatchInput *input)
 {
-	return supply->prepared->index != NULL ? column_scan_tally(supply->column_scan)
-										   : (ScanTally){supply->feed->pages};
+	return input->prepared->index != NULL ? column_scan_tally(input->column_scan)
+										  : (ScanTally){input->feed->pages};
 }
 
 /* EXPLAIN shows the rows, the time and the buffers where PostgreSQL would have had them. */
 static const Batch *
-next_instrumented(Supply *supply, Tap *tap)
+next_instrumented(BatchInput *input, BorrowedScan *borrowed)
 {
-	ScanTally before = tally_of_prepared(supply);
+	ScanTally before = tally_of_prepared(input);
 	ScanTally after;
 	uint64 rejected = 0;
 	const Batch *batch;
 	ListCell *cell;
 
-	foreach (cell, tap->carriers)
+	foreach (cell, borrowed->carriers)
 		InstrStartNode(((PlanState *) lfirst(cell))->instrument);
-	batch = next_prepared(supply, &rejected);
-	after = tally_of_prepared(supply);
-	foreach (cell, tap->carriers)
+	batch = next_prepared(input, &rejected);
+	after = tally_of_prepared(input);
+	foreach (cell, borrowed->carriers)
 		InstrStopNode(((PlanState *) lfirst(cell))->instrument,
 					  (double) (after.rows_in_place - before.rows_in_place) +
 						  (batch != NULL ? batch->rows.count : -1));
-	InstrCountFiltered1(tap->scan, rejected);
-	InstrCountTuples2(supply->node, after.heap_blocks - before.heap_blocks);
-	InstrCountTuples2(tap->scan, after.index_blocks - before.index_blocks);
-	InstrCountFiltered2(tap->scan, after.skipped_blocks - before.skipped_blocks);
+	InstrCountFiltered1(borrowed->scan, rejected);
+	InstrCountTuples2(input->node, after.heap_blocks - before.heap_blocks);
+	InstrCountTuples2(borrowed->scan, after.index_blocks - before.index_blocks);
+	InstrCountFiltered2(borrowed->scan, after.skipped_blocks - before.skipped_blocks);
 	return batch;
 }
 
 static const Batch *
-next_of_tap(Supply *supply, Tap *tap)
+next_of_borrowed(BatchInput *input, BorrowedScan *borrowed)
 {
 	uint64 rejected = 0;
 	const Batch *batch;
 
-	choose_query_memory(supply, tap);
-	if (supply->prepared != tap)
-		prepare_tap(supply, tap);
-	batch = tap->scan->ps.instrument != NULL ? next_instrumented(supply, tap)
-											 : next_prepared(supply, &rejected);
+	choose_query_memory(input, borrowed);
+	if (input->prepared != borrowed)
+		prepare_borrowed(input, borrowed);
+	batch = borrowed->scan->ps.instrument != NULL ? next_instrumented(input, borrowed)
+												  : next_prepared(input, &rejected);
 	if (batch == NULL)
 	{
-		ExecSetExecProcNode(&tap->scan->ps, give_end);
-		supply->current = NULL;
+		ExecSetExecProcNode(&borrowed->scan->ps, give_end);
+		input->current = NULL;
 	}
 	return batch;
 }
 
 const Batch *
-supply_next(Supply *supply)
+batch_input_next(BatchInput *input)
 {
 	const Batch *batch = NULL;
 	uint64 rejected = 0;
 
-	while (batch == NULL && (supply->amid_rows || !supply->at_end))
+	while (batch == NULL && (input->amid_rows || !input->at_end))
 	{
-		if (supply->current != NULL && !supply->amid_rows)
-			batch = next_of_tap(supply, supply->current);
-		else if (supply->row_evaluator == NULL)
-			next_plain_row(supply);
+		if (input->current != NULL && !input->amid_rows)
+			batch = next_of_borrowed(input, input->current);
+		else if (input->row_evaluator == NULL)
+			next_plain_row(input);
 		else
 		{
-			batch = evaluator_next(supply->row_evaluator, &rejected);
-			supply->amid_rows = batch != NULL;
+			batch = evaluator_next(input->row_evaluator, &rejected);
+			input->amid_rows = batch != NULL;
 		}
 	}
 	return batch;
 }
 
 void
-supply_stop(Supply *supply)
+batch_input_stop(BatchInput *input)
 {
 	ListCell *cell;
 
-	if (supply->prepared != NULL)
+	if (input->prepared != NULL)
 	{
-		if (supply->prepared->index != NULL)
-			column_scan_stop(supply->column_scan);
+		if (input->prepared->index != NULL)
+			column_scan_stop(input->column_scan);
 		else
 		{
-			supply->feed->stop(supply->feed);
-			evaluator_rescan(supply->tap_evaluator);
+			input->feed->stop(input->feed);
+			evaluator_rescan(input->scan_evaluator);
 		}
-		ExecSetExecProcNode(&supply->prepared->scan->ps, give_token);
+		ExecSetExecProcNode(&input->prepared->scan->ps, give_token);
 	}
-	foreach (cell, supply->taps)
-		if (((Tap *) lfirst(cell))->leaks)
+	foreach (cell, input->scans)
+		if (((BorrowedScan *) lfirst(cell))->leaks)
 			give_back(lfirst(cell));
-	if (supply->row_evaluator != NULL)
-		evaluator_rescan(supply->row_evaluator);
-	supply->current = NULL;
-	supply->amid_rows = supply->at_end = false;
+	if (input->row_evaluator != NULL)
+		evaluator_rescan(input->row_evaluator);
+	input->current = NULL;
+	input->amid_rows = input->at_end = false;
 }
 
 void
-supply_end(Supply *supply)
+batch_input_end(BatchInput *input)
 {
 	ListCell *cell;
 
-	supply_stop(supply);
-	foreach (cell, supply_indexes(supply))
+	batch_input_stop(input);
+	foreach (cell, batch_input_indexes(input))
 		index_close(lfirst(cell), NoLock);
 }
 
 List *
-supply_indexes(const Supply *supply)
+batch_input_indexes(const BatchInput *input)
 {
 	List *indexes = NIL;
 	ListCell *cell;
 
-	foreach (cell, supply->taps)
-		if (((Tap *) lfirst(cell))->index != NULL)
-			indexes = lappend(indexes, ((Tap *) lfirst(cell))->index);
+	foreach (cell, input->scans)
+		if (((BorrowedScan *) lfirst(cell))->index != NULL)
+			indexes = lappend(indexes, ((BorrowedScan *) lfirst(cell))->index);
 	return indexes;
 }
 
 List *
-supply_tapped_scans(const Supply *supply)
+batch_input_borrowed_scans(const BatchInput *input)
 {
 	List *scans = NIL;
 	ListCell *cell;
 
-	foreach (cell, supply->taps)
-		scans = lappend(scans, ((Tap *) lfirst(cell))->scan);
+	foreach (cell, input->scans)
+		scans = lappend(scans, ((BorrowedScan *) lfirst(cell))->scan);
 	return scans;
 }
 
 List *
-supply_expressions(const Supply *supply)
+batch_input_expressions(const BatchInput *input)
 {
-	const Tap *tap = supply->taps != NIL ? linitial(supply->taps) : NULL;
+	const BorrowedScan *borrowed = input->scans != NIL ? linitial(input->scans) : NULL;
 
-	return tap != NULL ? list_concat_copy(tap->scan->ps.plan->qual, inputs_of_tap(supply, tap))
-					   : supply->inputs.expressions;
+	return borrowed != NULL ? list_concat_copy(borrowed->scan->ps.plan->qual,
+											   inputs_of_borrowed(input, borrowed))
+							: input->inputs.expressions;
 }

@@ -19,17 +19,17 @@
 #include "shard/shard_source.h"
 #include "host/trees.h"
 
-typedef struct ShardQuestions
+typedef struct ShardCalls
 {
 	int statement;
-	Questionnaire questionnaire;
-} ShardQuestions;
+	PercentileCalls percentiles;
+} ShardCalls;
 
 typedef struct ShardNode
 {
 	CustomScanState base;
 	List *private;
-	List *questions;
+	List *calls;
 	List *parameters;
 	int flags;
 	Oid user; /* who started the query */
@@ -42,21 +42,21 @@ typedef struct ShardNode
 static void
 add_call(ShardNode *node, const Aggref *aggref, int statement, int output)
 {
-	ShardQuestions *questions;
+	ShardCalls *calls;
 	ListCell *cell;
 
 	check_aggregate_privilege(aggref);
-	foreach (cell, node->questions)
+	foreach (cell, node->calls)
 	{
-		questions = lfirst(cell);
-		if (questions->statement == statement &&
-			questionnaire_add(&questions->questionnaire, aggref, output))
+		calls = lfirst(cell);
+		if (calls->statement == statement &&
+			percentile_calls_add(&calls->percentiles, aggref, output))
 			return;
 	}
-	questions = palloc0(sizeof(ShardQuestions));
-	questions->statement = statement;
-	questionnaire_add(&questions->questionnaire, aggref, output);
-	node->questions = lappend(node->questions, questions);
+	calls = palloc0(sizeof(ShardCalls));
+	calls->statement = statement;
+	percentile_calls_add(&calls->percentiles, aggref, output);
+	node->calls = lappend(node->calls, calls);
 }
 
 static void
@@ -161,21 +161,21 @@ select_over_shards(ShardNode *node)
 	evaluate_parameters(node, values, in_conditions, list_length(node->parameters));
 
 	ExecClearTuple(node->base.ss.ss_ScanTupleSlot);
-	foreach (cell, node->questions)
+	foreach (cell, node->calls)
 	{
-		ShardQuestions *questions = lfirst(cell);
+		ShardCalls *calls = lfirst(cell);
 		ShardSource shards = shard_source(
-			node, questions->questionnaire.type,
-			list_nth(list_nth(node->private, SHARD_STATEMENTS), questions->statement), values);
+			node, calls->percentiles.type,
+			list_nth(list_nth(node->private, SHARD_STATEMENTS), calls->statement), values);
 		Ranked ranked;
 
 		if (!survey_shards(&shards))
 			return "the values of a shard have no keys";
 		ranked = ranked_shards(&shards);
-		questionnaire_forget(&questions->questionnaire);
-		questionnaire_evaluate(&questions->questionnaire, node->base.ss.ps.ps_ExprContext,
-							   CurrentMemoryContext, ranked.count > 0, true);
-		questionnaire_answer(&questions->questionnaire, &ranked, node->base.ss.ss_ScanTupleSlot);
+		percentile_calls_forget(&calls->percentiles);
+		percentile_calls_evaluate(&calls->percentiles, node->base.ss.ps.ps_ExprContext,
+								  CurrentMemoryContext, ranked.count > 0, true);
+		percentile_calls_answer(&calls->percentiles, &ranked, node->base.ss.ss_ScanTupleSlot);
 		if (shards.survivors != NULL)
 			pfree(shards.survivors);
 	}

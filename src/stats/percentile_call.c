@@ -2,7 +2,7 @@
  * percentile_call.c
  *	  From fractions to ranks, and from ranked values to results, as core does it.
  *
- * For a question that core also has, every formula and every check here gives
+ * For a call that core also has, every formula and every check here gives
  * what orderedsetaggs.c gives, to the bit and in the same order, quirks included.
  */
 #include "postgres.h"
@@ -61,17 +61,17 @@ add_point(Points *points)
 }
 
 static void
-locate_fraction(Point *point, const Question *question, double fraction, uint64 count)
+locate_fraction(Point *point, const PercentileCall *call, double fraction, uint64 count)
 {
 	if (fraction < 0 || fraction > 1 || isnan(fraction))
 		ereport(ERROR, (errcode(ERRCODE_NUMERIC_VALUE_OUT_OF_RANGE),
 						errmsg("percentile value %g is not between 0 and 1", fraction),
-						question->is_ordered_set ? 0 : errhint(SWAPPED_ARGUMENTS_HINT)));
+						call->is_ordered_set ? 0 : errhint(SWAPPED_ARGUMENTS_HINT)));
 	if (count == 0)
 		return;
-	if (question->kind == ASK_WEIGHTED)
+	if (call->kind == CALL_WEIGHTED)
 		point->first = point->second = fraction_as_rank(fraction);
-	else if (question->kind == ASK_DISCRETE)
+	else if (call->kind == CALL_DISCRETE)
 		point->first = point->second = Max(1, (uint64) ceil(fraction * (double) count));
 	else
 	{
@@ -83,7 +83,7 @@ locate_fraction(Point *point, const Question *question, double fraction, uint64 
 	}
 
 	/* Counting from the other end, which is not the same as taking 1 - fraction. */
-	if (question->descending)
+	if (call->descending)
 	{
 		point->first = count + 1 - point->first;
 		point->second = count + 1 - point->second;
@@ -115,10 +115,10 @@ locate_trim(Point *point, double trim, uint64 count)
 }
 
 static void
-locate_array(Points *points, const Question *question, uint64 count)
+locate_array(Points *points, const PercentileCall *call, uint64 count)
 {
 	ArrayIterator iterator =
-		array_create_iterator(DatumGetArrayTypeP(question->argument.value), 0, NULL);
+		array_create_iterator(DatumGetArrayTypeP(call->argument.value), 0, NULL);
 	Datum fraction;
 	bool isnull;
 
@@ -127,7 +127,7 @@ locate_array(Points *points, const Question *question, uint64 count)
 		Point *point = add_point(points);
 
 		if (!isnull)
-			locate_fraction(point, question, DatumGetFloat8(fraction), count);
+			locate_fraction(point, call, DatumGetFloat8(fraction), count);
 	}
 	array_free_iterator(iterator);
 }
@@ -137,27 +137,25 @@ locate_array(Points *points, const Question *question, uint64 count)
  * aggregate gets its argument with its values, and so has none to check.
  */
 static bool
-has_points(const Question *question, uint64 count)
+has_points(const PercentileCall *call, uint64 count)
 {
-	return !question->argument.isnull &&
-		   (count > 0 || (question->is_ordered_set && !question->is_array));
+	return !call->argument.isnull && (count > 0 || (call->is_ordered_set && !call->is_array));
 }
 
 static void
-locate(Points *points, const Question *question, uint64 count)
+locate(Points *points, const PercentileCall *call, uint64 count)
 {
-	if (question->is_array)
-		locate_array(points, question, count);
-	else if (question->kind == ASK_RANK)
-		locate_rank(add_point(points), DatumGetInt64(question->argument.value), count);
-	else if (question->kind == ASK_TRIMMED_MEAN)
-		locate_trim(add_point(points), DatumGetFloat8(question->argument.value), count);
-	else if (question->kind == ASK_BOXPLOT)
+	if (call->is_array)
+		locate_array(points, call, count);
+	else if (call->kind == CALL_RANK)
+		locate_rank(add_point(points), DatumGetInt64(call->argument.value), count);
+	else if (call->kind == CALL_TRIMMED_MEAN)
+		locate_trim(add_point(points), DatumGetFloat8(call->argument.value), count);
+	else if (call->kind == CALL_BOXPLOT)
 		for (int quartile = 1; quartile <= 3; quartile++)
-			locate_fraction(add_point(points), question, quartile / 4.0, count);
+			locate_fraction(add_point(points), call, quartile / 4.0, count);
 	else
-		locate_fraction(add_point(points), question, DatumGetFloat8(question->argument.value),
-						count);
+		locate_fraction(add_point(points), call, DatumGetFloat8(call->argument.value), count);
 }
 
 static void
@@ -189,13 +187,13 @@ value_at(const Fetched *fetched, uint64 rank)
 }
 
 static bool
-interpolates(QuestionKind kind)
+interpolates(PercentileKind kind)
 {
-	return kind != ASK_DISCRETE && kind != ASK_RANK && kind != ASK_WEIGHTED;
+	return kind != CALL_DISCRETE && kind != CALL_RANK && kind != CALL_WEIGHTED;
 }
 
 static Datum
-value_of_point(Oid type, QuestionKind kind, const Point *point, const Fetched *fetched)
+value_of_point(Oid type, PercentileKind kind, const Point *point, const Fetched *fetched)
 {
 	Datum low = value_at(fetched, point->first);
 	Datum high;
@@ -206,7 +204,7 @@ value_of_point(Oid type, QuestionKind kind, const Point *point, const Fetched *f
 	if (point->second == point->first)
 		return low;
 	high = to_interpolated_type(type, value_at(fetched, point->second));
-	return kind == ASK_MIDPOINT
+	return kind == CALL_MIDPOINT
 			   ? midpoint(interpolated_type(type), low, high)
 			   : interpolate(interpolated_type(type), low, high, point->proportion);
 }
@@ -220,15 +218,15 @@ quantile_at(const Point *point, const Fetched *fetched)
 
 	if (isfinite(low) && isfinite(high) && isinf(high - low))
 		return (1 - point->proportion) * low + point->proportion * high;
-	return DatumGetFloat8(value_of_point(FLOAT8OID, ASK_CONTINUOUS, point, fetched));
+	return DatumGetFloat8(value_of_point(FLOAT8OID, CALL_CONTINUOUS, point, fetched));
 }
 
 /* The result has the shape of the array of fractions.  Advances *point past its elements. */
 static Datum
-array_of_points(const ValueType *type, const Question *question, const Point **point,
+array_of_points(const ValueType *type, const PercentileCall *call, const Point **point,
 				const Fetched *fetched)
 {
-	ArrayType *fractions = DatumGetArrayTypeP(question->argument.value);
+	ArrayType *fractions = DatumGetArrayTypeP(call->argument.value);
 	int count = ArrayGetNItems(ARR_NDIM(fractions), ARR_DIMS(fractions));
 	Datum *values = palloc(count * sizeof(Datum));
 	bool *nulls = palloc(count * sizeof(bool));
@@ -238,10 +236,9 @@ array_of_points(const ValueType *type, const Question *question, const Point **p
 	{
 		// NOLINTNEXTLINE(clang-analyzer-core.UndefinedBinaryOperatorResult): locate_array made it
 		nulls[i] = (*point)->first == 0;
-		values[i] =
-			nulls[i] ? (Datum) 0 : value_of_point(type->type, question->kind, *point, fetched);
+		values[i] = nulls[i] ? (Datum) 0 : value_of_point(type->type, call->kind, *point, fetched);
 	}
-	if (interpolates(question->kind) && interpolated_type(type->type) != type->type)
+	if (interpolates(call->kind) && interpolated_type(type->type) != type->type)
 	{
 		element.type = interpolated_type(type->type);
 		get_typlenbyvalalign(element.type, &element.length, &element.by_value, &element.alignment);
@@ -257,33 +254,32 @@ key_at(const Fetched *fetched, uint64 rank)
 	return key_from_double(DatumGetFloat8(value_at(fetched, rank)));
 }
 
-/* For a question that is no array, and whose answer is not NULL. */
+/* For a call that is no array, and whose answer is not NULL. */
 static Datum
-answer_from_points(const Ranked *ranked, const Question *question, const Point *points,
+answer_from_points(const Ranked *ranked, const PercentileCall *call, const Point *points,
 				   const Fetched *fetched)
 {
 	double quartiles[3];
 
-	switch (question->kind)
+	switch (call->kind)
 	{
-		case ASK_MAD:
+		case CALL_MAD:
 			return Float8GetDatum(median_distance(ranked, quantile_at(points, fetched)));
-		case ASK_TRIMMED_MEAN:
+		case CALL_TRIMMED_MEAN:
 			return Float8GetDatum(mean_of_range(
 				ranked, (RankRange){points->first, points->second, key_at(fetched, points->first),
 									key_at(fetched, points->second)}));
-		case ASK_BOXPLOT:
+		case CALL_BOXPLOT:
 			for (int i = 0; i < 3; i++)
 				quartiles[i] = quantile_at(points + i, fetched);
-			return box_plot(ranked, quartiles, question->result_type);
+			return box_plot(ranked, quartiles, call->result_type);
 		default:
-			return value_of_point(ranked->type->type, question->kind, points, fetched);
+			return value_of_point(ranked->type->type, call->kind, points, fetched);
 	}
 }
 
 void
-answer_questions(const Ranked *ranked, const Question *questions, int nquestions,
-				 NullableDatum *answers)
+answer_calls(const Ranked *ranked, const PercentileCall *calls, int ncalls, NullableDatum *answers)
 {
 	Point few_points[FEW];
 	uint64 few_ranks[2 * FEW];
@@ -292,9 +288,9 @@ answer_questions(const Ranked *ranked, const Question *questions, int nquestions
 	Fetched fetched = {few_ranks, few_values, 0};
 	const Point *point;
 
-	for (int i = 0; i < nquestions; i++)
-		if (has_points(&questions[i], ranked->count))
-			locate(&points, &questions[i], ranked->count);
+	for (int i = 0; i < ncalls; i++)
+		if (has_points(&calls[i], ranked->count))
+			locate(&points, &calls[i], ranked->count);
 	if (points.count > FEW)
 	{
 		fetched.ranks = ENV_ARRAY(backend_env(), uint64, 2 * points.count);
@@ -303,20 +299,20 @@ answer_questions(const Ranked *ranked, const Question *questions, int nquestions
 	fetch_points(ranked, &points, &fetched);
 
 	point = points.items;
-	for (int i = 0; i < nquestions; i++)
+	for (int i = 0; i < ncalls; i++)
 	{
 		answers[i] = (NullableDatum){.isnull = true};
-		if (!has_points(&questions[i], ranked->count))
+		if (!has_points(&calls[i], ranked->count))
 			continue;
-		if (questions[i].is_array)
+		if (calls[i].is_array)
 		{
-			answers[i] = (NullableDatum){
-				array_of_points(ranked->type, &questions[i], &point, &fetched), false};
+			answers[i] =
+				(NullableDatum){array_of_points(ranked->type, &calls[i], &point, &fetched), false};
 			continue;
 		}
 		if (point->first != 0)
 			answers[i] =
-				(NullableDatum){answer_from_points(ranked, &questions[i], point, &fetched), false};
-		point += questions[i].kind == ASK_BOXPLOT ? 3 : 1;
+				(NullableDatum){answer_from_points(ranked, &calls[i], point, &fetched), false};
+		point += calls[i].kind == CALL_BOXPLOT ? 3 : 1;
 	}
 }

@@ -10,40 +10,40 @@
 /* Core's percentiles, and those of several other databases, have the fraction first. */
 #define SWAPPED_ARGUMENTS_HINT "The arguments may be swapped: the value comes first."
 
-typedef enum QuestionKind
+typedef enum PercentileKind
 {
-	ASK_DISCRETE,
-	ASK_CONTINUOUS,
-	ASK_RANK,
-	ASK_MIDPOINT,
-	ASK_ROUND,	  /* a coordinator's request, for answer_round alone */
-	ASK_WEIGHTED, /* of weighted values, which take no other kind */
+	CALL_DISCRETE,
+	CALL_CONTINUOUS,
+	CALL_RANK,
+	CALL_MIDPOINT,
+	CALL_ROUND,	   /* a coordinator's request, for answer_round alone */
+	CALL_WEIGHTED, /* of weighted values, which take no other kind */
 
 	/* See summary.h. */
-	ASK_MAD,
-	ASK_TRIMMED_MEAN,
-	ASK_BOXPLOT
-} QuestionKind;
+	CALL_MAD,
+	CALL_TRIMMED_MEAN,
+	CALL_BOXPLOT
+} PercentileKind;
 
 /* Whether the values at a few ranks answer it, wherever and however they are found. */
 static inline bool
-needs_only_ranks(QuestionKind kind)
+needs_only_ranks(PercentileKind kind)
 {
-	return kind < ASK_ROUND;
+	return kind < CALL_ROUND;
 }
 
-typedef struct Question
+typedef struct PercentileCall
 {
-	QuestionKind kind;
+	PercentileKind kind;
 	bool is_array;
 	bool descending;
 	bool is_ordered_set;
 	NullableDatum argument; /* a fraction, an array of them, a rank or a trim */
 	Oid result_type;		/* only a box plot needs it */
-} Question;
+} PercentileCall;
 
 /* Answers them all from one fetch. */
-extern void answer_questions(const Ranked *ranked, const Question *questions, int nquestions,
-							 NullableDatum *answers);
+extern void answer_calls(const Ranked *ranked, const PercentileCall *calls, int ncalls,
+						 NullableDatum *answers);
 
 #endif

@@ -9,7 +9,7 @@
 
 #include "value/value_type.h"
 
-/* What a holder is, for the questions that need more of it than ranks. */
+/* What a holder is, for the calls that need more of it than ranks. */
 typedef enum Holding
 {
 	HOLDS_RANKS_ONLY,

@@ -13,7 +13,7 @@
 #include "host/compat.h"
 
 static int
-add_input(Aggregators *shared, Expr *expression, int guard)
+add_input(AggregatorSet *shared, Expr *expression, int guard)
 {
 	Inputs *inputs = &shared->inputs;
 
@@ -28,7 +28,7 @@ add_input(Aggregators *shared, Expr *expression, int guard)
 }
 
 Aggregator
-aggregator_draft(Aggregators *shared, const AggregatorMethods *methods, const Aggref *aggref,
+aggregator_draft(AggregatorSet *shared, const AggregatorMethods *methods, const Aggref *aggref,
 				 List *expressions)
 {
 	Aggregator draft = {methods, shared, NO_GUARD};
@@ -62,7 +62,7 @@ void *
 aggregator_add(const Aggregator *draft, Size bytes, Size state_bytes)
 {
 	Aggregator *aggregator = palloc0(bytes);
-	Aggregators *shared = draft->shared;
+	AggregatorSet *shared = draft->shared;
 
 	*aggregator = *draft;
 	aggregator->offset = shared->group_bytes;

@@ -14,16 +14,16 @@
 #include "scan/column/whole_range.h"
 
 /* The rows that an aggregator takes from a batch: they have a group, and pass its FILTER. */
-typedef struct Intake
+typedef struct AggInput
 {
 	Vector **inputs;
 	Rows rows;
 	char *const *groups; /* for each row */
 	char *only_group;	 /* if there is no other */
-} Intake;
+} AggInput;
 
 /* What the aggregators of one node share. */
-typedef struct Aggregators
+typedef struct AggregatorSet
 {
 	List *items;
 	Inputs inputs;
@@ -38,7 +38,7 @@ typedef struct Aggregators
 	ExprContext *state_context; /* for their other states, whose size is watched */
 	MemoryContext scan_context; /* what lasts until a rescan */
 	ExprContext *scratch;		/* its memory is current in add and import, which may reset it */
-} Aggregators;
+} AggregatorSet;
 
 typedef struct Aggregator Aggregator;
 
@@ -48,7 +48,7 @@ typedef struct AggregatorMethods
 	/* Optional */
 	void (*start)(Aggregator *aggregator, void *state);
 
-	void (*add)(Aggregator *aggregator, const Intake *intake);
+	void (*add)(Aggregator *aggregator, const AggInput *input);
 
 	/* A partial node sends each state to the final one, which merges it into its own. */
 	void (*export)(Aggregator *aggregator, void *state, StringInfo message);
@@ -77,7 +77,7 @@ typedef struct AggregateCall
 struct Aggregator
 {
 	const AggregatorMethods *methods;
-	Aggregators *shared;
+	AggregatorSet *shared;
 	int guard; /* the input that is its FILTER, or NO_GUARD */
 	List *inputs;
 	Size offset; /* of its state in each group */
@@ -86,7 +86,7 @@ struct Aggregator
 };
 
 /* Registers the call's FILTER and these expressions as inputs, for one that is not added yet. */
-extern Aggregator aggregator_draft(Aggregators *shared, const AggregatorMethods *methods,
+extern Aggregator aggregator_draft(AggregatorSet *shared, const AggregatorMethods *methods,
 								   const Aggref *aggref, List *expressions);
 
 static inline bool
@@ -119,9 +119,9 @@ state_in(const Aggregator *aggregator, char *group)
 }
 
 static inline const Vector *
-first_input(const Aggregator *aggregator, const Intake *intake)
+first_input(const Aggregator *aggregator, const AggInput *input)
 {
-	return intake->inputs[linitial_int(aggregator->inputs)];
+	return input->inputs[linitial_int(aggregator->inputs)];
 }
 
 static inline void
@@ -133,13 +133,13 @@ set_result(TupleTableSlot *slot, const AggregateCall *call, Datum value, bool is
 
 /* Applies `step` to the state and each value of the first input that is not NULL. */
 static pg_attribute_always_inline void
-for_each_value(Aggregator *aggregator, const Intake *intake,
+for_each_value(Aggregator *aggregator, const AggInput *input,
 			   void (*step)(Aggregator *, void *state, const Vector *, Size row))
 {
-	Vector vector = *first_input(aggregator, intake);
+	Vector vector = *first_input(aggregator, input);
 	uint16 buffer[BATCH_ROWS];
-	Rows rows = rows_not_null(first_input(aggregator, intake), intake->rows, buffer);
-	char *const *groups = intake->groups;
+	Rows rows = rows_not_null(first_input(aggregator, input), input->rows, buffer);
+	char *const *groups = input->groups;
 	Size offset = aggregator->offset;
 
 	foreach_row (row, rows)

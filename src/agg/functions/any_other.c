@@ -20,17 +20,17 @@ start_state(Aggregator *aggregator, void *state)
 }
 
 static void
-advance_states(Aggregator *aggregator, const Intake *intake)
+advance_states(Aggregator *aggregator, const AggInput *input)
 {
 	const Transition *transition = ((OwnFunctions *) aggregator)->transition;
-	Rows rows = intake->rows;
+	Rows rows = input->rows;
 
 	foreach_row (row, rows)
 	{
 		for (int i = 0; i < transition->ninputs; i++)
 			transition->step->args[1 + i] =
-				vector_get(intake->inputs[list_nth_int(aggregator->inputs, i)], row);
-		transition_advance(transition, state_in(aggregator, intake->groups[row]));
+				vector_get(input->inputs[list_nth_int(aggregator->inputs, i)], row);
+		transition_advance(transition, state_in(aggregator, input->groups[row]));
 	}
 }
 
@@ -57,7 +57,7 @@ static const AggregatorMethods immediate_methods = {start_state, advance_states,
 
 /* The planner has numbered alike the calls that may share a state. */
 static OwnFunctions *
-find_shared_state(Aggregators *shared, const Aggref *aggref)
+find_shared_state(AggregatorSet *shared, const Aggref *aggref)
 {
 	ListCell *cell;
 
@@ -79,7 +79,7 @@ find_shared_state(Aggregators *shared, const Aggref *aggref)
 }
 
 static OwnFunctions *
-add_own_functions(Aggregators *shared, const Aggref *aggref)
+add_own_functions(AggregatorSet *shared, const Aggref *aggref)
 {
 	Transition *transition = transition_create(aggref, shared, shared->state_context);
 	bool fits = transition->is_bounded || (!shared->grouped && !shared->parallel);
@@ -98,7 +98,7 @@ add_own_functions(Aggregators *shared, const Aggref *aggref)
 }
 
 void
-take_any_other(Aggregators *shared, const Aggref *aggref, int output)
+take_any_other(AggregatorSet *shared, const Aggref *aggref, int output)
 {
 	OwnFunctions *own = find_shared_state(shared, aggref);
 

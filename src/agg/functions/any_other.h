@@ -7,6 +7,6 @@
 
 #include "agg/functions/aggregator.h"
 
-extern void take_any_other(Aggregators *shared, const Aggref *aggref, int output);
+extern void take_any_other(AggregatorSet *shared, const Aggref *aggref, int output);
 
 #endif

@@ -22,17 +22,18 @@ typedef enum Statistic
 } Statistic;
 
 /* Each returns whether the call is one for it.  `type` is that of the argument. */
-extern bool take_count(Aggregators *shared, const Aggref *aggref, int output, Statistic statistic);
-extern bool take_extreme(Aggregators *shared, const Aggref *aggref, int output, Statistic statistic,
-						 Oid type);
-extern bool take_float_sums(Aggregators *shared, const Aggref *aggref, int output,
+extern bool take_count(AggregatorSet *shared, const Aggref *aggref, int output,
+					   Statistic statistic);
+extern bool take_extreme(AggregatorSet *shared, const Aggref *aggref, int output,
+						 Statistic statistic, Oid type);
+extern bool take_float_sums(AggregatorSet *shared, const Aggref *aggref, int output,
 							Statistic statistic, Oid type);
-extern bool take_exact_sums(Aggregators *shared, const Aggref *aggref, int output,
+extern bool take_exact_sums(AggregatorSet *shared, const Aggref *aggref, int output,
 							Statistic statistic, Oid type);
 
 /* Joins the aggregator of this kind for the call's arguments and FILTER.  Returns true. */
 static inline bool
-join_companion(Aggregators *shared, const AggregatorMethods *methods, Size state_bytes,
+join_companion(AggregatorSet *shared, const AggregatorMethods *methods, Size state_bytes,
 			   const Aggref *aggref, int output, Statistic statistic)
 {
 	Aggregator draft = aggregator_draft(shared, methods, aggref, arguments_of(aggref));

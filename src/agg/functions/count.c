@@ -9,17 +9,17 @@
 #include "agg/functions/companions.h"
 
 static void
-add_rows(Aggregator *aggregator, const Intake *intake)
+add_rows(Aggregator *aggregator, const AggInput *input)
 {
 	uint16 buffer[BATCH_ROWS];
 	Rows rows = aggregator->inputs != NIL
-					? rows_not_null(first_input(aggregator, intake), intake->rows, buffer)
-					: intake->rows;
-	char *const *groups = intake->groups;
+					? rows_not_null(first_input(aggregator, input), input->rows, buffer)
+					: input->rows;
+	char *const *groups = input->groups;
 	Size offset = aggregator->offset;
 
-	if (intake->only_group != NULL)
-		*(int64 *) (intake->only_group + offset) += rows.count;
+	if (input->only_group != NULL)
+		*(int64 *) (input->only_group + offset) += rows.count;
 	else
 		foreach_row (row, rows)
 			++*(int64 *) (groups[row] + offset);
@@ -63,7 +63,7 @@ finish_count(Aggregator *aggregator, void *state, TupleTableSlot *slot)
 }
 
 bool
-take_count(Aggregators *shared, const Aggref *aggref, int output, Statistic statistic)
+take_count(AggregatorSet *shared, const Aggref *aggref, int output, Statistic statistic)
 {
 	static const AggregatorMethods methods = {NULL,			add_rows, export_count, import_count,
 											  finish_count, NULL,	  add_range};

@@ -85,16 +85,16 @@ keep_toasted_row(Deferred *deferred, Kept *kept, Size row)
 }
 
 static void
-keep_rows(Aggregator *aggregator, const Intake *intake)
+keep_rows(Aggregator *aggregator, const AggInput *input)
 {
 	Deferred *deferred = (Deferred *) aggregator;
 	Vector **vectors = deferred->incoming.vectors;
 	uint16 buffer[BATCH_ROWS];
-	Rows rows = intake->rows;
+	Rows rows = input->rows;
 	ListCell *cell;
 
 	foreach (cell, aggregator->inputs)
-		vectors[foreach_current_index(cell)] = intake->inputs[lfirst_int(cell)];
+		vectors[foreach_current_index(cell)] = input->inputs[lfirst_int(cell)];
 	for (int i = 0;
 		 i < deferred->own.transition->ninputs &&
 		 (deferred->own.transition->step->flinfo->fn_strict || deferred->mode_type != NULL);
@@ -105,9 +105,9 @@ keep_rows(Aggregator *aggregator, const Intake *intake)
 		if (deferred->numbers != NULL)
 			deferred->numbers->values[row] = Int64GetDatum(deferred->next_number++);
 		if (deferred->flattened != NULL && is_toasted(vectors[0]->values[row]))
-			keep_toasted_row(deferred, state_in(aggregator, intake->groups[row]), row);
+			keep_toasted_row(deferred, state_in(aggregator, input->groups[row]), row);
 		else
-			keep_row(deferred, state_in(aggregator, intake->groups[row]), row);
+			keep_row(deferred, state_in(aggregator, input->groups[row]), row);
 	}
 }
 
@@ -313,7 +313,7 @@ look_for_shortcut(Deferred *deferred, const Aggref *aggref)
 }
 
 Aggregator *
-add_deferred(Aggregators *shared, const Aggref *aggref, Transition *transition)
+add_deferred(AggregatorSet *shared, const Aggref *aggref, Transition *transition)
 {
 	List *columns = arguments_of(aggref);
 	Aggregator draft = aggregator_draft(shared, &deferred_methods, aggref, columns);

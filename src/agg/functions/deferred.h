@@ -8,7 +8,8 @@
 #include "agg/functions/transition.h"
 
 /* The transition's states must have a context of their own. */
-extern Aggregator *add_deferred(Aggregators *shared, const Aggref *aggref, Transition *transition);
+extern Aggregator *add_deferred(AggregatorSet *shared, const Aggref *aggref,
+								Transition *transition);
 
 extern const AggregatorMethods deferred_methods;
 

@@ -41,7 +41,7 @@ statistic_of(const Aggref *aggref)
 }
 
 static bool
-take_companion(Aggregators *shared, const Aggref *aggref, int output)
+take_companion(AggregatorSet *shared, const Aggref *aggref, int output)
 {
 	Statistic statistic = statistic_of(aggref);
 	Oid type = aggref->aggargtypes != NIL ? linitial_oid(aggref->aggargtypes) : InvalidOid;
@@ -53,7 +53,7 @@ take_companion(Aggregators *shared, const Aggref *aggref, int output)
 }
 
 void
-take_aggregate(Aggregators *shared, const Aggref *aggref, int output)
+take_aggregate(AggregatorSet *shared, const Aggref *aggref, int output)
 {
 	check_aggregate_privilege(aggref);
 	if (!take_percentile(shared, aggref, output) && !take_companion(shared, aggref, output))

@@ -8,6 +8,6 @@
 #include "agg/functions/aggregator.h"
 
 /* Its result goes to the given column of the scan tuple. */
-extern void take_aggregate(Aggregators *shared, const Aggref *aggref, int output);
+extern void take_aggregate(AggregatorSet *shared, const Aggref *aggref, int output);
 
 #endif

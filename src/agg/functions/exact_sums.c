@@ -23,7 +23,7 @@ typedef struct Sums
 
 #define BYTES_WITHOUT_SQUARES offsetof(Sums, own.squares)
 
-static void add_squares(Aggregator *aggregator, const Intake *intake);
+static void add_squares(Aggregator *aggregator, const AggInput *input);
 
 static CoreSumsKind
 kind_of(const Aggregator *aggregator)
@@ -84,18 +84,18 @@ step_squares(Aggregator *aggregator, void *state, const Vector *vector, Size row
 }
 
 static void
-add_sums(Aggregator *aggregator, const Intake *intake)
+add_sums(Aggregator *aggregator, const AggInput *input)
 {
-	if (first_input(aggregator, intake)->scales != NULL)
-		for_each_value(aggregator, intake, step_numeric);
+	if (first_input(aggregator, input)->scales != NULL)
+		for_each_value(aggregator, input, step_numeric);
 	else
-		for_each_value(aggregator, intake, step_integer);
+		for_each_value(aggregator, input, step_integer);
 }
 
 static void
-add_squares(Aggregator *aggregator, const Intake *intake)
+add_squares(Aggregator *aggregator, const AggInput *input)
 {
-	for_each_value(aggregator, intake, step_squares);
+	for_each_value(aggregator, input, step_squares);
 }
 
 static int
@@ -172,7 +172,7 @@ finish_sums(Aggregator *aggregator, void *state, TupleTableSlot *slot)
 }
 
 bool
-take_exact_sums(Aggregators *shared, const Aggref *aggref, int output, Statistic statistic,
+take_exact_sums(AggregatorSet *shared, const Aggref *aggref, int output, Statistic statistic,
 				Oid type)
 {
 	static const AggregatorMethods sums = {NULL, add_sums, export_sums, import_sums, finish_sums};

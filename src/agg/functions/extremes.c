@@ -77,15 +77,15 @@ step_float(Aggregator *aggregator, void *state, const Vector *vector, Size row)
 }
 
 static void
-add_integers(Aggregator *aggregator, const Intake *intake)
+add_integers(Aggregator *aggregator, const AggInput *input)
 {
-	for_each_value(aggregator, intake, step_integer);
+	for_each_value(aggregator, input, step_integer);
 }
 
 static void
-add_floats(Aggregator *aggregator, const Intake *intake)
+add_floats(Aggregator *aggregator, const AggInput *input)
 {
-	for_each_value(aggregator, intake, step_float);
+	for_each_value(aggregator, input, step_float);
 }
 
 static void
@@ -174,9 +174,9 @@ step_numeric(Aggregator *aggregator, void *state, const Vector *vector, Size row
 }
 
 static void
-add_numerics(Aggregator *aggregator, const Intake *intake)
+add_numerics(Aggregator *aggregator, const AggInput *input)
 {
-	for_each_value(aggregator, intake, step_numeric);
+	for_each_value(aggregator, input, step_numeric);
 }
 
 static void
@@ -215,7 +215,7 @@ finish_numerics(Aggregator *aggregator, void *state, TupleTableSlot *slot)
 }
 
 bool
-take_extreme(Aggregators *shared, const Aggref *aggref, int output, Statistic statistic, Oid type)
+take_extreme(AggregatorSet *shared, const Aggref *aggref, int output, Statistic statistic, Oid type)
 {
 	static const AggregatorMethods integers = {NULL, add_integers, export_range, import_range,
 											   finish_range};

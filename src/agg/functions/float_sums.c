@@ -56,9 +56,9 @@ step_sum(Aggregator *aggregator, void *state, const Vector *vector, Size row)
 }
 
 static void
-add_to_sums(Aggregator *aggregator, const Intake *intake)
+add_to_sums(Aggregator *aggregator, const AggInput *input)
 {
-	for_each_value(aggregator, intake, step_sum);
+	for_each_value(aggregator, input, step_sum);
 }
 
 static bool
@@ -139,9 +139,9 @@ step_moments(Aggregator *aggregator, void *state, const Vector *vector, Size row
 }
 
 static void
-add_to_moments(Aggregator *aggregator, const Intake *intake)
+add_to_moments(Aggregator *aggregator, const AggInput *input)
 {
-	for_each_value(aggregator, intake, step_moments);
+	for_each_value(aggregator, input, step_moments);
 }
 
 static void
@@ -184,7 +184,7 @@ finish_moments(Aggregator *aggregator, void *state, TupleTableSlot *slot)
 }
 
 bool
-take_float_sums(Aggregators *shared, const Aggref *aggref, int output, Statistic statistic,
+take_float_sums(AggregatorSet *shared, const Aggref *aggref, int output, Statistic statistic,
 				Oid type)
 {
 	static const AggregatorMethods sum = {NULL, add_to_sums, export_sum, import_sum, finish_sum};

@@ -12,21 +12,21 @@
 #include "scan/column/indexed_keys.h"
 #include "select/vectorized.h"
 
-typedef struct Collector
+typedef struct PercentileFunction
 {
-	Asker asker;
+	PercentileAggregator common;
 	Quotient *quotient;	   /* if the values are its dividends */
 	const ValueType *type; /* of the values */
 	double planned_values; /* in each group, or 0 */
-} Collector;
+} PercentileFunction;
 
 static void
 start_values(Aggregator *aggregator, void *state)
 {
-	Collector *collector = (Collector *) aggregator;
+	PercentileFunction *function = (PercentileFunction *) aggregator;
 
-	values_init(state, collector->type);
-	key_lists_expect(aggregator->shared->list_context, collector->planned_values);
+	values_init(state, function->type);
+	key_lists_expect(aggregator->shared->list_context, function->planned_values);
 }
 
 /* The words of a vector are sign-extended, so an integer is its own key. */
@@ -41,17 +41,17 @@ key_of_datum(Codec codec, Datum value)
 }
 
 static pg_attribute_always_inline void
-add_words_as(Codec codec, const Collector *collector, const Intake *intake,
+add_words_as(Codec codec, const PercentileFunction *function, const AggInput *input,
 			 const Datum *restrict values, Rows rows)
 {
-	MemoryContext context = collector->asker.base.shared->list_context;
-	Size offset = collector->asker.base.offset;
-	char *const *groups = intake->groups;
+	MemoryContext context = function->common.base.shared->list_context;
+	Size offset = function->common.base.offset;
+	char *const *groups = input->groups;
 	Key spare[BATCH_ROWS];
 	KeyList *list;
 	Key *restrict keys;
 
-	if (intake->only_group == NULL)
+	if (input->only_group == NULL)
 	{
 		foreach_row (row, rows)
 		{
@@ -61,7 +61,7 @@ add_words_as(Codec codec, const Collector *collector, const Intake *intake,
 		}
 		return;
 	}
-	list = &((Values *) (intake->only_group + offset))->list;
+	list = &((Values *) (input->only_group + offset))->list;
 	keys = list->capacity - list->used >= (uint32) rows.count ? list->keys + list->used : spare;
 	if (rows_are_dense(rows))
 		for (int row = 0; row < rows.count; row++)
@@ -76,22 +76,23 @@ add_words_as(Codec codec, const Collector *collector, const Intake *intake,
 }
 
 static VECTORIZED void
-add_words(const Collector *collector, const Intake *intake, const Datum *values, Rows rows)
+add_words(const PercentileFunction *function, const AggInput *input, const Datum *values, Rows rows)
 {
-	if (collector->type->codec == CODEC_FLOAT64)
-		add_words_as(CODEC_FLOAT64, collector, intake, values, rows);
-	else if (collector->type->codec == CODEC_FLOAT32)
-		add_words_as(CODEC_FLOAT32, collector, intake, values, rows);
+	if (function->type->codec == CODEC_FLOAT64)
+		add_words_as(CODEC_FLOAT64, function, input, values, rows);
+	else if (function->type->codec == CODEC_FLOAT32)
+		add_words_as(CODEC_FLOAT32, function, input, values, rows);
 	else
-		add_words_as(CODEC_INT64, collector, intake, values, rows);
+		add_words_as(CODEC_INT64, function, input, values, rows);
 }
 
 static void
-add_others(const Collector *collector, const Intake *intake, const Vector *shared, Rows rows)
+add_others(const PercentileFunction *function, const AggInput *input, const Vector *shared,
+		   Rows rows)
 {
-	MemoryContext context = collector->asker.base.shared->list_context;
-	Size offset = collector->asker.base.offset;
-	char *const *groups = intake->groups;
+	MemoryContext context = function->common.base.shared->list_context;
+	Size offset = function->common.base.offset;
+	char *const *groups = input->groups;
 	Vector vector = *shared;
 
 	foreach_row (row, rows)
@@ -109,18 +110,18 @@ add_others(const Collector *collector, const Intake *intake, const Vector *share
 }
 
 static void
-add_values(Aggregator *aggregator, const Intake *intake)
+add_values(Aggregator *aggregator, const AggInput *input)
 {
-	Collector *collector = (Collector *) aggregator;
-	const Vector *vector = first_input(aggregator, intake);
+	PercentileFunction *function = (PercentileFunction *) aggregator;
+	const Vector *vector = first_input(aggregator, input);
 	uint16 buffer[BATCH_ROWS];
-	Rows rows = rows_not_null(vector, intake->rows, buffer);
+	Rows rows = rows_not_null(vector, input->rows, buffer);
 
-	asker_note_rows(aggregator);
-	if (codec_is_total(collector->type->codec))
-		add_words(collector, intake, vector->values, rows);
+	note_percentile_rows(aggregator);
+	if (codec_is_total(function->type->codec))
+		add_words(function, input, vector->values, rows);
 	else
-		add_others(collector, intake, vector, rows);
+		add_others(function, input, vector, rows);
 }
 
 static bool
@@ -130,7 +131,7 @@ add_range(Aggregator *aggregator, void *state, const WholeRange *range)
 						  list_nth(range->inputs, linitial_int(aggregator->inputs))))
 		return false;
 	if (range->rows > 0)
-		asker_note_rows(aggregator);
+		note_percentile_rows(aggregator);
 	return true;
 }
 
@@ -151,17 +152,19 @@ import_values(Aggregator *aggregator, void *state, StringInfo message)
 static void
 finish_values(Aggregator *aggregator, void *state, TupleTableSlot *slot)
 {
-	Collector *collector = (Collector *) aggregator;
+	PercentileFunction *function = (PercentileFunction *) aggregator;
 
-	asker_answer(aggregator,
-				 collector->quotient != NULL ? ranked_quotients(collector->quotient, state,
-																collector->asker.questionnaire.type)
-											 : ranked_values(state),
-				 slot);
+	answer_percentiles(
+		aggregator,
+		function->quotient != NULL
+			? ranked_quotients(function->quotient, state, function->common.percentiles.type)
+			: ranked_values(state),
+		slot);
 }
 
-static const AggregatorMethods collector_methods = {
-	start_values, add_values, export_values, import_values, finish_values, asker_stop, add_range};
+static const AggregatorMethods percentile_methods = {start_values,	add_values,	   export_values,
+													 import_values, finish_values, stop_percentiles,
+													 add_range};
 
 static Expr *
 function_of(const Quotient *quotient)
@@ -174,7 +177,7 @@ function_of(const Quotient *quotient)
  * HAVING.
  */
 static double
-planned_values(const Aggregators *shared, const Aggref *aggref)
+planned_values(const AggregatorSet *shared, const Aggref *aggref)
 {
 	const Plan *plan = shared->node->plan;
 
@@ -184,11 +187,11 @@ planned_values(const Aggregators *shared, const Aggref *aggref)
 }
 
 bool
-take_percentile(Aggregators *shared, const Aggref *aggref, int output)
+take_percentile(AggregatorSet *shared, const Aggref *aggref, int output)
 {
-	Questionnaire questionnaire = {0};
+	PercentileCalls percentiles = {0};
 	Quotient *quotient = NULL;
-	Collector *collector;
+	PercentileFunction *function;
 	Percentile percentile;
 	Aggregator draft;
 	Expr *value;
@@ -196,32 +199,32 @@ take_percentile(Aggregators *shared, const Aggref *aggref, int output)
 
 	if (!recognize_percentile(aggref, &percentile))
 		return false;
-	if (percentile.kind == ASK_WEIGHTED)
+	if (percentile.kind == CALL_WEIGHTED)
 	{
 		take_weighted(shared, aggref, output);
 		return true;
 	}
 	value = linitial(arguments_of(aggref));
-	questionnaire_add(&questionnaire, aggref, output);
+	percentile_calls_add(&percentiles, aggref, output);
 
 	/* A shard or a summary reads the keys of the argument.  An odd ordering has no keys. */
-	if (needs_only_ranks(percentile.kind) && questionnaire.type->codec != CODEC_BOXED)
+	if (needs_only_ranks(percentile.kind) && percentiles.type->codec != CODEC_BOXED)
 		quotient = find_quotient(value, shared->scratch);
-	draft = aggregator_draft(shared, &collector_methods, aggref,
+	draft = aggregator_draft(shared, &percentile_methods, aggref,
 							 list_make1(quotient != NULL ? quotient->dividend : value));
 	foreach (cell, shared->items)
 	{
-		collector = lfirst(cell);
-		if (has_same_rows(&collector->asker.base, &draft) &&
-			equal(function_of(collector->quotient), function_of(quotient)) &&
-			questionnaire_add(&collector->asker.questionnaire, aggref, output))
+		function = lfirst(cell);
+		if (has_same_rows(&function->common.base, &draft) &&
+			equal(function_of(function->quotient), function_of(quotient)) &&
+			percentile_calls_add(&function->common.percentiles, aggref, output))
 			return true;
 	}
-	collector = aggregator_add(&draft, sizeof(Collector), sizeof(Values));
-	collector->asker.questionnaire = questionnaire;
-	collector->quotient = quotient;
-	collector->type = quotient != NULL ? quotient->dividend_type : questionnaire.type;
-	collector->planned_values = planned_values(shared, aggref);
+	function = aggregator_add(&draft, sizeof(PercentileFunction), sizeof(Values));
+	function->common.percentiles = percentiles;
+	function->quotient = quotient;
+	function->type = quotient != NULL ? quotient->dividend_type : percentiles.type;
+	function->planned_values = planned_values(shared, aggref);
 	shared->group_overhead += KEY_LIST_OVERHEAD;
 	return true;
 }

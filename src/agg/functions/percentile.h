@@ -8,6 +8,6 @@
 #include "agg/functions/aggregator.h"
 
 /* Each kind has such a function, which returns whether the call is one for it. */
-extern bool take_percentile(Aggregators *shared, const Aggref *aggref, int output);
+extern bool take_percentile(AggregatorSet *shared, const Aggref *aggref, int output);
 
 #endif

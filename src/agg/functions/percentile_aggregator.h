@@ -8,38 +8,38 @@
 #include "agg/functions/aggregator.h"
 #include "agg/functions/percentile_calls.h"
 
-typedef struct Asker
+typedef struct PercentileAggregator
 {
 	Aggregator base;
-	Questionnaire questionnaire;
-} Asker;
+	PercentileCalls percentiles;
+} PercentileAggregator;
 
-static inline Questionnaire *
-questionnaire_of(Aggregator *asker)
+static inline PercentileCalls *
+percentile_calls_of(Aggregator *aggregator)
 {
-	return &((Asker *) asker)->questionnaire;
+	return &((PercentileAggregator *) aggregator)->percentiles;
 }
 
 /* Rows have come, so the arguments of the plain aggregates are due. */
 static inline void
-asker_note_rows(Aggregator *asker)
+note_percentile_rows(Aggregator *aggregator)
 {
-	questionnaire_evaluate(questionnaire_of(asker), asker->shared->scratch,
-						   asker->shared->scan_context, true, false);
+	percentile_calls_evaluate(percentile_calls_of(aggregator), aggregator->shared->scratch,
+							  aggregator->shared->scan_context, true, false);
 }
 
 static inline void
-asker_answer(Aggregator *asker, Ranked ranked, TupleTableSlot *slot)
+answer_percentiles(Aggregator *aggregator, Ranked ranked, TupleTableSlot *slot)
 {
-	questionnaire_evaluate(questionnaire_of(asker), asker->shared->scratch,
-						   asker->shared->scan_context, ranked.count > 0, true);
-	questionnaire_answer(questionnaire_of(asker), &ranked, slot);
+	percentile_calls_evaluate(percentile_calls_of(aggregator), aggregator->shared->scratch,
+							  aggregator->shared->scan_context, ranked.count > 0, true);
+	percentile_calls_answer(percentile_calls_of(aggregator), &ranked, slot);
 }
 
 static inline void
-asker_stop(Aggregator *asker)
+stop_percentiles(Aggregator *aggregator)
 {
-	questionnaire_forget(questionnaire_of(asker));
+	percentile_calls_forget(percentile_calls_of(aggregator));
 }
 
 #endif

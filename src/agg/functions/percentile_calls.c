@@ -14,9 +14,9 @@
 	((array) = (count) > 1 ? repalloc(array, (count) * sizeof(*(array))) : palloc(sizeof(*(array))))
 
 bool
-questionnaire_add(Questionnaire *questionnaire, const Aggref *aggref, int output)
+percentile_calls_add(PercentileCalls *percentiles, const Aggref *aggref, int output)
 {
-	int call = questionnaire->count;
+	int i = percentiles->count;
 	Percentile percentile;
 	const ValueType *type;
 	bool descending;
@@ -25,66 +25,65 @@ questionnaire_add(Questionnaire *questionnaire, const Aggref *aggref, int output
 		elog(ERROR, "aggregate %u is not a percentile", aggref->aggfnoid);
 	type = value_type_create(percentile.type, percentile.collation, percentile.sort_operator,
 							 &descending);
-	if (call > 0 && (questionnaire->type->type != type->type ||
-					 questionnaire->type->less_than != type->less_than ||
-					 questionnaire->type->collation != type->collation ||
-					 percentile.kind == ASK_ROUND || questionnaire->questions[0].kind == ASK_ROUND))
+	if (i > 0 &&
+		(percentiles->type->type != type->type || percentiles->type->less_than != type->less_than ||
+		 percentiles->type->collation != type->collation || percentile.kind == CALL_ROUND ||
+		 percentiles->calls[0].kind == CALL_ROUND))
 		return false;
 
-	questionnaire->count++;
-	questionnaire->type = type;
-	GROW(questionnaire->outputs, call + 1)[call] = output;
-	GROW(questionnaire->questions, call + 1)
-	[call] = (Question){percentile.kind,  percentile.is_array,
-						descending,		  AGGKIND_IS_ORDERED_SET(aggref->aggkind),
-						{.isnull = true}, aggref->aggtype};
+	percentiles->count++;
+	percentiles->type = type;
+	GROW(percentiles->outputs, i + 1)[i] = output;
+	GROW(percentiles->calls, i + 1)
+	[i] = (PercentileCall){percentile.kind,	 percentile.is_array,
+						   descending,		 AGGKIND_IS_ORDERED_SET(aggref->aggkind),
+						   {.isnull = true}, aggref->aggtype};
 	// NOLINTNEXTLINE(bugprone-sizeof-expression): it is an array of pointers
-	GROW(questionnaire->arguments, call + 1)[call] = ExecInitExpr(percentile.argument, NULL);
-	GROW(questionnaire->evaluated, call + 1)[call] = false;
-	GROW(questionnaire->answers, call + 1);
+	GROW(percentiles->arguments, i + 1)[i] = ExecInitExpr(percentile.argument, NULL);
+	GROW(percentiles->evaluated, i + 1)[i] = false;
+	GROW(percentiles->answers, i + 1);
 	return true;
 }
 
 void
-questionnaire_evaluate(Questionnaire *questionnaire, ExprContext *context, MemoryContext memory,
-					   bool any_row, bool finishing)
+percentile_calls_evaluate(PercentileCalls *percentiles, ExprContext *context, MemoryContext memory,
+						  bool any_row, bool finishing)
 {
-	for (int call = 0; call < questionnaire->count; call++)
+	for (int i = 0; i < percentiles->count; i++)
 	{
-		Question *question = &questionnaire->questions[call];
+		PercentileCall *call = &percentiles->calls[i];
 		MemoryContext caller;
 
-		if (questionnaire->evaluated[call] || !(question->is_ordered_set ? finishing : any_row))
+		if (percentiles->evaluated[i] || !(call->is_ordered_set ? finishing : any_row))
 			continue;
 		caller = MemoryContextSwitchTo(memory);
-		question->argument = evaluate_to_keep(questionnaire->arguments[call], context);
-		questionnaire->evaluated[call] = true;
+		call->argument = evaluate_to_keep(percentiles->arguments[i], context);
+		percentiles->evaluated[i] = true;
 		MemoryContextSwitchTo(caller);
 	}
 }
 
 void
-questionnaire_forget(Questionnaire *questionnaire)
+percentile_calls_forget(PercentileCalls *percentiles)
 {
-	for (int call = 0; call < questionnaire->count; call++)
+	for (int i = 0; i < percentiles->count; i++)
 	{
-		questionnaire->evaluated[call] = false;
-		questionnaire->questions[call].argument.isnull = true;
+		percentiles->evaluated[i] = false;
+		percentiles->calls[i].argument.isnull = true;
 	}
 }
 
 void
-questionnaire_answer(Questionnaire *questionnaire, const Ranked *ranked, TupleTableSlot *slot)
+percentile_calls_answer(PercentileCalls *percentiles, const Ranked *ranked, TupleTableSlot *slot)
 {
-	if (questionnaire->questions[0].kind == ASK_ROUND)
-		questionnaire->answers[0] = answer_round(ranked->count > 0 ? ranked->holder : NULL,
-												 questionnaire->questions[0].argument);
+	if (percentiles->calls[0].kind == CALL_ROUND)
+		percentiles->answers[0] =
+			answer_round(ranked->count > 0 ? ranked->holder : NULL, percentiles->calls[0].argument);
 	else
-		answer_questions(ranked, questionnaire->questions, questionnaire->count,
-						 questionnaire->answers);
-	for (int call = 0; call < questionnaire->count; call++)
+		answer_calls(ranked, percentiles->calls, percentiles->count, percentiles->answers);
+	for (int i = 0; i < percentiles->count; i++)
 	{
-		slot->tts_values[questionnaire->outputs[call]] = questionnaire->answers[call].value;
-		slot->tts_isnull[questionnaire->outputs[call]] = questionnaire->answers[call].isnull;
+		slot->tts_values[percentiles->outputs[i]] = percentiles->answers[i].value;
+		slot->tts_isnull[percentiles->outputs[i]] = percentiles->answers[i].isnull;
 	}
 }

@@ -12,34 +12,34 @@
 #include "functions/forms.h"
 
 /* It starts as zeros. */
-typedef struct Questionnaire
+typedef struct PercentileCalls
 {
 	const ValueType *type;
 	int count;
 	int *outputs;
-	Question *questions;
+	PercentileCall *calls;
 	ExprState **arguments;
 	bool *evaluated;
 	NullableDatum *answers;
-} Questionnaire;
+} PercentileCalls;
 
 /*
  * Returns false if the call cannot share the values of those already there.  Its
  * result goes to the given column of the scan tuple.
  */
-extern bool questionnaire_add(Questionnaire *questionnaire, const Aggref *aggref, int output);
+extern bool percentile_calls_add(PercentileCalls *percentiles, const Aggref *aggref, int output);
 
 /*
  * Evaluates, into `memory`, the arguments that are due: those of a plain aggregate once
  * there is a row, and those of an ordered-set one when its result is wanted.
  */
-extern void questionnaire_evaluate(Questionnaire *questionnaire, ExprContext *context,
-								   MemoryContext memory, bool any_row, bool finishing);
+extern void percentile_calls_evaluate(PercentileCalls *percentiles, ExprContext *context,
+									  MemoryContext memory, bool any_row, bool finishing);
 
 /* The arguments are to be evaluated anew. */
-extern void questionnaire_forget(Questionnaire *questionnaire);
+extern void percentile_calls_forget(PercentileCalls *percentiles);
 
-extern void questionnaire_answer(Questionnaire *questionnaire, const Ranked *ranked,
-								 TupleTableSlot *slot);
+extern void percentile_calls_answer(PercentileCalls *percentiles, const Ranked *ranked,
+									TupleTableSlot *slot);
 
 #endif

@@ -79,7 +79,7 @@ initial_state(HeapTuple aggregate, Oid type)
 }
 
 static AggState *
-create_caller(const Aggref *aggref, Aggregators *shared, ExprContext *state_context)
+create_caller(const Aggref *aggref, AggregatorSet *shared, ExprContext *state_context)
 {
 	AggState *caller = makeNode(AggState);
 
@@ -120,7 +120,7 @@ has_bounded_state(const Aggref *aggref)
 }
 
 Transition *
-transition_create(const Aggref *aggref, Aggregators *shared, ExprContext *state_context)
+transition_create(const Aggref *aggref, AggregatorSet *shared, ExprContext *state_context)
 {
 	HeapTuple tuple = copy_catalog_row(AGGFNOID, aggref->aggfnoid);
 	Form_pg_aggregate form = (Form_pg_aggregate) GETSTRUCT(tuple);

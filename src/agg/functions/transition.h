@@ -18,7 +18,7 @@ typedef struct TransitionState
 typedef struct Transition
 {
 	AggState *caller; /* as much of one as support functions can ask about */
-	Aggregators *shared;
+	AggregatorSet *shared;
 	int ninputs;
 	NullableDatum initial;
 	int16 length;
@@ -46,7 +46,7 @@ extern bool has_bounded_state(const Aggref *aggref);
  * The states live in state_context.  It checks that the aggregate's owner may call its
  * functions.
  */
-extern Transition *transition_create(const Aggref *aggref, Aggregators *shared,
+extern Transition *transition_create(const Aggref *aggref, AggregatorSet *shared,
 									 ExprContext *state_context);
 
 /* For each call that shares the state, the first included. */

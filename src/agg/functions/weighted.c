@@ -11,17 +11,17 @@
 static void
 start_rows(Aggregator *aggregator, void *state)
 {
-	weighted_init(state, questionnaire_of(aggregator)->type);
+	weighted_init(state, percentile_calls_of(aggregator)->type);
 }
 
 static pg_attribute_always_inline void
-add_rows_as(Codec codec, const Aggregator *aggregator, const Intake *intake, const Datum *weights,
+add_rows_as(Codec codec, const Aggregator *aggregator, const AggInput *input, const Datum *weights,
 			Rows rows)
 {
 	MemoryContext context = aggregator->shared->list_context;
-	const Vector *vector = first_input(aggregator, intake);
+	const Vector *vector = first_input(aggregator, input);
 	const Datum *words = vector->values;
-	char *const *groups = intake->groups;
+	char *const *groups = input->groups;
 	Size offset = aggregator->offset;
 
 	foreach_row (row, rows)
@@ -43,18 +43,18 @@ add_rows_as(Codec codec, const Aggregator *aggregator, const Intake *intake, con
 
 /* With one group, the end of its list stays in a register. */
 static pg_attribute_always_inline void
-add_words_as(Codec codec, const Aggregator *aggregator, const Intake *intake, const Datum *weights,
+add_words_as(Codec codec, const Aggregator *aggregator, const AggInput *input, const Datum *weights,
 			 Rows rows)
 {
-	KeyList *list = intake->only_group != NULL
-						? &((WeightedValues *) state_in(aggregator, intake->only_group))->pairs
+	KeyList *list = input->only_group != NULL
+						? &((WeightedValues *) state_in(aggregator, input->only_group))->pairs
 						: NULL;
-	const Datum *words = first_input(aggregator, intake)->values;
+	const Datum *words = first_input(aggregator, input)->values;
 	Pair *end;
 
 	if (list == NULL || list->capacity - list->used < rows.count * PAIR_WORDS)
 	{
-		add_rows_as(codec, aggregator, intake, weights, rows);
+		add_rows_as(codec, aggregator, input, weights, rows);
 		return;
 	}
 	end = (Pair *) (list->keys + list->used);
@@ -70,23 +70,23 @@ add_words_as(Codec codec, const Aggregator *aggregator, const Intake *intake, co
 }
 
 static void
-add_rows(Aggregator *aggregator, const Intake *intake)
+add_rows(Aggregator *aggregator, const AggInput *input)
 {
-	const Vector *weights = intake->inputs[lsecond_int(aggregator->inputs)];
-	Codec codec = questionnaire_of(aggregator)->type->codec;
+	const Vector *weights = input->inputs[lsecond_int(aggregator->inputs)];
+	Codec codec = percentile_calls_of(aggregator)->type->codec;
 	uint16 buffer[BATCH_ROWS];
-	Rows rows = rows_not_null(first_input(aggregator, intake), intake->rows, buffer);
+	Rows rows = rows_not_null(first_input(aggregator, input), input->rows, buffer);
 
 	rows = rows_not_null(weights, rows, buffer);
-	asker_note_rows(aggregator);
+	note_percentile_rows(aggregator);
 
 	/* The words of a vector are sign-extended, so every integer is its own key. */
 	if (codec == CODEC_FLOAT64)
-		add_words_as(CODEC_FLOAT64, aggregator, intake, weights->values, rows);
+		add_words_as(CODEC_FLOAT64, aggregator, input, weights->values, rows);
 	else if (codec == CODEC_INT16 || codec == CODEC_INT32 || codec == CODEC_INT64)
-		add_words_as(CODEC_INT64, aggregator, intake, weights->values, rows);
+		add_words_as(CODEC_INT64, aggregator, input, weights->values, rows);
 	else
-		add_rows_as(codec, aggregator, intake, weights->values, rows);
+		add_rows_as(codec, aggregator, input, weights->values, rows);
 }
 
 static void
@@ -105,31 +105,31 @@ import_rows(Aggregator *aggregator, void *state, StringInfo message)
 static void
 finish_rows(Aggregator *aggregator, void *state, TupleTableSlot *slot)
 {
-	asker_answer(aggregator, ranked_weighted(state), slot);
+	answer_percentiles(aggregator, ranked_weighted(state), slot);
 }
 
-static const AggregatorMethods weigher_methods = {start_rows,  add_rows,	export_rows,
-												  import_rows, finish_rows, asker_stop};
+static const AggregatorMethods weighted_methods = {start_rows,	add_rows,	 export_rows,
+												   import_rows, finish_rows, stop_percentiles};
 
 void
-take_weighted(Aggregators *shared, const Aggref *aggref, int output)
+take_weighted(AggregatorSet *shared, const Aggref *aggref, int output)
 {
 	Aggregator draft =
-		aggregator_draft(shared, &weigher_methods, aggref, list_truncate(arguments_of(aggref), 2));
-	Asker *weigher;
+		aggregator_draft(shared, &weighted_methods, aggref, list_truncate(arguments_of(aggref), 2));
+	PercentileAggregator *function;
 	ListCell *cell;
 
 	foreach (cell, shared->items)
 	{
-		weigher = lfirst(cell);
-		if (has_same_rows(&weigher->base, &draft) &&
-			questionnaire_add(&weigher->questionnaire, aggref, output))
+		function = lfirst(cell);
+		if (has_same_rows(&function->base, &draft) &&
+			percentile_calls_add(&function->percentiles, aggref, output))
 			return;
 	}
-	weigher = aggregator_add(&draft, sizeof(Asker), sizeof(WeightedValues));
-	questionnaire_add(&weigher->questionnaire, aggref, output);
+	function = aggregator_add(&draft, sizeof(PercentileAggregator), sizeof(WeightedValues));
+	percentile_calls_add(&function->percentiles, aggref, output);
 
 	/* A type that has keys for only some values may need both lists. */
 	shared->group_overhead +=
-		(Size) KEY_LIST_OVERHEAD * (codec_is_total(weigher->questionnaire.type->codec) ? 1 : 2);
+		(Size) KEY_LIST_OVERHEAD * (codec_is_total(function->percentiles.type->codec) ? 1 : 2);
 }

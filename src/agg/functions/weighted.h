@@ -8,6 +8,6 @@
 #include "agg/functions/aggregator.h"
 
 /* For a call that is a weighted quantile. */
-extern void take_weighted(Aggregators *shared, const Aggref *aggref, int output);
+extern void take_weighted(AggregatorSet *shared, const Aggref *aggref, int output);
 
 #endif

@@ -17,13 +17,13 @@ compare_words(int64 a, int64 b, int64 variant)
 
 /* A row that is not asked for gets what it had, or what no one reads. */
 VECTORIZED void
-compare_integers(Work *work)
+compare_integers(KernelCall *call)
 {
-	const int64 *a = (const int64 *) work->operands.args[0].values;
-	const int64 *b = (const int64 *) work->operands.args[1].values;
-	Datum *restrict result = work->operands.result.values;
-	int64 variant = work->operands.variant;
-	Rows rows = work->rows;
+	const int64 *a = (const int64 *) call->operands.args[0].values;
+	const int64 *b = (const int64 *) call->operands.args[1].values;
+	Datum *restrict result = call->operands.result.values;
+	int64 variant = call->operands.variant;
+	Rows rows = call->rows;
 	int first;
 	int end;
 

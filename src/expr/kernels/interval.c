@@ -21,12 +21,12 @@ set_interval(const Operands *in, Size row, int64 day, int64 time)
 
 /* The state has room for each row's result. */
 static pg_attribute_always_inline void
-compute_intervals(Work *work, bool (*compute)(const Operands *, Size))
+compute_intervals(KernelCall *call, bool (*compute)(const Operands *, Size))
 {
 	bool is_new;
 
-	work->get_state(work, BATCH_ROWS * sizeof(Interval), &is_new);
-	compute_rows(work, compute);
+	call->get_state(call, BATCH_ROWS * sizeof(Interval), &is_new);
+	compute_rows(call, compute);
 }
 
 static inline int128
@@ -57,9 +57,9 @@ subtract_row(const Operands *in, Size row)
 }
 
 void
-subtract_timestamps(Work *work)
+subtract_timestamps(KernelCall *call)
 {
-	compute_intervals(work, subtract_row);
+	compute_intervals(call, subtract_row);
 }
 
 static pg_attribute_always_inline bool
@@ -78,9 +78,9 @@ arithmetic_row(const Operands *in, Size row)
 }
 
 void
-interval_arithmetic(Work *work)
+interval_arithmetic(KernelCall *call)
 {
-	compute_intervals(work, arithmetic_row);
+	compute_intervals(call, arithmetic_row);
 }
 
 /* Days would cascade into the time. */
@@ -101,9 +101,9 @@ scale_row(const Operands *in, Size row)
 }
 
 void
-scale_interval(Work *work)
+scale_interval(KernelCall *call)
 {
-	compute_intervals(work, scale_row);
+	compute_intervals(call, scale_row);
 }
 
 static pg_attribute_always_inline bool
@@ -122,12 +122,12 @@ extract_row(const Operands *in, Size row)
 }
 
 void
-extract_from_interval(Work *work)
+extract_from_interval(KernelCall *call)
 {
 	bool is_new;
-	int *unit = work->get_state(work, sizeof(int), &is_new);
+	int *unit = call->get_state(call, sizeof(int), &is_new);
 
 	if (is_new)
-		*unit = unit_of(work, true);
-	compute_rows(work, extract_row);
+		*unit = unit_of(call, true);
+	compute_rows(call, extract_row);
 }

@@ -90,7 +90,7 @@ find_field(const Operands *in, Size row, Element *field)
 static inline bool
 set_null(const Operands *in, Size row)
 {
-	in->result.nulls[row] = in->work->any_null = true;
+	in->result.nulls[row] = in->call->any_null = true;
 	return true;
 }
 

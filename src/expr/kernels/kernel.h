@@ -18,13 +18,13 @@ typedef struct Operands
 	Vector result; /* its nulls are false for the rows at hand */
 	int variant;
 	Arena *arena;
-	struct Work *work;
+	struct KernelCall *call;
 
 	/* Zeros at first.  It lasts as long as the constant arguments do. */
 	void *state;
 } Operands;
 
-typedef struct Work
+typedef struct KernelCall
 {
 	Operands operands;
 	int nargs;
@@ -34,13 +34,13 @@ typedef struct Work
 	bool any_null; /* a kernel that gives a NULL sets this */
 
 	/* Returns the state, and whether it has just been made. */
-	void *(*get_state)(struct Work *work, Size bytes, bool *is_new);
+	void *(*get_state)(struct KernelCall *call, Size bytes, bool *is_new);
 
 	/* Has the real function put its result for a row into the vector. */
-	void (*ask)(struct Work *work, Size row);
-} Work;
+	void (*ask)(struct KernelCall *call, Size row);
+} KernelCall;
 
-typedef void KernelFunction(Work *work);
+typedef void KernelFunction(KernelCall *call);
 
 typedef struct Kernel
 {
@@ -102,30 +102,30 @@ set_decimal(const Operands *in, Size row, Decimal value)
 
 /* The operands are copied so that the compiler can keep them in registers. */
 static pg_attribute_always_inline void
-compute_rows(Work *work, bool (*compute)(const Operands *, Size))
+compute_rows(KernelCall *call, bool (*compute)(const Operands *, Size))
 {
-	Operands operands = work->operands;
-	Rows rows = work->rows;
+	Operands operands = call->operands;
+	Rows rows = call->rows;
 
 	foreach_row (row, rows)
 		if (unlikely(!compute(&operands, row)))
-			work->unsure[work->nunsure++] = row;
+			call->unsure[call->nunsure++] = row;
 }
 
 /* Opens a kernel whose body computes one row, and returns whether it is sure of it. */
 #define ROW_KERNEL(name)                                                                           \
 	static pg_attribute_always_inline bool name##_row(const Operands *in, Size row);               \
-	void name(Work *work)                                                                          \
+	void name(KernelCall *call)                                                                    \
 	{                                                                                              \
-		compute_rows(work, name##_row);                                                            \
+		compute_rows(call, name##_row);                                                            \
 	}                                                                                              \
 	static pg_attribute_always_inline bool name##_row(const Operands *in, Size row)
 
 static inline void
-decline_rows(Work *work)
+decline_rows(KernelCall *call)
 {
-	memcpy(work->unsure, work->rows.index, work->rows.count * sizeof(uint16));
-	work->nunsure = work->rows.count;
+	memcpy(call->unsure, call->rows.index, call->rows.count * sizeof(uint16));
+	call->nunsure = call->rows.count;
 }
 
 /* integer.c */

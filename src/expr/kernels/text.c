@@ -52,12 +52,12 @@ ROW_KERNEL(compare_uuids)
 
 /* In other encodings, a match of bytes may begin within a character. */
 static Pattern
-read_pattern(const Work *work)
+read_pattern(const KernelCall *call)
 {
 	Pattern pattern = {0};
 	Bytes *literal = &pattern.literal;
 
-	if (!text_arg(&work->operands, 1, work->rows.index[0], literal) ||
+	if (!text_arg(&call->operands, 1, call->rows.index[0], literal) ||
 		(GetDatabaseEncoding() != PG_UTF8 && pg_database_encoding_max_length() > 1))
 		return pattern;
 	pattern.open_start = literal->length > 0 && literal->data[0] == '%';
@@ -94,17 +94,17 @@ match_row(const Operands *in, Size row)
 }
 
 void
-match_like(Work *work)
+match_like(KernelCall *call)
 {
 	bool is_new;
-	Pattern *pattern = work->get_state(work, sizeof(Pattern), &is_new);
+	Pattern *pattern = call->get_state(call, sizeof(Pattern), &is_new);
 
 	if (is_new)
-		*pattern = read_pattern(work);
+		*pattern = read_pattern(call);
 	if (pattern->is_simple)
-		compute_rows(work, match_row);
+		compute_rows(call, match_row);
 	else
-		decline_rows(work);
+		decline_rows(call);
 }
 
 ROW_KERNEL(parse_number)

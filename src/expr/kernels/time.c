@@ -39,13 +39,13 @@ typedef struct DailyState
 
 /* zone_arg is the argument that names a zone, or -1 for the session's. */
 static TimeState *
-prepare_zone(Work *work, Size state_bytes, int zone_arg, bool *is_new)
+prepare_zone(KernelCall *call, Size state_bytes, int zone_arg, bool *is_new)
 {
-	TimeState *state = work->get_state(work, state_bytes, is_new);
+	TimeState *state = call->get_state(call, state_bytes, is_new);
 
 	if (zone_arg >= 0 && *is_new)
 		state->declines = !follow_named_zone(
-			&state->zone, work->operands.args[zone_arg].values[work->rows.index[0]]);
+			&state->zone, call->operands.args[zone_arg].values[call->rows.index[0]]);
 	if (zone_arg < 0 && state->zone.zone != session_timezone)
 	{
 		memset(state, 0, state_bytes);
@@ -56,12 +56,12 @@ prepare_zone(Work *work, Size state_bytes, int zone_arg, bool *is_new)
 }
 
 static pg_attribute_always_inline void
-compute_times(Work *work, const TimeState *state, bool (*compute)(const Operands *, Size))
+compute_times(KernelCall *call, const TimeState *state, bool (*compute)(const Operands *, Size))
 {
 	if (state->declines)
-		decline_rows(work);
+		decline_rows(call);
 	else
-		compute_rows(work, compute);
+		compute_rows(call, compute);
 }
 
 static pg_attribute_always_inline bool
@@ -110,11 +110,11 @@ convert_row(const Operands *in, Size row)
 
 /* A cast, or with two arguments, AT TIME ZONE. */
 void
-convert_time(Work *work)
+convert_time(KernelCall *call)
 {
 	bool is_new;
 
-	compute_times(work, prepare_zone(work, sizeof(TimeState), work->nargs == 2 ? 0 : -1, &is_new),
+	compute_times(call, prepare_zone(call, sizeof(TimeState), call->nargs == 2 ? 0 : -1, &is_new),
 				  convert_row);
 }
 
@@ -132,11 +132,11 @@ compare_row(const Operands *in, Size row)
 }
 
 void
-compare_times(Work *work)
+compare_times(KernelCall *call)
 {
 	bool is_new;
 
-	compute_times(work, prepare_zone(work, sizeof(TimeState), -1, &is_new), compare_row);
+	compute_times(call, prepare_zone(call, sizeof(TimeState), -1, &is_new), compare_row);
 }
 
 /* Days are added to the local time, and the rest of the interval to the instant. */
@@ -162,11 +162,11 @@ shift_row(const Operands *in, Size row)
 }
 
 void
-shift_time(Work *work)
+shift_time(KernelCall *call)
 {
 	bool is_new;
 
-	compute_times(work, prepare_zone(work, sizeof(TimeState), -1, &is_new), shift_row);
+	compute_times(call, prepare_zone(call, sizeof(TimeState), -1, &is_new), shift_row);
 }
 
 static inline bool
@@ -208,7 +208,7 @@ set_result_for_day(const Operands *in, Size row, Timestamp local)
 
 	if (unlikely(!remembered->known || remembered->day != day))
 	{
-		in->work->ask(in->work, row);
+		in->call->ask(in->call, row);
 		*remembered = (DayResult){
 			is_numeric ? (int64) in->result.units[row] : (int64) in->result.values[row], day,
 			!in->result.nulls[row] && (!is_numeric || in->result.scales[row] == 0)};
@@ -257,14 +257,14 @@ truncate_row(const Operands *in, Size row)
 }
 
 void
-truncate_time(Work *work)
+truncate_time(KernelCall *call)
 {
 	bool is_new;
-	TimeState *state = prepare_zone(work, sizeof(DailyState), work->nargs == 3 ? 2 : -1, &is_new);
+	TimeState *state = prepare_zone(call, sizeof(DailyState), call->nargs == 3 ? 2 : -1, &is_new);
 
 	if (is_new)
 	{
-		int unit = unit_of(work, false);
+		int unit = unit_of(call, false);
 
 		state->step = unit == DTK_HOUR		 ? USECS_PER_HOUR
 					  : unit == DTK_MINUTE	 ? USECS_PER_MINUTE
@@ -273,7 +273,7 @@ truncate_time(Work *work)
 											 : unit == DTK_MICROSEC;
 		state->declines |= state->step == 0 && !depends_only_on_day(unit);
 	}
-	compute_times(work, state, truncate_row);
+	compute_times(call, state, truncate_row);
 }
 
 static pg_attribute_always_inline bool
@@ -289,19 +289,19 @@ bin_row(const Operands *in, Size row)
 }
 
 void
-bin_time(Work *work)
+bin_time(KernelCall *call)
 {
 	bool is_new;
-	TimeState *state = work->get_state(work, sizeof(TimeState), &is_new);
+	TimeState *state = call->get_state(call, sizeof(TimeState), &is_new);
 	Interval stride;
 
 	if (is_new)
 	{
-		if (tame_interval_arg(&work->operands, 0, work->rows.index[0], &stride))
+		if (tame_interval_arg(&call->operands, 0, call->rows.index[0], &stride))
 			state->step = stride.day * USECS_PER_DAY + stride.time;
 		state->declines = state->step <= 0;
 	}
-	compute_times(work, state, bin_row);
+	compute_times(call, state, bin_row);
 }
 
 static pg_attribute_always_inline bool
@@ -333,19 +333,19 @@ extract_daily_row(const Operands *in, Size row)
 }
 
 void
-extract_from_time(Work *work)
+extract_from_time(KernelCall *call)
 {
 	bool is_new;
-	TimeState *state = prepare_zone(work, sizeof(DailyState), -1, &is_new);
+	TimeState *state = prepare_zone(call, sizeof(DailyState), -1, &is_new);
 
 	if (is_new)
-		state->unit = unit_of(work, true);
-	if (FIRST_KIND(work->operands.variant) == KIND_DATE || depends_only_on_day(state->unit))
-		compute_rows(work, extract_daily_row);
+		state->unit = unit_of(call, true);
+	if (FIRST_KIND(call->operands.variant) == KIND_DATE || depends_only_on_day(state->unit))
+		compute_rows(call, extract_daily_row);
 	else if (state->unit == DTK_EPOCH)
-		compute_rows(work, extract_epoch_row);
+		compute_rows(call, extract_epoch_row);
 	else
-		compute_rows(work, extract_clock_row);
+		compute_rows(call, extract_clock_row);
 }
 
 /* to_timestamp, of whole seconds whose microseconds a double holds exactly */

@@ -15,9 +15,9 @@
 
 /* The DTK_ code that the first argument names.  extract takes more names than date_trunc does. */
 static inline int
-unit_of(const Work *work, bool for_extract)
+unit_of(const KernelCall *call, bool for_extract)
 {
-	Datum name = work->operands.args[0].values[work->rows.index[0]];
+	Datum name = call->operands.args[0].values[call->rows.index[0]];
 	Bytes bytes = is_toasted(name) ? (Bytes){"", 0} : bytes_of(name);
 	char *lowered = downcase_truncate_identifier(bytes.data, (int) bytes.length, false);
 	int unit;
