@@ -12,7 +12,8 @@ PAGES = [
     path for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")] if "```sql" in path.read_text()
 ]
 RELEASED = {
-    "cpselect--1.0.0.sql": "2637f8fb58fb2b4c0338c657f3e03e2371fcc8a176739e361b17ea2a1c9b70cf"
+    "cpselect--1.0.0.sql": "2637f8fb58fb2b4c0338c657f3e03e2371fcc8a176739e361b17ea2a1c9b70cf",
+    "cpselect--1.0.0--1.1.0.sql": "04e810d1e613b196ddc8ecf326f9662818bf6f24210d25d822acee0b3475de7a",
 }
 
 
@@ -42,6 +43,9 @@ def test_examples(installed, page):
 
 
 def test_released_scripts_never_change():
+    current = json.loads((ROOT / "META.json").read_text())["version"]
+    scripts = {path.name for path in (ROOT / "sql/install").iterdir()}
+    assert {name for name in scripts if not name.endswith(f"--{current}.sql")} <= set(RELEASED)
     for name, digest in RELEASED.items():
         assert hashlib.sha256((ROOT / "sql/install" / name).read_bytes()).hexdigest() == digest
 

@@ -1,4 +1,4 @@
-"""From a database that release 1.0.0 itself has made, and between servers of both releases."""
+"""From a database that an earlier release itself has made, and between its servers and ours."""
 
 import io
 import os
@@ -12,7 +12,7 @@ from helpers import EAGERLY_PARALLEL, MEDIAN
 from scripts.cluster import ROOT, cluster, installation
 from scripts.shards import create_servers, create_sharded
 
-RELEASE = "61b9e01"
+RELEASES = {"1.0.0": "61b9e01", "1.1.0": "4195a65"}
 SETTINGS = {"session_preload_libraries": "cpselect", "cpselect.accelerate_builtins": "on"}
 STORED = """
 CREATE TABLE t AS SELECT i, i % 3 AS g, (hashint4(i) % 1000)::float8 AS x, (i / 8.0)::numeric(9, 3) AS n,
@@ -31,7 +31,19 @@ CREATE TABLE fits AS SELECT gpu_regr_lts(2 * i + 1, ARRAY[i::float8]) fit FROM t
 CREATE VIEW fitted AS SELECT (fit).* FROM fits;
 CREATE VIEW status AS SELECT count(*) FROM cpselect_last_run(), cpselect_devices() WHERE false;
 """
-READERS = ["plain", "ordered", "moving", "nearest", "kept", "fits", "fitted", "status"]
+STORED_SINCE_1_1 = """
+CREATE TABLE copied AS TABLE t;
+CREATE VIEW indexed AS SELECT g, gpu_median(x) a, gpu_median(name) b, gpu_median(n) c, max(day) d
+    FROM copied WHERE i > 100 GROUP BY g;
+CREATE VIEW robust AS SELECT g, gpu_mad(x) a, gpu_mad(i) b, gpu_mad(i::int8) c, gpu_mad(n) d,
+    gpu_trimmed_mean(i::int8, 0.1) e, gpu_trimmed_mean(n, 0.2) f, gpu_boxplot(i::int8) h,
+    gpu_weighted_median(name, i) j, gpu_weighted_quantile(x, g + 1, ARRAY[0.1, 0.75]) k,
+    gpu_median_cont(n) l, gpu_quantile_cont(day, 0.3) m FROM t GROUP BY g;
+CREATE TABLE boxes AS SELECT gpu_boxplot(x) box FROM t;
+"""
+READERS = """SELECT relname FROM pg_class WHERE relnamespace = 'public'::regnamespace
+    AND relkind IN ('r', 'v', 'm') AND relname NOT IN ('t', 'copied')"""
+VERSION = "SELECT extversion FROM pg_extension WHERE extname = 'cpselect'"
 OBJECTS = """SELECT pg_describe_object(classid, objid, 0), obj_description(objid, classid::regclass::text),
     (SELECT (p.prosrc, p.prorettype::regtype, p.provolatile, p.proparallel, p.proisstrict)::text
         FROM pg_proc p WHERE classid = 'pg_proc'::regclass AND p.oid = objid)
@@ -40,11 +52,11 @@ OBJECTS = """SELECT pg_describe_object(classid, objid, 0), obj_description(objid
 
 
 @pytest.fixture
-def released(tmp_path_factory):
+def released(version, tmp_path_factory):
     if not (ROOT / ".git").exists():
         pytest.skip("the release is built from the repository's history")
     source = tmp_path_factory.mktemp("release")
-    archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASE])
+    archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASES[version]])
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(source)
     # Only its behavior matters, so it is built in the quickest way.
@@ -57,7 +69,7 @@ def released(tmp_path_factory):
 def contents(db):
     """The rows as text, and the types of their columns."""
     found = {}
-    for name in READERS:
+    for (name,) in db.rows(READERS):
         with db.connection.cursor() as cursor:
             cursor.execute(f"SELECT r::text, r.* FROM {name} r ORDER BY 1")
             types = [column.type_code for column in cursor.description]
@@ -76,17 +88,17 @@ def check_contents(server, database, expected):
     db.close()
 
 
-def check_what_was_stored(released, installed):
+def check_what_was_stored(version, released, installed):
     with cluster(released, SETTINGS) as server:
         db = server.connect()
         db.run(STORED)
+        if version != "1.0.0":
+            db.run(STORED_SINCE_1_1)
+            db.run("VACUUM ANALYZE copied")
+            db.run("CREATE INDEX columns ON copied USING cpselect (i, g, x, n, name, day)")
         expected = contents(db)
-        assert (
-            db.value(
-                "SELECT max(version) FROM pg_available_extension_versions WHERE name = 'cpselect'"
-            )
-            == "1.0.0"
-        )
+        assert {"plain", "kept", "fits"} < set(expected)
+        assert db.value(VERSION) == version
         server.tool("pg_dump", "-Fc", "-f", "dump")
         server.stop("fast")
 
@@ -95,13 +107,19 @@ def check_what_was_stored(released, installed):
         check_contents(server, "postgres", expected)
         db = server.connect()
         assert "cpselect" in db.plan("TABLE ordered")
+        if version != "1.0.0":
+            assert "Column Index" in db.plan("TABLE indexed")
+            assert db.value(
+                "SELECT usable_blocks = heap_blocks FROM cpselect_index_stats('columns')"
+            )
         db.run("CREATE DATABASE restored")
         server.tool("pg_restore", "--exit-on-error", "-d", "restored", "dump")
         check_contents(server, "restored", expected)
 
         fresh = server.connect("restored").rows(OBJECTS)
-        assert set(db.rows(OBJECTS)) < set(fresh)
+        assert set(db.rows(OBJECTS)) <= set(fresh)
         db.run("ALTER EXTENSION cpselect UPDATE")
+        assert db.value(VERSION) == server.connect("restored").value(VERSION) != version
         assert db.rows(OBJECTS) == fresh
         check_contents(server, "postgres", expected)
         assert db.value("SELECT gpu_median_cont(i) FROM t") == 2500.5
@@ -126,10 +144,11 @@ def check_coordinator_and_shard(near, far, device):
         assert_clean_log(shard)
 
 
-def test_from_the_release(released, installed):
-    """One test, so that the release is built by one worker."""
-    check_what_was_stored(released, installed)
+@pytest.mark.parametrize("version", RELEASES)
+def test_from_the_release(version, released, installed):
+    """One test, so that each release is built by one worker."""
+    check_what_was_stored(version, released, installed)
     if (installed.libdir / "postgres_fdw.so").exists():
         check_coordinator_and_shard(released, installed, "shards")
         # A shard of 1.0.0 cannot tell its types, so its rows are pulled.
-        check_coordinator_and_shard(installed, released, "cpu")
+        check_coordinator_and_shard(installed, released, "cpu" if version == "1.0.0" else "shards")

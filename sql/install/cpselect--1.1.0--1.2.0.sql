@@ -1,0 +1,1 @@
+\echo Use "ALTER EXTENSION cpselect UPDATE" to load this file. \quit
