@@ -23,13 +23,13 @@
 #include "host/trees.h"
 
 /*
- * An expression takes a vector, and some kB of stack while it is computed.  An expression of more
- * nodes or levels than this is left whole to the executor, as all are once there are so many
- * expressions.
+ * Each VectorExpr takes a vector, and some kB of stack while it is computed.  So a tree of more
+ * levels or nodes than this is left whole to the executor, as every tree is once an evaluator
+ * has MAX_EXPRS.
  */
 #define MAX_LEVELS 64
 #define MAX_NODES 400
-#define MAX_TERMS 800
+#define MAX_EXPRS 800
 
 static VectorExpr *compile_node(Evaluation *evaluation, Expr *expression, bool may_split);
 
@@ -53,7 +53,7 @@ use(Evaluation *evaluation, VectorExpr *expr, void (*compute)(VectorExpr *, Eval
 	return true;
 }
 
-/* NULL for one whose calls are counted, which the executor does. */
+/* NULL if track_functions counts its calls, which only the executor does. */
 static FmgrInfo *
 look_up_function(Oid oid, Expr *expression)
 {
@@ -74,7 +74,7 @@ wrap_function(PGFunction address, void *extra)
 	return function;
 }
 
-/* Gives an expression whose arguments are compiled a call on them. */
+/* Sets up the call of a function on the node's arguments, which have been compiled. */
 static void
 attach_call(Evaluation *evaluation, VectorExpr *expr, CallSpec spec)
 {
@@ -180,7 +180,7 @@ use_extreme(Evaluation *evaluation, VectorExpr *expr, MinMaxExpr *choice)
 	return use(evaluation, expr, compute_extreme, choice->args);
 }
 
-/* The nodes that may have a placeholder of their own. */
+/* Whether it has a node that may give CaseTestExpr another meaning, as a nested CASE does. */
 static bool
 binds_placeholder(Node *node, void *context)
 {
@@ -200,7 +200,7 @@ fill_placeholder(Node *node, Expr *value)
 			   : expression_tree_mutator(node, fill_placeholder, value);
 }
 
-/* The x of CASE x WHEN goes into each condition, and as any expression is computed once. */
+/* The x of CASE x WHEN goes into each condition.  Equal subtrees are computed only once. */
 static bool
 use_case(Evaluation *evaluation, VectorExpr *expr, CaseExpr *choice)
 {
@@ -310,6 +310,18 @@ use_constant(VectorExpr *expr)
 	expr->compute = compute_constant;
 }
 
+static void
+use_column(Evaluation *evaluation, VectorExpr *expr, const Var *column)
+{
+	expr->vector = evaluation->feed->want(evaluation->feed, column->varattno, column->vartype);
+	expr->compute = compute_column;
+#ifdef USE_ASSERT_CHECKING
+	/* A feed may keep rows in its vector for a later slice, so it is a copy that is poisoned. */
+	expr->detail = expr->vector;
+	expr->vector = vector_create(column->vartype);
+#endif
+}
+
 /* Where a relabeling hides that a value is a numeric, it needs another vector. */
 static Expr *
 strip_relabeling(Expr *expression)
@@ -346,12 +358,9 @@ compile_node(Evaluation *evaluation, Expr *expression, bool may_split)
 	expr->expression = expression;
 	expr->varies_by_scan =
 		params_in((Node *) expression) != NIL || contain_mutable_functions((Node *) expression);
-	expr->vector =
-		IsA(expression, Var)
-			? evaluation->feed->want(evaluation->feed, ((Var *) expression)->varattno, type)
-			: vector_create(type);
+	expr->vector = IsA(expression, Var) ? NULL : vector_create(type);
 	if (IsA(expression, Var))
-		expr->compute = compute_column;
+		use_column(evaluation, expr, (Var *) expression);
 	else if (!contain_var_clause((Node *) expression))
 		use_constant(expr);
 	else if (!may_split || !compile_operation(evaluation, expr))
@@ -386,7 +395,7 @@ compile_expression(Evaluation *evaluation, Expr *expression)
 	Allowance allowance = {MAX_NODES, MAX_LEVELS};
 
 	return compile_node(evaluation, expression,
-						list_length(evaluation->exprs) < MAX_TERMS &&
+						list_length(evaluation->exprs) < MAX_EXPRS &&
 							!exceeds((Node *) expression, &allowance));
 }
 
@@ -416,7 +425,7 @@ compile_filter(Evaluation *evaluation, List *conditions)
 
 	foreach (cell, conditions)
 	{
-		if (list_length(evaluation->exprs) >= MAX_TERMS)
+		if (list_length(evaluation->exprs) >= MAX_EXPRS)
 			return lappend(exprs, compile_expression(
 									  evaluation, all_are_true(list_copy_tail(
 													  conditions, foreach_current_index(cell)))));

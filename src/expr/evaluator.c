@@ -13,6 +13,7 @@
 #include "expr/array_expr.h"
 #include "expr/compile.h"
 #include "expr/evaluator.h"
+#include "expr/invariants.h"
 #include "host/settings.h"
 
 #define MIN_BUDGET ((Size) 128 * 1024)
@@ -85,6 +86,7 @@ evaluate_slice(Evaluator *evaluator, Rows rows)
 	evaluation->workspace.exhausted = false;
 	evaluation->workspace.budget = rows.count > 1 ? batch_budget() : SIZE_MAX;
 	arena_reset(&evaluation->workspace.arena);
+	poison_expressions(evaluation, row_range(0, 0));
 	if (evaluation->feed->start != NULL)
 		evaluation->feed->start(evaluation->feed, rows);
 
@@ -99,6 +101,28 @@ evaluate_slice(Evaluator *evaluator, Rows rows)
 				: rows_true(evaluator->batch.inputs[lfirst_int(guard)], evaluation->live, buffer));
 }
 
+/* The scratch memory is gone by now, so this also finds a value that was left there. */
+static inline void
+assert_inputs(Evaluator *evaluator)
+{
+#ifdef USE_ASSERT_CHECKING
+	const Batch *batch = &evaluator->batch;
+	uint16 buffer[BATCH_ROWS];
+	ListCell *guard;
+
+	poison_expressions(&evaluator->evaluation, batch->rows);
+	Assert(list_length(evaluator->guards) == list_length(evaluator->inputs));
+	foreach (guard, evaluator->guards)
+	{
+		Assert(lfirst_int(guard) < foreach_current_index(guard));
+		assert_vector(batch->inputs[foreach_current_index(guard)],
+					  lfirst_int(guard) == NO_GUARD
+						  ? batch->rows
+						  : rows_true(batch->inputs[lfirst_int(guard)], batch->rows, buffer));
+	}
+#endif
+}
+
 const Batch *
 evaluator_next(Evaluator *evaluator, uint64 *rejected)
 {
@@ -110,6 +134,7 @@ evaluator_next(Evaluator *evaluator, uint64 *rejected)
 	{
 		evaluator->fed = evaluation->feed->next(evaluation->feed);
 		evaluator->taken = 0;
+		Assert(evaluator->fed >= 0 && evaluator->fed <= BATCH_ROWS);
 		if (evaluator->fed == 0)
 			return NULL;
 	}
@@ -131,6 +156,8 @@ evaluator_next(Evaluator *evaluator, uint64 *rejected)
 	evaluator->taken += rows.count;
 	*rejected += rows.count - evaluation->live.count;
 	evaluator->batch.rows = evaluation->live;
+	assert_rows_among(evaluator->batch.rows, rows);
+	assert_inputs(evaluator);
 	return &evaluator->batch;
 }
 

@@ -20,7 +20,7 @@ extern void compute_case(VectorExpr *expr, Evaluation *evaluation, Rows rows);
 extern void compute_nullif(VectorExpr *expr, Evaluation *evaluation, Rows rows);
 extern void compute_distinct(VectorExpr *expr, Evaluation *evaluation, Rows rows);
 
-/* GREATEST and LEAST.  The call tells whether the challenger beats the expression's own value. */
+/* GREATEST and LEAST.  The call tells whether the challenger beats the best value so far. */
 typedef struct Contest
 {
 	Vector *challenger;

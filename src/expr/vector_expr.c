@@ -7,6 +7,7 @@
 #include "executor/executor.h"
 #include "miscadmin.h"
 
+#include "expr/invariants.h"
 #include "expr/vector_expr.h"
 #include "host/trees.h"
 
@@ -25,15 +26,15 @@ rows_left_to_do(VectorExpr *expr, Rows rows, uint16 *buffer)
 	return (Rows){buffer, count};
 }
 
-Vector *
-evaluate(VectorExpr *expr, Evaluation *evaluation, Rows rows)
+static inline void
+compute_missing_rows(VectorExpr *expr, Evaluation *evaluation, Rows rows)
 {
 	uint16 buffer[BATCH_ROWS];
 	bool is_first = expr->epoch != evaluation->epoch;
 
 	if (expr->is_known || rows.count == 0 || evaluation->workspace.exhausted ||
 		(!is_first && expr->covers_live))
-		return expr->vector;
+		return;
 	check_stack_depth();
 	expr->epoch = evaluation->epoch;
 	expr->covers_live = rows.count == evaluation->live.count;
@@ -47,8 +48,33 @@ evaluate(VectorExpr *expr, Evaluation *evaluation, Rows rows)
 	}
 	if (rows.count > 0)
 		expr->compute(expr, evaluation, rows);
+
+	/* A kernel may have written to the rows between those that it was given. */
+	if (is_first && !expr->is_constant)
+		poison_all_but(expr->vector, expr->covers_live ? evaluation->live : rows);
+}
+
+Vector *
+evaluate(VectorExpr *expr, Evaluation *evaluation, Rows rows)
+{
+	assert_rows_among(rows, evaluation->live);
+	compute_missing_rows(expr, evaluation, rows);
+	if (!evaluation->workspace.exhausted)
+		assert_vector(expr->vector, rows);
 	return expr->vector;
 }
+
+#ifdef USE_ASSERT_CHECKING
+void
+poison_expressions(Evaluation *evaluation, Rows kept)
+{
+	ListCell *cell;
+
+	foreach (cell, evaluation->exprs)
+		if (!((VectorExpr *) lfirst(cell))->is_constant)
+			poison_all_but(((VectorExpr *) lfirst(cell))->vector, kept);
+}
+#endif
 
 /* Not before a row needs it, since it may raise an error. */
 void
@@ -74,6 +100,12 @@ compute_column(VectorExpr *expr, Evaluation *evaluation, Rows rows)
 		evaluation->feed->load(evaluation->feed, ((Var *) expr->expression)->varattno,
 							   evaluation->live);
 	expr->covers_live = true;
+#ifdef USE_ASSERT_CHECKING
+	assert_vector(expr->detail, evaluation->live);
+	vector_clear_nulls(expr->vector);
+	vector_copy(expr->vector, expr->detail, evaluation->live);
+	expr->vector->has_datums = ((Vector *) expr->detail)->has_datums;
+#endif
 }
 
 void

@@ -2,9 +2,9 @@
  * vector_expr.h
  *	  A node of a compiled expression.
  *
- * An expression computes its value for some of the live rows: just those for which the
- * executor would evaluate it.  So a guard protects what it guards, and an error is
- * raised only where PostgreSQL would raise one.
+ * A node is computed for some of the live rows: just those for which the executor would
+ * evaluate it.  So a guard protects what it guards, and an error is raised only where
+ * PostgreSQL would raise one.
  */
 #ifndef CPSELECT_VECTOR_EXPR_H
 #define CPSELECT_VECTOR_EXPR_H
@@ -21,7 +21,7 @@ typedef struct Evaluation
 	Feed *feed;
 	ExprContext *context;
 	Rows live;	  /* those that have passed the conditions so far */
-	uint64 epoch; /* another for each set of rows that the feed has started */
+	uint64 epoch; /* counts the sets of rows that the feed has started */
 
 	List *exprs;
 	List *row_by_row; /* the expressions that have no kernel */
@@ -43,13 +43,20 @@ struct VectorExpr
 	bool varies_by_scan; /* it has a parameter, or a function that is only stable */
 	bool is_known;		 /* a constant that has been evaluated */
 
-	uint64 epoch;
-	bool covers_live;
-	bool *done; /* for an expression that several use: the rows computed in this epoch */
+	uint64 epoch;	  /* in which it was last computed */
+	bool covers_live; /* it has been computed for all the live rows of that epoch */
+	bool *done;		  /* if it has several parents: the rows computed in this epoch */
 };
 
 /* Returns the expression's vector, which then has a value for these live rows. */
 extern Vector *evaluate(VectorExpr *expr, Evaluation *evaluation, Rows rows);
+
+/* In every vector but those of constants, as poison_all_but() does. */
+#ifdef USE_ASSERT_CHECKING
+extern void poison_expressions(Evaluation *evaluation, Rows kept);
+#else
+#define poison_expressions(evaluation, kept) ((void) 0)
+#endif
 
 /* The ways to compute a leaf or a call.  logic.h and array_expr.h have the others. */
 extern void compute_constant(VectorExpr *expr, Evaluation *evaluation, Rows rows);
