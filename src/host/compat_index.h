@@ -6,6 +6,7 @@
 #define CPSELECT_COMPAT_INDEX_H
 
 #include "commands/vacuum.h"
+#include "utils/rel.h"
 #include "utils/snapmgr.h"
 
 #include "host/compat.h"
@@ -30,6 +31,15 @@ owns_relation(Oid relation)
 	return pg_class_ownercheck(relation, GetUserId());
 #endif
 }
+
+/* The subtransactions that gave a relation its present file, and its first new one.  See rel.h. */
+#if PG_VERSION_NUM >= 160000
+#define NEWEST_FILE_SUBID(relation) ((relation)->rd_newRelfilelocatorSubid)
+#define FIRST_FILE_SUBID(relation) ((relation)->rd_firstRelfilelocatorSubid)
+#else
+#define NEWEST_FILE_SUBID(relation) ((relation)->rd_newRelfilenodeSubid)
+#define FIRST_FILE_SUBID(relation) ((relation)->rd_firstRelfilenodeSubid)
+#endif
 
 /* old_snapshot_threshold lets VACUUM remove rows that a snapshot still sees.  It went in 17. */
 static inline bool

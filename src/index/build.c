@@ -9,6 +9,7 @@
 #include "postgres.h"
 
 #include "access/tableam.h"
+#include "access/xact.h"
 #include "catalog/catalog.h"
 #include "commands/progress.h"
 #include "utils/memutils.h"
@@ -79,8 +80,13 @@ pack_segment(Builder *builder, SegmentHead *head, StringInfo bytes)
 	head->refused = copy->refused;
 	memcpy(head->block_rows, copy->block_rows, sizeof(head->block_rows));
 	for (int block = 0; block < RANGE_BLOCKS; block++)
-		roots_pack(bytes, block_set_has(&copy->taken, block) ? copy->pages[block] : NULL,
-				   copy->block_rows[block]);
+	{
+		bool is_taken = block_set_has(&copy->taken, block);
+
+		Assert(is_taken || !block_set_has(&copy->refused, block));
+		Assert(copy->block_rows[block] == 0 || (is_taken && !block_set_has(&copy->refused, block)));
+		roots_pack(bytes, is_taken ? copy->pages[block] : NULL, copy->block_rows[block]);
+	}
 	head->root_bytes = bytes->len;
 	pad_to_part(bytes);
 
@@ -105,6 +111,7 @@ write_segment(Builder *builder, uint32 range, uint64 identity)
 
 	while (!pack_segment(builder, head, bytes))
 		heap_copy_refuse_all(builder->copy);
+	Assert(head_is_sound(head, builder->copy->types, builder->copy->column_count));
 	for (uint32 i = 0; i < data_pages_of(head); i++)
 	{
 		Size offset = (Size) i * PAYLOAD_BYTES;
@@ -161,6 +168,27 @@ refresh_range(Builder *builder, Segment *segment, uint32 range)
 	return block_set_count(block_set_minus(build_range(builder, range, visible), current));
 }
 
+/*
+ * CopyFrom() lets COPY FREEZE make uncommitted rows all-visible if the table's file is new, since
+ * a rollback or a crash discards that file.  A copy of them must be in a file that goes with it.
+ * TRUNCATE and rewrites renew both files, but SET TABLESPACE only the table's.
+ *
+ * The subtransactions here are all still open, so the greater one is the inner one.
+ */
+static bool
+index_may_outlive_heap_file(Relation heap, Relation index)
+{
+	SubTransactionId of_heap = Max(heap->rd_createSubid, NEWEST_FILE_SUBID(heap));
+	SubTransactionId of_index =
+		Max(index->rd_createSubid, Max(NEWEST_FILE_SUBID(index), FIRST_FILE_SUBID(index)));
+
+	/* AtEOSubXact_cleanup() forgets the newest when a later one is rolled back. */
+	if (NEWEST_FILE_SUBID(heap) == InvalidSubTransactionId &&
+		FIRST_FILE_SUBID(heap) != InvalidSubTransactionId)
+		of_heap = GetCurrentSubTransactionId();
+	return of_index < of_heap;
+}
+
 int64
 column_index_refresh(Relation heap, Relation index, BufferAccessStrategy strategy)
 {
@@ -169,6 +197,15 @@ column_index_refresh(Relation heap, Relation index, BufferAccessStrategy strateg
 	uint32 ranges;
 	int64 copied = 0;
 
+	if (index_may_outlive_heap_file(heap, index))
+	{
+		ereport(NOTICE,
+				(errmsg("column index \"%s\" was not refreshed", RelationGetRelationName(index)),
+				 errdetail("A rollback could discard the file of \"%s\" and keep the index's.",
+						   RelationGetRelationName(heap)),
+				 errhint("Refresh it after the transaction.")));
+		return 0;
+	}
 	builder_start(&builder, heap, index, strategy);
 	directory_repair(&builder.file);
 	segment = segment_create(&builder.file);

@@ -149,11 +149,24 @@ entry_edit(IndexFile *file, uint32 range, Entry *entry)
 	return buffer;
 }
 
+#ifdef USE_ASSERT_CHECKING
+/* The reader's proof needs both: no identity gets a second segment, and none loses a stale bit. */
+static bool
+entry_may_follow(const Entry *old, const Entry *new)
+{
+	if (old->checksum != entry_checksum(old) || new->identity != old->identity)
+		return new->head == NO_PAGE;
+	return new->identity == 0 || ((old->head == NO_PAGE || new->head == old->head) &&
+								  block_set_count(block_set_minus(old->stale, new->stale)) == 0);
+}
+#endif
+
 static void
 entry_store(IndexFile *file, Buffer buffer, uint32 range, Entry entry)
 {
 	if (!BufferIsValid(buffer))
 		return;
+	Assert(entry_may_follow(entry_in(page_in(buffer), range), &entry));
 	entry.checksum = entry_checksum(&entry);
 	if (memcmp(&entry, entry_in(page_in(buffer), range), sizeof(Entry)) != 0)
 	{
@@ -198,6 +211,7 @@ entry_begin(IndexFile *file, uint32 range)
 	uint64 identity = ++meta->last_identity;
 	Entry entry;
 
+	Assert(identity != 0 && range < meta->directory_pages * ENTRIES_PER_PAGE);
 	meta_write_and_free(file, meta);
 	entry_store(file, entry_edit(file, range, &entry), range,
 				(Entry){.head = NO_PAGE, .identity = identity});
@@ -210,8 +224,10 @@ entry_finish(IndexFile *file, uint32 range, uint64 identity, BlockNumber head, B
 	Entry entry;
 	Buffer buffer = entry_edit(file, range, &entry);
 
+	Assert(identity != 0 && head != NO_PAGE);
 	if (entry.identity == identity)
 	{
+		Assert(entry.head == NO_PAGE);
 		entry.head = head;
 		entry.stale = block_set_union(entry.stale, not_copied);
 	}

@@ -7,10 +7,23 @@
 #include "postgres.h"
 
 #include "access/heapam.h"
+#include "access/tupdesc_details.h"
 
 #include "host/compat_index.h"
 #include "host/heap_tuple.h"
 #include "index/heap_copy.h"
+
+/* The very pointer that slot_getmissingattrs() gives.  getmissingattr() returns a copy. */
+static Datum
+missing_value(const TupleTableSlot *slot, AttrNumber attribute)
+{
+	const TupleConstr *constraints = slot->tts_tupleDescriptor->constr;
+
+	return constraints != NULL && constraints->missing != NULL &&
+				   constraints->missing[attribute - 1].am_present
+			   ? constraints->missing[attribute - 1].am_value
+			   : 0;
+}
 
 HeapCopy *
 heap_copy_create(Relation heap, Relation index, BufferAccessStrategy strategy)
@@ -26,6 +39,7 @@ heap_copy_create(Relation heap, Relation index, BufferAccessStrategy strategy)
 	copy->columns = palloc0(copy->column_count * sizeof(ColumnValues));
 	for (int i = 0; i < copy->column_count; i++)
 	{
+		copy->columns[i].missing = missing_value(copy->slot, copy->types[i].attribute);
 		copy->last_attribute = Max(copy->last_attribute, copy->types[i].attribute);
 		copy->columns[i].capacity = MaxHeapTuplesPerPage;
 		copy->columns[i].values = palloc(MaxHeapTuplesPerPage * sizeof(Datum));
@@ -147,6 +161,7 @@ add_block(HeapCopy *copy, BlockNumber number)
 			copy->columns[i].block_values[block] = 0;
 		return;
 	}
+	Assert(rows <= MaxHeapTuplesPerPage);
 	copy->rows += rows;
 	copy->block_rows[block] = rows;
 	for (int i = 0; i < copy->column_count; i++)

@@ -16,6 +16,9 @@ typedef struct ColumnValues
 	Datum *values; /* those that are not NULL */
 	uint32 count;
 	uint32 capacity;
+
+	/* Rows from before ADD COLUMN all point to this, which may be megabytes long.  Or 0. */
+	Datum missing;
 	uint16 block_values[RANGE_BLOCKS];
 	uint8 null_bits[RANGE_BLOCKS * MaxHeapTuplesPerPage / 8];
 } ColumnValues;

@@ -17,6 +17,7 @@ typedef struct Packer
 	const ColumnType *type;
 	const Datum *values;
 	uint32 count;
+	Datum missing;
 	PackedColumn column;
 	int64 *words;
 	int64 *scales;
@@ -135,39 +136,48 @@ add_to_dictionary(Packer *packer, Datum value)
 						   type->length == -1 ? (int) VARSIZE_ANY(pointer) : type->length);
 }
 
+/* Each slot is 0, or 1 more than the place of the first value of its kind. */
+static int64
+find_or_add_entry(Packer *packer, uint32 *slots, uint32 mask, uint32 place)
+{
+	const ColumnType *type = packer->type;
+	Datum value = packer->values[place];
+	Bytes content = content_of(type, value);
+	uint32 slot = bytes_hash(content) & mask;
+
+	Assert(type->length != -1 || !VARATT_IS_EXTERNAL(DatumGetPointer(value)));
+	CHECK_FOR_INTERRUPTS();
+	for (; slots[slot] != 0; slot = (slot + 1) & mask)
+	{
+		Datum other = packer->values[slots[slot] - 1];
+
+		if (bytes_equal(content, content_of(type, other)) &&
+			is_compressed(type, value) == is_compressed(type, other))
+			return packer->words[slots[slot] - 1];
+	}
+	slots[slot] = place + 1;
+	add_to_dictionary(packer, value);
+	return packer->column.dictionary_entries++;
+}
+
+/* Every other value lies in a block of the range, so this reads no more than the range has. */
 static void
 words_of_dictionary(Packer *packer)
 {
-	const ColumnType *type = packer->type;
 	uint32 mask = pg_nextpower2_32(2 * packer->count + 2) - 1;
-
-	/* Each is 0, or 1 more than the place of the first value of its kind. */
 	uint32 *slots = palloc0((mask + 1) * sizeof(uint32));
+	int64 missing_word = -1;
 
 	start_packing(packer, PACKED_DICTIONARY, false, false);
 	for (uint32 i = 0; i < packer->count; i++)
 	{
-		Datum value = packer->values[i];
-		Bytes content = content_of(type, value);
-		uint32 slot = bytes_hash(content) & mask;
-
-		CHECK_FOR_INTERRUPTS();
-		for (; slots[slot] != 0; slot = (slot + 1) & mask)
-		{
-			Datum other = packer->values[slots[slot] - 1];
-
-			if (bytes_equal(content, content_of(type, other)) &&
-				is_compressed(type, value) == is_compressed(type, other))
-				break;
-		}
-		if (slots[slot] == 0)
-		{
-			slots[slot] = i + 1;
-			packer->words[i] = packer->column.dictionary_entries++;
-			add_to_dictionary(packer, value);
-		}
+		if (packer->values[i] != packer->missing)
+			packer->words[i] = find_or_add_entry(packer, slots, mask, i);
+		else if (missing_word >= 0)
+			packer->words[i] = missing_word;
 		else
-			packer->words[i] = packer->words[slots[slot] - 1];
+			packer->words[i] = missing_word = find_or_add_entry(packer, slots, mask, i);
+		Assert(packer->words[i] < packer->column.dictionary_entries);
 	}
 	packer->column.dictionary_bytes = packer->dictionary.len;
 }
@@ -200,6 +210,8 @@ append_integers(StringInfo bytes, const int64 *integers, uint32 count, int64 *ba
 	span = key_distance(least, greatest);
 	width = span == 0 ? 0 : (int) pg_nextpower2_32(pg_leftmost_one_pos64(span) / 8 + 1);
 	*base = width == sizeof(int64) ? 0 : least;
+	Assert(width == sizeof(int64) || span >> 8 * width == 0);
+	Assert((uint64) bytes->len == PART_ALIGN(bytes->len));
 
 	enlargeStringInfo(bytes, (int) count * width);
 	to = bytes->data + bytes->len;
@@ -231,13 +243,19 @@ pack_column(StringInfo bytes, const ColumnType *type, const ColumnValues *values
 		.type = type,
 		.values = values->values,
 		.count = values->count,
+		.missing = values->missing,
 		.column = {.start = bytes->len, .values = values->count},
 		.words = palloc(values->count * sizeof(int64)),
 	};
 	PackedColumn *column = &packer.column;
 
 	initStringInfo(&packer.dictionary);
+	Assert(values->count <= rows);
+	Assert((uint64) pg_popcount((const char *) values->null_bits, (int) (rows + 7) / 8) >=
+		   rows - values->count);
 	make_words(&packer);
+	Assert(column->has_keys || !column->words_are_keys);
+	Assert(!column->has_keys || values->count == 0 || column->least <= column->greatest);
 	if (values->count < rows)
 	{
 		append_part(bytes, values->block_values, sizeof(values->block_values));
@@ -250,6 +268,7 @@ pack_column(StringInfo bytes, const ColumnType *type, const ColumnValues *values
 
 		column->scale_width = append_integers(bytes, packer.scales, packer.count, &base);
 		column->scale_base = base;
+		Assert(column->scale_width <= 1 && column->scale_base == base);
 	}
 	append_part(bytes, packer.dictionary.data, packer.dictionary.len);
 	Assert(column->start + parts_of(column, rows).end == (uint64) bytes->len);

@@ -113,6 +113,8 @@ page_fill(Page page, PageLabel label, const void *payload, Size bytes)
 {
 	IndexPage *ours = (IndexPage *) page;
 
+	Assert(bytes <= PAYLOAD_BYTES);
+	Assert((label.identity != 0) == (label.kind == PAGE_HEAD || label.kind == PAGE_DATA));
 	PageInit(page, BLCKSZ, 0);
 	ours->label = label;
 	memcpy(ours->payload, payload, bytes);

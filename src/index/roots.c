@@ -35,6 +35,9 @@ roots_pack(StringInfo bytes, Page page, int rows)
 			roots++;
 			last = i + 1;
 		}
+
+	/* Each chain of an all-visible block has one row.  A refused block has TIDs and no rows. */
+	Assert(rows == 0 || roots == rows);
 	length = roots == rows && last == rows ? 0 : last / 8 + 1;
 	appendStringInfoChar(bytes, (char) length);
 	appendBinaryStringInfo(bytes, (const char *) bits, length);

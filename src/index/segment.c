@@ -58,10 +58,9 @@ column_is_sound(const SegmentHead *head, const PackedColumn *column, const Colum
 		   column->start + parts_of(column, head->rows).end <= head->bytes;
 }
 
-static bool
-head_is_sound(const Segment *segment)
+bool
+head_is_sound(const SegmentHead *head, const ColumnType *types, int columns)
 {
-	const SegmentHead *head = &segment->head;
 	uint32 rows = 0;
 	uint16 most_rows = 0;
 
@@ -73,8 +72,8 @@ head_is_sound(const Segment *segment)
 	if (rows != head->rows || most_rows > MaxHeapTuplesPerPage || head->bytes > MAX_SEGMENT_BYTES ||
 		head->root_bytes > head->bytes)
 		return false;
-	for (int i = 0; i < RelationGetNumberOfAttributes(segment->file->index); i++)
-		if (!column_is_sound(head, &head->columns[i], &segment->types[i]))
+	for (int i = 0; i < columns; i++)
+		if (!column_is_sound(head, &head->columns[i], &types[i]))
 			return false;
 	return true;
 }
@@ -87,7 +86,8 @@ segment_open(Segment *segment, uint32 range, uint64 identity, BlockNumber head)
 	segment->identity = 0;
 	if (!page_read(segment->file, head, (PageLabel){identity, PAGE_HEAD, range}, 0,
 				   sizeof(SegmentHead), &segment->head) ||
-		!head_is_sound(segment))
+		!head_is_sound(&segment->head, segment->types,
+					   RelationGetNumberOfAttributes(segment->file->index)))
 		return false;
 	segment->identity = identity;
 	return true;
@@ -98,7 +98,7 @@ segment_lock_page(const Segment *segment, uint64 offset)
 {
 	uint32 ordinal = offset / PAYLOAD_BYTES;
 
-	Assert(offset < segment->head.bytes);
+	Assert(segment->identity != 0 && offset < segment->head.bytes);
 	return page_lock(segment->file, segment->head.pages[ordinal],
 					 (PageLabel){segment->identity, PAGE_DATA, ordinal}, BUFFER_LOCK_SHARE);
 }
@@ -106,7 +106,7 @@ segment_lock_page(const Segment *segment, uint64 offset)
 bool
 segment_read(const Segment *segment, uint64 offset, uint64 bytes, void *to)
 {
-	Assert(offset + bytes <= segment->head.bytes);
+	Assert(segment->identity != 0 && offset + bytes <= segment->head.bytes);
 	for (uint64 done = 0; done < bytes;)
 	{
 		uint32 ordinal = (offset + done) / PAYLOAD_BYTES;

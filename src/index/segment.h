@@ -25,7 +25,10 @@ extern Segment *segment_create(IndexFile *file);
 /* The place in the index of one of the heap's columns, which it must have. */
 extern int segment_column(const Segment *segment, AttrNumber column);
 
-/* After this, every part that the head describes lies within the segment's bytes. */
+/* Its counts agree, and every part that it describes lies within the segment's bytes. */
+extern bool head_is_sound(const SegmentHead *head, const ColumnType *types, int columns);
+
+/* Fails unless the head is sound. */
 extern bool segment_open(Segment *segment, uint32 range, uint64 identity, BlockNumber head);
 
 /* Share-locks the page that has this byte.  It does not verify the checksum. */

@@ -276,7 +276,7 @@ class Table:
         """Queries then find some blocks in it, and the changed ones in the heap."""
         holder = "t0" if self.layout == "inherited" else "t"
         self.statements += [
-            f"CREATE INDEX ON {holder} USING cpselect ({', '.join(self.names)})",
+            f"CREATE INDEX t_columns ON {holder} USING cpselect ({', '.join(self.names)})",
             f"VACUUM (INDEX_CLEANUP on, ANALYZE) {holder}",
         ]
         steps = [
@@ -285,7 +285,24 @@ class Table:
             "BEGIN; DELETE FROM t WHERE id % 101 = 20; ROLLBACK",
             "VACUUM (INDEX_CLEANUP off) t",
         ]
+        if self.rng.random() < 0.3:
+            self.roll_back_frozen_rows("t" if self.layout == "plain" else "t0")
         self.statements += self.rng.sample(steps, self.rng.randint(0, 3))
+
+    def roll_back_frozen_rows(self, leaf):
+        """They are all-visible while the index is refreshed, and their block is so afterwards."""
+        self.statements += [
+            f"""DO $$ BEGIN EXECUTE format('COPY (TABLE {leaf} LIMIT 3) TO %L',
+                current_setting('data_directory') || '/frozen_rows'); END $$""",
+            "SET allow_in_place_tablespaces = on",
+            "CREATE TABLESPACE spare LOCATION ''",
+            "BEGIN",
+            f"ALTER TABLE {leaf} SET TABLESPACE spare",
+            f"COPY {leaf} FROM 'frozen_rows' (FREEZE)",
+            "SELECT cpselect_refresh('t_columns')",
+            "ROLLBACK",
+            "DROP TABLESPACE spare",
+        ]
 
     def create_shards(self):
         rng, add = self.rng, self.statements.append
