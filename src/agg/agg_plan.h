@@ -39,6 +39,9 @@ typedef struct AggPlan
 
 	/* The OIDs of the column indexes that the sequential scans below it read */
 	List *indexes;
+
+	/* Whether the same parameters may give other groups the next time */
+	bool is_volatile;
 } AggPlan;
 
 static inline List *
@@ -46,7 +49,8 @@ agg_plan_to_list(AggPlan plan)
 {
 	return list_concat(
 		list_make4(makeInteger(plan.stage), plan.columns, plan.group_clauses, plan.sets),
-		list_make4(plan.grouping_functions, plan.aggrefs, plan.shown, plan.indexes));
+		list_make5(plan.grouping_functions, plan.aggrefs, plan.shown, plan.indexes,
+				   makeBoolean(plan.is_volatile)));
 }
 
 static inline AggPlan
@@ -54,7 +58,7 @@ agg_plan_from_list(List *items)
 {
 	return (AggPlan){intVal(linitial(items)), lsecond(items),	  lthird(items),
 					 lfourth(items),		  list_nth(items, 4), list_nth(items, 5),
-					 list_nth(items, 6),	  list_nth(items, 7)};
+					 list_nth(items, 6),	  list_nth(items, 7), boolVal(list_nth(items, 8))};
 }
 
 #endif

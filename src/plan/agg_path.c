@@ -19,6 +19,7 @@
 #include "plan/input_path.h"
 #include "plan/agg_path.h"
 #include "plan/agg_planning.h"
+#include "plan/sorted_rules.h"
 
 /* An estimate of what work on a row costs in a batch, against the executor's cost for it. */
 #define BATCH_COST_FACTOR 0.25
@@ -132,7 +133,8 @@ create_node_path(const GroupingStep *step, InputPath input, AggStage stage)
 					step->sets,
 					stage == STAGE_PARTIAL ? NIL : step->grouping_functions,
 					step->aggrefs,
-					.indexes = input.indexes};
+					.indexes = input.indexes,
+					.is_volatile = is_volatile_query(step->root)};
 	CustomPath *custom = makeNode(CustomPath);
 	Path *path = &custom->path;
 

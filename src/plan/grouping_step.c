@@ -16,6 +16,7 @@
 #include "host/trees.h"
 #include "plan/grouping_step.h"
 #include "plan/builtins.h"
+#include "plan/sorted_rules.h"
 
 static bool
 take_aggref(GroupingStep *step, Aggref *aggref)
@@ -60,9 +61,9 @@ is_beyond_us(Node *node, GroupingStep *step)
 }
 
 /*
- * The planner finds a key in our scan tuple by its looks.  It would take the first of two
- * that look alike, though they differ if volatile or in different sets, and leave a
- * constant in place, though a set may make it NULL.
+ * set_customscan_references() matches expressions to custom_scan_tlist with equal().  It would
+ * take the first of two equal keys, though they differ if volatile or in different sets, and
+ * leave a constant in place, though a set may make it NULL.
  */
 static bool
 has_ambiguous_key(const GroupingStep *step)
@@ -83,7 +84,7 @@ has_ambiguous_key(const GroupingStep *step)
 	return false;
 }
 
-/* As the planner does, except with grouping sets.  It lets one clause guard a dearer one. */
+/* The rule of order_qual_clauses(), which lets one clause guard a dearer one. */
 static List *
 order_by_cost(PlannerInfo *root, List *clauses)
 {
@@ -114,7 +115,8 @@ describe_grouping_step(GroupingStep *step, List *having)
 	step->sets = root->parse->groupingSets;
 	step->columns = get_sortgrouplist_exprs(step->group_clauses, root->processed_tlist);
 	step->having = step->sets != NIL ? having : order_by_cost(root, having);
-	return grouping_is_hashable(step->group_clauses) &&
+	return grouping_is_hashable(step->group_clauses) && keys_hash_as_they_sort(step->columns) &&
+		   !sets_break_pathkeys(root, step->columns) &&
 		   !asks_about_storage((Node *) list_make2(root->processed_tlist, having), NULL) &&
 		   !contain_subplans((Node *) step->columns) && !has_ambiguous_key(step) &&
 		   !is_beyond_us((Node *) step->output->reltarget->exprs, step) &&
