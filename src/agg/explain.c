@@ -2,8 +2,8 @@
  * explain.c
  *	  What EXPLAIN says of the aggregation node.
  *
- * Pages and fills are counted in the node's Instrumentation, in two fields that a custom
- * scan has no other use for.  PostgreSQL adds those up over workers and rescans.
+ * Pages, fills and spilled blocks are counted in the node's Instrumentation, in fields that a
+ * custom scan has no other use for.  InstrAggNode() adds those up over workers.
  */
 #include "postgres.h"
 
@@ -102,16 +102,21 @@ explain_input(PlanState *node, const BatchInput *input, List *context, ExplainSt
 		ExplainPropertyFloat("Pages", NULL, node->instrument->ntuples2, 0, explain);
 }
 
+/* ExplainNode() shows nfiltered1 as "Rows Removed by Filter", but only if there is a filter. */
+double *
+spilled_blocks_of(PlanState *node, double *local)
+{
+	return node->instrument != NULL && node->plan->qual == NIL ? &node->instrument->nfiltered1
+															   : local;
+}
+
 static void
 explain_runs(const Run *runs, ExplainState *explain)
 {
-	if (runs->devices == 0)
-		return;
 	ExplainPropertyText("Device", run_device_names(runs->devices), explain);
 	ExplainPropertyText("Method", runs->method, explain);
 	ExplainPropertyUInteger("Values", NULL, runs->rows, explain);
 	ExplainPropertyUInteger("Passes", NULL, runs->passes, explain);
-	ExplainPropertyUInteger("Spilled", "kB", runs->spilled_bytes / 1024, explain);
 	if (runs->devices & RAN_ON_GPU)
 	{
 		ExplainPropertyUInteger("Resident Values", NULL, runs->resident_rows, explain);
@@ -123,7 +128,7 @@ explain_runs(const Run *runs, ExplainState *explain)
 
 void
 explain_agg_node(PlanState *node, const AggPlan *plan, const BatchInput *input, const Run *runs,
-				 List *ancestors, ExplainState *explain)
+				 double spilled_blocks, List *ancestors, ExplainState *explain)
 {
 	static const char *const stages[] = {"Whole", "Partial", "Final"};
 	List *context = set_deparse_context_plan(explain->deparse_cxt, node->plan, ancestors);
@@ -141,5 +146,9 @@ explain_agg_node(PlanState *node, const AggPlan *plan, const BatchInput *input, 
 		ExplainPropertyFloat("Rounds of Groups", NULL,
 							 1 + ceil(node->instrument->nfiltered2 / node->instrument->nloops), 0,
 							 explain);
-	explain_runs(runs, explain);
+	if (runs->devices != 0)
+		explain_runs(runs, explain);
+	if (runs->devices != 0 || spilled_blocks > 0)
+		ExplainPropertyUInteger("Spilled", "kB", (uint64) spilled_blocks * (BLCKSZ / 1024),
+								explain);
 }

@@ -10,7 +10,11 @@
 #include "host/compat.h"
 #include "scan/batch_input.h"
 
+/* Where the node counts the temporary blocks that it writes: with those of workers, or `local`. */
+extern double *spilled_blocks_of(PlanState *node, double *local);
+
 extern void explain_agg_node(PlanState *node, const AggPlan *plan, const BatchInput *input,
-							 const Run *runs, List *ancestors, ExplainState *explain);
+							 const Run *runs, double spilled_blocks, List *ancestors,
+							 ExplainState *explain);
 
 #endif

@@ -20,7 +20,9 @@
 #include "catalog/pg_tablespace_d.h"
 #include "commands/tablespace.h"
 #include "executor/executor.h"
+#include "executor/instrument.h"
 #include "miscadmin.h"
+#include "storage/bufmgr.h"
 #include "storage/fileset.h"
 #include "storage/proc.h"
 #include "utils/memutils.h"
@@ -153,9 +155,35 @@ spill_file_hand_over(SpillFile *file, MemoryContext holder)
 	file->awaits_leader = file->has_name;
 }
 
+static instr_time
+start_io(void)
+{
+	instr_time start;
+
+	INSTR_TIME_SET_ZERO(start);
+	if (track_io_timing)
+		INSTR_TIME_SET_CURRENT(start);
+	return start;
+}
+
+/* As BufFileDumpBuffer() and BufFileLoadBuffer() do, for EXPLAIN and pg_stat_statements. */
+static void
+count_io(instr_time start, Size bytes, uint64 *file_bytes, int64 *blocks, instr_time *time)
+{
+	instr_time end = start_io();
+
+	INSTR_TIME_ACCUM_DIFF(*time, end, start);
+	*blocks +=
+		(int64) ((TYPEALIGN64(BLCKSZ, *file_bytes + bytes) - TYPEALIGN64(BLCKSZ, *file_bytes)) /
+				 BLCKSZ);
+	*file_bytes += bytes;
+}
+
 void
 spill_file_append(SpillFile *file, const void *data, Size bytes)
 {
+	instr_time start = start_io();
+
 	errno = 0;
 	if (FileWrite(file->file, (char *) data, (int) bytes, file->size, WAIT_EVENT_BUFFILE_WRITE) !=
 		(int) bytes)
@@ -165,11 +193,15 @@ spill_file_append(SpillFile *file, const void *data, Size bytes)
 						errmsg("could not write to file \"%s\": %m", FilePathName(file->file))));
 	}
 	file->size += (off_t) bytes;
+	count_io(start, bytes, &file->bytes_written, &pgBufferUsage.temp_blks_written,
+			 &pgBufferUsage.temp_blk_write_time);
 }
 
 void
 spill_file_read(SpillFile *file, off_t offset, void *data, Size bytes)
 {
+	instr_time start = start_io();
+
 	errno = 0;
 	if (FileRead(file->file, data, (int) bytes, offset, WAIT_EVENT_BUFFILE_READ) != (int) bytes)
 	{
@@ -177,6 +209,8 @@ spill_file_read(SpillFile *file, off_t offset, void *data, Size bytes)
 		ereport(ERROR, (errcode_for_file_access(),
 						errmsg("could not read file \"%s\": %m", FilePathName(file->file))));
 	}
+	count_io(start, bytes, &file->bytes_read, &pgBufferUsage.temp_blks_read,
+			 &pgBufferUsage.temp_blk_read_time);
 }
 
 /*

@@ -27,6 +27,8 @@ typedef struct SpillFile
 	bool has_name;
 	bool awaits_leader; /* then closing it here does not remove it */
 	off_t size;
+	uint64 bytes_written;
+	uint64 bytes_read;
 } SpillFile;
 
 extern void install_spill_cleanup(void);
