@@ -160,7 +160,9 @@ next_group(AggNode *node)
 			InstrCountFiltered2(node, 1);
 		else if (node->input_done)
 		{
-			free_groups(node);
+			/* A partial node holds the files of its states, which the final one may yet open. */
+			if (grouping->plan.stage != STAGE_PARTIAL)
+				free_groups(node);
 			return NULL;
 		}
 		else
