@@ -7,9 +7,9 @@
 #include <limits.h>
 
 #include "utils/guc.h"
-#include "utils/plancache.h"
 
 #include "host/gpu_limits.h"
+#include "host/plan_settings.h"
 #include "host/settings.h"
 
 #define KB_PER_MB 1024
@@ -20,28 +20,6 @@ static const struct config_enum_entry device_options[] = {{"auto", DEVICE_AUTO, 
 														  {"cpu", DEVICE_CPU, false},
 														  {"gpu", DEVICE_GPU, false},
 														  {NULL, 0, false}};
-
-/* These are switches to reach for in trouble, so they act on prepared statements too. */
-static void
-assign_direct_scan(bool value, void *extra)
-{
-	if (value != cpselect_settings.direct_scan)
-		ResetPlanCache();
-}
-
-static void
-assign_column_index(bool value, void *extra)
-{
-	if (value != cpselect_settings.column_index)
-		ResetPlanCache();
-}
-
-static void
-assign_accelerate_builtins(bool value, void *extra)
-{
-	if (value != cpselect_settings.accelerate_builtins)
-		ResetPlanCache();
-}
 
 static void
 define_gpu_settings(Settings *settings)
@@ -75,21 +53,11 @@ define_settings(void)
 {
 	Settings *settings = &cpselect_settings;
 
-	settings->direct_scan = settings->column_index = true;
+	define_plan_settings();
 	define_gpu_settings(settings);
 	DefineCustomIntVariable(
 		"cpselect.work_mem", "The memory for values that one process uses over all groups.",
 		"The rest spills to temporary files.", &settings->work_mem_kb, 256 * KB_PER_MB, 64,
 		MAX_KILOBYTES, PGC_USERSET, GUC_UNIT_KB, NULL, NULL, NULL);
-	DefineCustomBoolVariable(
-		"cpselect.direct_scan", "Lets the planner use cpselect's own plan nodes.", NULL,
-		&settings->direct_scan, true, PGC_USERSET, GUC_EXPLAIN, NULL, assign_direct_scan, NULL);
-	DefineCustomBoolVariable("cpselect.column_index", "Lets the planner use column indexes.", NULL,
-							 &settings->column_index, true, PGC_USERSET, GUC_EXPLAIN, NULL,
-							 assign_column_index, NULL);
-	DefineCustomBoolVariable("cpselect.accelerate_builtins",
-							 "Answers percentile_disc and percentile_cont by selection.", NULL,
-							 &settings->accelerate_builtins, false, PGC_USERSET, GUC_EXPLAIN, NULL,
-							 assign_accelerate_builtins, NULL);
 	MarkGUCPrefixReserved("cpselect");
 }

@@ -1,6 +1,6 @@
 /*
  * settings.h
- *	  The cpselect.* settings.
+ *	  The cpselect.* settings.  Those that plans depend on are in plan_settings.h.
  */
 #ifndef CPSELECT_SETTINGS_H
 #define CPSELECT_SETTINGS_H
@@ -23,9 +23,6 @@ typedef struct Settings
 	int gpu_mem_kb;
 	int max_gpu_backends;
 	char *cuda_module;
-	bool direct_scan;
-	bool column_index;
-	bool accelerate_builtins;
 } Settings;
 
 extern Settings cpselect_settings;

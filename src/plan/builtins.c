@@ -13,7 +13,7 @@
 #include "utils/syscache.h"
 
 #include "host/compat.h"
-#include "host/settings.h"
+#include "host/plan_settings.h"
 #include "plan/builtins.h"
 #include "functions/forms.h"
 #include "host/trees.h"
@@ -25,7 +25,7 @@ builtin_replacement(Oid builtin)
 	int nargs;
 	Oid ours;
 
-	if (!cpselect_settings.accelerate_builtins || !is_builtin_percentile(builtin))
+	if (!is_builtin_percentile(builtin) || !plan_setting(SETTING_ACCELERATE_BUILTINS))
 		return InvalidOid;
 	get_func_signature(builtin, &types, &nargs);
 	ours = extension_function(psprintf("gpu_%s", get_func_name(builtin)), nargs, types);

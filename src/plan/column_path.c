@@ -22,7 +22,7 @@
 #include "functions/forms.h"
 #include "agg/functions/aggregator.h"
 #include "host/compat_plan.h"
-#include "host/settings.h"
+#include "host/plan_settings.h"
 #include "index/handler.h"
 #include "index/survey.h"
 #include "plan/cheap_filter.h"
@@ -174,7 +174,7 @@ choose_column_index(const GroupingStep *step, InputPath heap, const PathTarget *
 	ListCell *cell;
 
 	/* A condition on no column puts a Result node above the scan, which is then not borrowed. */
-	if (!cpselect_settings.column_index || !enable_indexscan || !index_serves_transaction() ||
+	if (!enable_indexscan || !index_serves_transaction() ||
 		extract_actual_clauses(rel->baserestrictinfo, true) != NIL)
 		return best;
 	heap.cost *= enable_sequential_path(heap.path);
@@ -186,7 +186,8 @@ choose_column_index(const GroupingStep *step, InputPath heap, const PathTarget *
 		if (info->hypothetical || info->amhasgettuple || info->amhasgetbitmap)
 			continue;
 		index = index_open(info->indexoid, NoLock);
-		if (is_column_index(index) && index_has_columns(index, expressions))
+		if (is_column_index(index) && index_has_columns(index, expressions) &&
+			plan_setting(SETTING_COLUMN_INDEX))
 		{
 			InputPath input = assess_index(step, heap, index, expressions);
 

@@ -8,7 +8,7 @@
 #include "nodes/nodeFuncs.h"
 #include "optimizer/planner.h"
 
-#include "host/settings.h"
+#include "host/plan_settings.h"
 #include "plan/hooks.h"
 #include "plan/agg_path.h"
 #include "plan/agg_planning.h"
@@ -28,18 +28,22 @@ static uint64 builtins_seen;
 /* Likewise for our nodes. */
 static uint64 nodes_offered;
 
-/* It costs other queries no catalog lookup. */
+/* Queries with only core's other aggregates pay no catalog lookup, and read no setting. */
 static bool
 find_candidate(Node *node, bool *found)
 {
+	const Aggref *aggref = (Aggref *) node;
+	Percentile percentile;
+
 	if (node == NULL || !IsA(node, Aggref))
 		return node != NULL && expression_tree_walker(node, find_candidate, found);
-	if (is_builtin_percentile(((Aggref *) node)->aggfnoid))
+	if (is_builtin_percentile(aggref->aggfnoid))
 	{
-		*found |= cpselect_settings.accelerate_builtins;
+		*found |= plan_setting(SETTING_ACCELERATE_BUILTINS);
 		builtins_seen++;
 	}
-	*found |= ((Aggref *) node)->aggfnoid >= FirstNormalObjectId;
+	else if (!*found && aggref->aggfnoid >= FirstNormalObjectId)
+		*found = recognize_percentile(aggref, &percentile);
 	return false;
 }
 
@@ -76,11 +80,11 @@ consider_grouping_step(PlannerInfo *root, RelOptInfo *input, RelOptInfo *output,
 
 	find_candidate((Node *) output->reltarget->exprs, &found);
 	find_candidate((Node *) having, &found);
-	if (!cpselect_settings.direct_scan || IS_OTHER_REL(output))
+	if (IS_OTHER_REL(output))
 		return;
 	is_below = feeds_a_percentile(root);
-	if (!(found || is_below) || !describe_grouping_step(&step, having) ||
-		(step.npercentiles == 0 && !is_below))
+	if (!(found || is_below) || !plan_setting(SETTING_DIRECT_SCAN) ||
+		!describe_grouping_step(&step, having) || (step.npercentiles == 0 && !is_below))
 		return;
 	nodes_offered++;
 	if (!add_shard_path(&step))
@@ -107,10 +111,11 @@ plan_query(Query *query, const char *text, int options, ParamListInfo params)
 {
 	uint64 seen_before = builtins_seen;
 	uint64 offered_before = nodes_offered;
+	SettingReads reads_before = setting_reads();
 	PlannedStmt *statement =
 		(previous_planner ? previous_planner : standard_planner)(query, text, options, params);
 
-	if (builtins_seen != seen_before && cpselect_settings.accelerate_builtins)
+	if (builtins_seen != seen_before && plan_setting(SETTING_ACCELERATE_BUILTINS))
 	{
 		/* The plan rests on which functions the user may call. */
 		statement->dependsOnRole = true;
@@ -118,6 +123,7 @@ plan_query(Query *query, const char *text, int options, ParamListInfo params)
 	}
 	if (nodes_offered != offered_before)
 		show_through_outer_plan(statement);
+	depend_on_settings_read(statement, &reads_before);
 	return statement;
 }
 
