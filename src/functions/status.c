@@ -68,7 +68,7 @@ cpselect_last_run(PG_FUNCTION_ARGS)
 	bool nulls[7] = {0};
 	Datum values[7];
 
-	if (run->method == NULL)
+	if (run == NULL)
 		PG_RETURN_NULL();
 	if (get_call_result_type(fcinfo, NULL, &columns) != TYPEFUNC_COMPOSITE)
 		elog(ERROR, "return type must be a row type");

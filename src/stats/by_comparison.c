@@ -202,6 +202,7 @@ select_in_windows(Search *search, Datum *answers)
 		{
 			uint64 position = search->ranks[found] - left_out;
 
+			CHECK_FOR_INTERRUPTS();
 			if (!tuplesort_skiptuples(sort, (int64) (position - 1 - consumed), true) ||
 				!next_sorted_datum(sort, &answers[found]))
 				elog(ERROR, "a sort lost a value");

@@ -1,14 +1,50 @@
 /*
  * last_run.c
  *	  What the latest selection did, and what all of them add up to.
+ *
+ * Each user has a history of their own.  The size of a group that a SECURITY DEFINER function
+ * selected from may be a secret, and so may whether it had anything to select from.
  */
 #include "postgres.h"
+
+#include "lib/ilist.h"
+#include "miscadmin.h"
+#include "utils/acl.h"
+#include "utils/memutils.h"
 
 #include "stats/last_run.h"
 #include "gpu/choice.h"
 
-static Run latest;
-static Run totals;
+typedef struct History
+{
+	dlist_node link;
+	Oid user;
+	Run latest;
+	Run totals;
+	char fallback_reason[REASON_BYTES];
+} History;
+
+/* That with the latest run comes first. */
+static dlist_head histories = DLIST_STATIC_INIT(histories);
+
+static History *
+own_history(void)
+{
+	Oid user = GetUserId();
+	dlist_iter iterator;
+	History *history;
+
+	dlist_foreach (iterator, &histories)
+	{
+		history = dlist_container(History, link, iterator.cur);
+		if (history->user == user)
+			return history;
+	}
+	history = MemoryContextAllocZero(TopMemoryContext, sizeof(History));
+	history->user = user;
+	dlist_push_tail(&histories, &history->link);
+	return history;
+}
 
 void
 note_device(Run *run, const Run *part)
@@ -36,36 +72,38 @@ add_run(Run *total, const Run *run)
 }
 
 static const char *
-keep_reason(const char *reason)
+keep_reason(History *history, const char *reason)
 {
-	static char kept[REASON_BYTES];
-
 	if (reason == NULL)
 		return NULL;
-	strlcpy(kept, reason, sizeof(kept));
-	return kept;
+	strlcpy(history->fallback_reason, reason, REASON_BYTES);
+	return history->fallback_reason;
 }
 
 void
 record_run(Run run)
 {
-	latest = run;
-	latest.most_rows = run.rows;
-	latest.fallback_reason = keep_reason(run.fallback_reason);
-	add_run(&totals, &latest);
+	History *history = own_history();
+
+	history->latest = run;
+	history->latest.most_rows = run.rows;
+	history->latest.fallback_reason = keep_reason(history, run.fallback_reason);
+	add_run(&history->totals, &history->latest);
+	dlist_move_head(&histories, &history->link);
 }
 
 void
 extend_run(Run more)
 {
+	History *history = own_history();
 	Run work = {.devices = more.devices,
 				.passes = more.passes,
 				.survivors = more.survivors,
 				.sent_bytes = more.sent_bytes,
-				.fallback_reason = keep_reason(more.fallback_reason)};
+				.fallback_reason = keep_reason(history, more.fallback_reason)};
 
-	add_run(&latest, &work);
-	add_run(&totals, &work);
+	add_run(&history->latest, &work);
+	add_run(&history->totals, &work);
 }
 
 Run
@@ -91,20 +129,31 @@ record_selection(Run run, const SelectStats *stats)
 const Run *
 last_run(void)
 {
-	return &latest;
+	dlist_iter iterator;
+
+	dlist_foreach (iterator, &histories)
+	{
+		const History *history = dlist_container(History, link, iterator.cur);
+
+		if (history->latest.method != NULL && has_privs_of_role(GetUserId(), history->user))
+			return &history->latest;
+	}
+	return NULL;
 }
 
 void
 take_run_totals(Run *total)
 {
-	add_run(total, &totals);
-	discard_run_totals();
+	History *history = own_history();
+
+	add_run(total, &history->totals);
+	history->totals = (Run){0};
 }
 
 void
 discard_run_totals(void)
 {
-	totals = (Run){0};
+	own_history()->totals = (Run){0};
 }
 
 const char *

@@ -40,10 +40,10 @@ extern void extend_run(Run more);
 /* Tells a run where a part of its work was done, why there, and what was sent. */
 extern void note_device(Run *run, const Run *part);
 
-/* Its method is NULL before the first. */
+/* The latest run of any role whose privileges the current user has, or NULL. */
 extern const Run *last_run(void);
 
-/* Adds to *total the runs since either of these was last called. */
+/* Adds to *total the current user's runs since either of these was last called. */
 extern void take_run_totals(Run *total);
 extern void discard_run_totals(void);
 

@@ -9,6 +9,7 @@
 
 #include <math.h>
 
+#include "miscadmin.h"
 #include "utils/array.h"
 #include "utils/lsyscache.h"
 
@@ -126,6 +127,7 @@ locate_array(Points *points, const PercentileCall *call, uint64 count)
 	{
 		Point *point = add_point(points);
 
+		CHECK_FOR_INTERRUPTS();
 		if (!isnull)
 			locate_fraction(point, call, DatumGetFloat8(fraction), count);
 	}
@@ -234,6 +236,7 @@ array_of_points(const ValueType *type, const PercentileCall *call, const Point *
 
 	for (int i = 0; i < count; i++, (*point)++)
 	{
+		CHECK_FOR_INTERRUPTS();
 		// NOLINTNEXTLINE(clang-analyzer-core.UndefinedBinaryOperatorResult): locate_array made it
 		nulls[i] = (*point)->first == 0;
 		values[i] = nulls[i] ? (Datum) 0 : value_of_point(type->type, call->kind, *point, fetched);

@@ -150,7 +150,10 @@ void
 keys_to_values(Codec codec, Datum *values, Size count)
 {
 	for (Size i = 0; i < count; i++)
+	{
+		CHECK_FOR_INTERRUPTS();
 		values[i] = value_from_key(codec, (Key) values[i]);
+	}
 }
 
 static void

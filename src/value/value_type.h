@@ -7,6 +7,7 @@
 
 #include "datatype/timestamp.h"
 #include "fmgr.h"
+#include "miscadmin.h"
 #include "utils/sortsupport.h"
 
 #include "value/numeric_key.h"
@@ -116,9 +117,11 @@ value_to_key(Codec codec, Datum value, Key *key)
 /* A value passed by reference is allocated in the current context. */
 extern Datum value_from_key(Codec codec, Key key);
 
+/* One comparison of long texts can take milliseconds, so even a short loop of them must yield. */
 static inline int
 compare_values(const ValueType *boxed, Datum a, Datum b)
 {
+	CHECK_FOR_INTERRUPTS();
 	return ApplySortComparator(a, false, b, false, boxed->comparison);
 }
 

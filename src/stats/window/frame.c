@@ -145,6 +145,7 @@ fetch_from_frame(const Ranked *ranked, const uint64 *ranks, Size nranks, Datum *
 	{
 		Key item = rank_tree_get(&frame->tree, ranks[i]);
 
+		CHECK_FOR_INTERRUPTS();
 		values[i] = type->codec == CODEC_BOXED
 						? datumCopy((Datum) item, type->by_value, type->length)
 						: value_from_key(type->codec, item);
