@@ -9,7 +9,8 @@
  * leader's.  Whoever reads it removes it.  The leader also removes that directory
  * after a parallel query and after an abort, so nothing is left even if it never
  * heard of the files.  A parallel query runs to its end at once, so outside
- * parallel mode none can still need them.
+ * parallel mode none can still need them.  Other queries and aborts do not touch
+ * the file system.
  */
 #include "postgres.h"
 
@@ -37,7 +38,11 @@
 
 static dlist_head open_files = DLIST_STATIC_INIT(open_files);
 
+static ExecutorRun_hook_type previous_executor_run;
 static ExecutorEnd_hook_type previous_executor_end;
+
+/* Whether a plan whose workers may leave files has run since the last cleanup. */
+static bool may_have_worker_files;
 
 static FileSet
 leader_file_set(Oid tablespace)
@@ -224,8 +229,9 @@ remove_worker_files(void)
 	struct dirent *entry;
 	DIR *directory;
 
-	if (IsParallelWorker() || IsInParallelMode())
+	if (!may_have_worker_files || IsParallelWorker() || IsInParallelMode())
 		return;
+	may_have_worker_files = false;
 	FileSetDeleteAll(&set);
 
 	directory = opendir("pg_tblspc");
@@ -239,6 +245,34 @@ remove_worker_files(void)
 	}
 	closedir(directory);
 }
+
+/*
+ * record_plan_function_dependency() lists in invalItems each aggregate that is not core's, and
+ * our planner hook adds to them wherever it acts.  So a plan with none does not use cpselect.
+ */
+static void
+note_query(const PlannedStmt *statement)
+{
+	may_have_worker_files |= statement->parallelModeNeeded && statement->invalItems != NIL;
+}
+
+/* Not at ExecutorStart, which may be what loads the library. */
+#if PG_VERSION_NUM >= 180000
+static void
+run_query(QueryDesc *query, ScanDirection direction, uint64 count)
+{
+	note_query(query->plannedstmt);
+	(previous_executor_run ? previous_executor_run : standard_ExecutorRun)(query, direction, count);
+}
+#else
+static void
+run_query(QueryDesc *query, ScanDirection direction, uint64 count, bool once)
+{
+	note_query(query->plannedstmt);
+	(previous_executor_run ? previous_executor_run : standard_ExecutorRun)(query, direction, count,
+																		   once);
+}
+#endif
 
 static void
 clean_after_query(QueryDesc *query)
@@ -268,6 +302,8 @@ clean_after_subabort(SubXactEvent event, SubTransactionId own, SubTransactionId 
 void
 install_spill_cleanup(void)
 {
+	previous_executor_run = ExecutorRun_hook;
+	ExecutorRun_hook = run_query;
 	previous_executor_end = ExecutorEnd_hook;
 	ExecutorEnd_hook = clean_after_query;
 	RegisterXactCallback(clean_after_abort, NULL);

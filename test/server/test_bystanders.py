@@ -1,7 +1,11 @@
 """What the library leaves alone: other statements' plans and aborts, and other users' secrets."""
 
+import shutil
+
 import pytest
-from helpers import MEDIAN, NODE, make_numbers, raises
+from helpers import EAGERLY_PARALLEL, MEDIAN, NODE, make_numbers, raises
+
+from scripts.cluster import give_to_server
 
 # The planner folds planned(), so that the sequence counts plans.
 COUNTER = """CREATE SEQUENCE plans; SELECT nextval('plans');
@@ -105,3 +109,33 @@ def test_a_few_slow_comparisons_can_be_canceled(db, call):
     with raises("57014"):
         db.run(f"SET LOCAL statement_timeout = '150ms'; SELECT {call} FROM essays")
     assert db.last_run()["method"] is None, "the sort ran to its end"
+
+
+def test_only_our_parallel_plans_look_for_workers_files(db, server):
+    """The cleanup removes the leader's directory, so a planted one shows whether it ran."""
+    make_numbers(db, 2000)
+    db.set(EAGERLY_PARALLEL)
+    temporary = server.data / "base/pgsql_tmp"
+    temporary.mkdir(exist_ok=True)
+    planted = give_to_server(temporary) / f"pgsql_tmp{db.pid}.{2**32 - 1}.fileset"
+
+    def cleans_up(statement):
+        planted.mkdir(exist_ok=True)
+        give_to_server(planted)
+        db.run(statement)
+        return not planted.exists()
+
+    try:
+        assert "Gather" in db.plan("SELECT sum(x) FROM t")
+        # PERFORM may run in parallel.
+        caught = "DO $$ BEGIN PERFORM {}; EXCEPTION WHEN division_by_zero THEN NULL; END $$"
+        for ours in (
+            "SELECT gpu_median(x) FROM t",
+            caught.format("gpu_median(x / (i - 9)) FROM t"),
+        ):
+            assert cleans_up(ours)
+            assert not cleans_up("BEGIN; ROLLBACK")
+            assert not cleans_up(caught.format("1 / 0"))
+            assert not cleans_up("SELECT sum(x) FROM t")
+    finally:
+        shutil.rmtree(planted, ignore_errors=True)
