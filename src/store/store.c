@@ -24,6 +24,7 @@
 
 static dlist_head stores = DLIST_STATIC_INIT(stores);
 static Size held_bytes;
+static Size reserved_bytes; /* the part of held_bytes that is not in chunks */
 
 static Size
 held_limit(void)
@@ -56,7 +57,9 @@ forget_store(void *argument)
 	dlist_foreach (iterator, &store->bodies)
 		release_chunks(dlist_container(ListBody, link, iterator.cur), false);
 	gpu_end_streams_of(store);
+	Assert(store->reserved <= reserved_bytes && reserved_bytes <= held_bytes);
 	held_bytes -= store->reserved;
+	reserved_bytes -= store->reserved;
 	dlist_delete(&store->link);
 }
 
@@ -158,9 +161,28 @@ key_lists_reserve(MemoryContext context, Size bytes)
 	Store *store = store_of(context);
 
 	held_bytes += bytes - store->reserved;
+	reserved_bytes += bytes - store->reserved;
 	store->reserved = bytes;
 	if (held_bytes > held_limit())
 		make_room(0);
+}
+
+Size
+store_reserve_limit(void)
+{
+	return work_mem_bytes() / 2;
+}
+
+bool
+store_try_reserve(MemoryContext context, Size bytes)
+{
+	Size own = store_of(context)->reserved;
+
+	if (bytes > own &&
+		(bytes > store_reserve_limit() || reserved_bytes - own > store_reserve_limit() - bytes))
+		return false;
+	key_lists_reserve(context, bytes);
+	return true;
 }
 
 void

@@ -20,6 +20,17 @@ extern void store_free_body(ListBody *body);
 extern void key_lists_reserve(MemoryContext context, Size bytes);
 
 /*
+ * The same for a table that cannot spill, and that its owner can do without.  `bytes` is the
+ * context's new total.  If that does not fit beside what the process has reserved elsewhere, this
+ * changes nothing and returns false.  A smaller total always fits.  Resetting or deleting the
+ * context gives everything back, and so does an error that ends the query.
+ */
+extern bool store_try_reserve(MemoryContext context, Size bytes);
+
+/* The most that it grants, when nothing else is reserved */
+extern Size store_reserve_limit(void);
+
+/*
  * Says how many values the plan expects in each list of a context, until it is reset.
  * Lists that are bound for a GPU then go there from their first row.
  */
