@@ -178,7 +178,9 @@ def exact_weighted(xs, weights, ks):
     ratios = [w.as_integer_ratio() for _, w in rows]
     unit = max(denominator for _, denominator in ratios)
     sums = [total / unit for total in itertools.accumulate(n * (unit // d) for n, d in ratios)]
-    return [next(x for (x, _), s in zip(rows, sums, strict=True) if s >= k * sums[-1]) for k in ks]
+    room = 1 if unit == 1 else 1 - 2**-50
+    thresholds = [k * sums[-1] * (1 if k == 1 else room) for k in ks]
+    return [next(x for (x, _), s in zip(rows, sums, strict=True) if s >= t) for t in thresholds]
 
 
 @pytest.mark.parametrize("spread", [0, 30, 70, 130, 2070])

@@ -30,10 +30,13 @@
 
 typedef struct Search
 {
+	WeightedValues *all;
 	const uint64 *fractions; /* as ranks */
 	Datum *answers;
 	MemoryContext answer_context; /* NULL if keys will do */
 	double total;				  /* 0 until all the values have been weighed */
+	bool knows_if_whole;
+	bool all_whole;
 	Run run;
 } Search;
 
@@ -48,13 +51,32 @@ typedef struct Part
 	Size room; /* bytes that its own parts may take outside the lists' cap */
 } Part;
 
+/* It seldom matters whether all the weights are whole, so that pass waits until it does. */
+static bool
+reaches(Search *search, double weight, Size position, double total)
+{
+	double fraction = rank_as_fraction(search->fractions[position]);
+
+	if (weight >= weight_threshold(fraction, total, true))
+		return true;
+	if (weight < weight_threshold(fraction, total, false))
+		return false;
+	if (!search->knows_if_whole)
+	{
+		search->all_whole = is_whole(total) && has_only_whole_weights(search->all);
+		search->knows_if_whole = true;
+		search->run.passes += is_whole(total);
+	}
+	return !search->all_whole;
+}
+
 /* Passes over the fractions that a cumulative weight reaches, and returns the next. */
 static Size
-first_unreached(const Search *search, const ExactSum *cumulative, Size first, Size end)
+first_unreached(Search *search, const ExactSum *cumulative, Size first, Size end)
 {
 	double weight = exact_sum_round(cumulative);
 
-	while (first < end && weight >= rank_as_fraction(search->fractions[first]) * search->total)
+	while (first < end && reaches(search, weight, first, search->total))
 		first++;
 	return first;
 }
@@ -266,7 +288,7 @@ place_windows(Search *search, WeightedValues *sample, double effective_size, Key
 		uint64 ends[2] = {fraction_as_rank(Max(fraction - margin, 0)),
 						  fraction_as_rank(Min(fraction + margin, 1))};
 		Datum keys[2] = {0};
-		Search among_sample = {ends, keys};
+		Search among_sample = {sample, ends, keys};
 
 		search_all(&among_sample, sample, 2, room);
 		windows[i].low = fraction > margin ? (Key) keys[0] : KEY_MIN;
@@ -276,12 +298,13 @@ place_windows(Search *search, WeightedValues *sample, double effective_size, Key
 }
 
 static bool
-holds_answer(const KeyWindow *window, double threshold)
+holds_answer(Search *search, const KeyWindow *window, Size position, double total)
 {
 	double below = exact_sum_round(&window->below);
 
-	return weighted_count(&window->inside) > 0 && (below == 0 || below < threshold) &&
-		   exact_sum_round(&window->through) >= threshold;
+	return weighted_count(&window->inside) > 0 &&
+		   (below == 0 || !reaches(search, below, position, total)) &&
+		   reaches(search, exact_sum_round(&window->through), position, total);
 }
 
 /* Returns false, having answered nothing, if the guess was poor. */
@@ -301,7 +324,7 @@ search_windows(Search *search, WeightedValues *values, Size count, Size room)
 	search->run.passes++;
 	total = checked_total(exact_sum_round(&sum));
 	for (Size i = 0; i < count; i++)
-		if (!holds_answer(&windows[i], rank_as_fraction(search->fractions[i]) * total))
+		if (!holds_answer(search, &windows[i], i, total))
 			return false;
 	search->total = total;
 	for (Size i = 0; i < count; i++)
@@ -313,7 +336,7 @@ static void
 fetch_weighted(const Ranked *ranked, const uint64 *fractions, Size count, Datum *answers)
 {
 	WeightedValues *values = ranked->holder;
-	Search search = {fractions, answers, CurrentMemoryContext};
+	Search search = {values, fractions, answers, CurrentMemoryContext};
 	Size room = Min(selection_bytes(), MaxAllocSize);
 	bool answered = false;
 

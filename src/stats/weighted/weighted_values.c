@@ -6,8 +6,6 @@
  */
 #include "postgres.h"
 
-#include <math.h>
-
 #include "libpq/pqformat.h"
 #include "miscadmin.h"
 #include "utils/float.h"
@@ -194,4 +192,31 @@ weighted_scan_close(WeightedScan *scan)
 {
 	forget_decoded(scan);
 	list_reader_close(&scan->reader);
+}
+
+bool
+has_only_whole_weights(WeightedValues *values)
+{
+	bool all_whole = true;
+	WeightedScan rows;
+	PairScan scan;
+
+	if (values->boxed != NULL)
+	{
+		for (weighted_scan_open(&rows, values); all_whole && weighted_scan_next(&rows);)
+			all_whole = is_whole(rows.weight);
+		weighted_scan_close(&rows);
+		return all_whole;
+	}
+	for (open_pairs(&scan, values); next_pairs(&scan);)
+	{
+		for (Size i = 0; i < scan.count; i++)
+			all_whole &= is_whole(pair_weight(&scan.pairs[i]));
+		if (!all_whole)
+		{
+			list_reader_close(&scan.reader);
+			break;
+		}
+	}
+	return all_whole;
 }

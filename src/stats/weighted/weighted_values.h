@@ -6,6 +6,7 @@
 #define CPSELECT_WEIGHTED_VALUES_H
 
 #include <float.h>
+#include <math.h>
 
 #include "lib/stringinfo.h"
 
@@ -75,6 +76,28 @@ weight_counts(double weight)
 
 /* The total weight, rounded.  Raises an error if that overflowed. */
 extern double checked_total(double total);
+
+static inline bool
+is_whole(double weight)
+{
+	return weight == floor(weight);
+}
+
+extern bool has_only_whole_weights(WeightedValues *values);
+
+/*
+ * The least cumulative weight that reaches a fraction of the total.
+ *
+ * Whole weights follow percentile_disc.  Any other weight may stand for a decimal that has no
+ * double.  The weights below and those in all, their two sums, the fraction and the product are
+ * then six roundings of up to DBL_EPSILON / 2 each, and the threshold gives way by more than
+ * that.  A fraction of 1 needs no such room, since it compares the total with itself.
+ */
+static inline double
+weight_threshold(double fraction, double total, bool all_whole)
+{
+	return fraction * total * (all_whole || fraction == 1 ? 1 : 1 - 4 * DBL_EPSILON);
+}
 
 static inline double
 pair_weight(const Pair *pair)

@@ -26,7 +26,8 @@ struct WeightedFrame
 	const ValueType *type;
 	RankTree tree; /* of pointers to entries */
 	ExactSum total;
-	List *prefixes; /* one for each fraction */
+	uint64 not_whole; /* how many of the weights */
+	List *prefixes;	  /* one for each fraction */
 };
 
 static Entry *
@@ -76,6 +77,7 @@ weighted_frame_add(WeightedFrame *frame, Datum value, double weight)
 		prefix_sum_will_insert(lfirst(cell), (Key) PointerGetDatum(entry));
 	rank_tree_insert(&frame->tree, (Key) PointerGetDatum(entry));
 	exact_sum_add(&frame->total, weight);
+	frame->not_whole += !is_whole(weight);
 }
 
 WeightedFrame *
@@ -105,6 +107,8 @@ weighted_frame_remove(WeightedFrame *frame, Datum value, double weight)
 	if (!rank_tree_remove(&frame->tree, (Key) PointerGetDatum(&wanted), &removed))
 		return false;
 	exact_sum_add(&frame->total, -weight);
+	Assert(is_whole(weight) || frame->not_whole > 0);
+	frame->not_whole -= !is_whole(weight);
 	if (!frame->type->by_value)
 		pfree(DatumGetPointer(entry_of(removed)->value));
 	pfree(entry_of(removed));
@@ -150,8 +154,9 @@ fetch_from_frame(const Ranked *ranked, const uint64 *fractions, Size count, Datu
 
 	for (Size i = 0; i < count; i++)
 	{
-		uint64 rank =
-			seek_threshold(prefix_for(frame, (int) i), rank_as_fraction(fractions[i]) * total);
+		double threshold =
+			weight_threshold(rank_as_fraction(fractions[i]), total, frame->not_whole == 0);
+		uint64 rank = seek_threshold(prefix_for(frame, (int) i), threshold);
 
 		values[i] = datumCopy(entry_of(rank_tree_get(&frame->tree, rank))->value,
 							  frame->type->by_value, frame->type->length);
