@@ -1,6 +1,6 @@
 /*
  * measures.c
- *	  What the robust statistics need of float8 keys, besides their ranks.
+ *	  What the robust statistics need of float8 and bigint keys, besides their ranks.
  */
 #include "select/measures.h"
 
@@ -31,11 +31,17 @@ prefetch_block(KeyRun rest)
 
 /* The bits of a magnitude are its key, and subtraction leaves the one NaN as it is. */
 static VECTORIZED void
-keys_to_distances(const Key *keys, size_t count, double center, Key *distances)
+keys_to_distances(const Key *keys, size_t count, Center center, Key *distances)
 {
+	if (center.format == KEY_INT64)
+	{
+		for (size_t i = 0; i < count; i++)
+			distances[i] = integer_distance(center.low, center.high, keys[i]);
+		return;
+	}
 	for (size_t i = 0; i < count; i++)
 	{
-		double distance = fabs(key_to_double(keys[i]) - center);
+		double distance = fabs(key_to_double(keys[i]) - center.value);
 
 		memcpy(&distances[i], &distance, sizeof(distance));
 	}
@@ -73,10 +79,10 @@ sample_distances(KeyReader *reader, Key *out, size_t size)
 }
 
 KeyReader *
-distance_reader_init(DistanceReader *distances, KeyReader *values, double center)
+distance_reader_init(DistanceReader *distances, KeyReader *values, Center center)
 {
 	distances->reader = (KeyReader){.count = values->count,
-									.format = KEY_FLOAT64,
+									.format = center.format,
 									.rewind = rewind_distances,
 									.next = next_distances,
 									.sample = sample_distances};
@@ -84,6 +90,34 @@ distance_reader_init(DistanceReader *distances, KeyReader *values, double center
 	distances->center = center;
 	rewind_distances(&distances->reader);
 	return &distances->reader;
+}
+
+static void
+add_key_times(ExactSum *sum, KeyFormat format, Key key, uint64_t times)
+{
+	if (format == KEY_INT64)
+	{
+		exact_sum_add_times(sum, upper_half(key), times);
+		exact_sum_add_times(sum, lower_half(key), times);
+	}
+	else
+		exact_sum_add_times(sum, key_to_double(key), times);
+}
+
+/* The halves of a block add up to fewer bits than a double has. */
+static VECTORIZED void
+add_integers(ExactSum *sum, const Key *keys, size_t count)
+{
+	int64_t upper = 0;
+	int64_t lower = 0;
+
+	for (size_t i = 0; i < count; i++)
+	{
+		upper += keys[i] >> 32;
+		lower += keys[i] & UINT32_MAX;
+	}
+	exact_sum_add(sum, (double) upper * 0x1p32);
+	exact_sum_add(sum, (double) lower);
 }
 
 /* Of the keys that tie with an end, the range has as many as those between leave room for. */
@@ -107,13 +141,16 @@ sum_rank_range(const SelectEnv *env, KeyReader *reader, RankRange range, ExactSu
 		else
 			env->kernels->filter(block.keys, block.count, range.high, range.high, between,
 								 &up_to_low);
-		exact_sum_add_keys(sum, between, count);
+		if (reader->format == KEY_INT64)
+			add_integers(sum, between, count);
+		else
+			exact_sum_add_keys(sum, between, count);
 		inside += count;
 	}
 	if (up_to_low < range.first || up_to_low + inside >= range.last)
 		return false;
-	exact_sum_add_times(sum, key_to_double(range.low), up_to_low - range.first + 1);
-	exact_sum_add_times(sum, key_to_double(range.high), range.last - up_to_low - inside);
+	add_key_times(sum, reader->format, range.low, up_to_low - range.first + 1);
+	add_key_times(sum, reader->format, range.high, range.last - up_to_low - inside);
 	return true;
 }
 

@@ -1,6 +1,6 @@
 /*
  * measures.h
- *	  What the robust statistics need of float8 keys, besides their ranks.
+ *	  What the robust statistics need of float8 and bigint keys, besides their ranks.
  */
 #ifndef CPSELECT_MEASURES_H
 #define CPSELECT_MEASURES_H
@@ -10,17 +10,55 @@
 #include "select/grid.h"
 #include "select/reader.h"
 
-/* Reads, for each key of another reader, that of its distance from a finite center. */
+/*
+ * A median.  That of doubles is a finite value.  That of integers is halfway between the two
+ * middle ones, which may be the same.
+ */
+typedef struct Center
+{
+	KeyFormat format;
+	double value;
+	Key low;
+	Key high;
+} Center;
+
+/*
+ * No integer lies between the middle two, so all distances from the median exceed those from the
+ * nearer of them by the same amount.  Only one side can reach beyond KEY_MAX, with less than half
+ * of the values, so the median distance is never one that was capped.
+ */
+static inline Key
+integer_distance(Key low, Key high, Key key)
+{
+	uint64_t distance = key <= low ? key_distance(key, low) : key_distance(high, key);
+
+	return distance > KEY_MAX ? KEY_MAX : (Key) distance;
+}
+
+/* Reads, for each key of another reader, that of its distance from a center. */
 typedef struct DistanceReader
 {
 	KeyReader reader;
 	KeyReader *values;
-	double center;
+	Center center;
 	KeyRun rest;
 	Key block[BLOCK_KEYS];
 } DistanceReader;
 
-extern KeyReader *distance_reader_init(DistanceReader *distances, KeyReader *values, double center);
+extern KeyReader *distance_reader_init(DistanceReader *distances, KeyReader *values, Center center);
+
+/* An integer is the sum of these two, and each is exact. */
+static inline double
+upper_half(Key key)
+{
+	return (double) (key >> 32) * 0x1p32;
+}
+
+static inline double
+lower_half(Key key)
+{
+	return (double) (key & UINT32_MAX);
+}
 
 /* The keys from one rank to another.  Those at both ranks are known. */
 typedef struct RankRange

@@ -211,18 +211,6 @@ value_of_point(Oid type, PercentileKind kind, const Point *point, const Fetched 
 			   : interpolate(interpolated_type(type), low, high, point->proportion);
 }
 
-/* As percentile_cont has it, unless that overflows between two finite values. */
-static double
-quantile_at(const Point *point, const Fetched *fetched)
-{
-	double low = DatumGetFloat8(value_at(fetched, point->first));
-	double high = DatumGetFloat8(value_at(fetched, point->second));
-
-	if (isfinite(low) && isfinite(high) && isinf(high - low))
-		return (1 - point->proportion) * low + point->proportion * high;
-	return DatumGetFloat8(value_of_point(FLOAT8OID, CALL_CONTINUOUS, point, fetched));
-}
-
 /* The result has the shape of the array of fractions.  Advances *point past its elements. */
 static Datum
 array_of_points(const ValueType *type, const PercentileCall *call, const Point **point,
@@ -251,10 +239,15 @@ array_of_points(const ValueType *type, const PercentileCall *call, const Point *
 		element.type, element.length, element.by_value, element.alignment));
 }
 
-static Key
-key_at(const Fetched *fetched, uint64 rank)
+static Quantile
+quantile_at(const Ranked *ranked, const Point *point, const Fetched *fetched)
 {
-	return key_from_double(DatumGetFloat8(value_at(fetched, rank)));
+	Quantile quantile = {.proportion = point->proportion};
+
+	if (!value_to_key(ranked->type->codec, value_at(fetched, point->first), &quantile.low) ||
+		!value_to_key(ranked->type->codec, value_at(fetched, point->second), &quantile.high))
+		elog(ERROR, "these values have no keys");
+	return quantile;
 }
 
 /* For a call that is no array, and whose answer is not NULL. */
@@ -262,19 +255,20 @@ static Datum
 answer_from_points(const Ranked *ranked, const PercentileCall *call, const Point *points,
 				   const Fetched *fetched)
 {
-	double quartiles[3];
+	Quantile quartiles[3];
+	Quantile ends;
 
 	switch (call->kind)
 	{
 		case CALL_MAD:
-			return Float8GetDatum(median_distance(ranked, quantile_at(points, fetched)));
+			return Float8GetDatum(median_distance(ranked, quantile_at(ranked, points, fetched)));
 		case CALL_TRIMMED_MEAN:
+			ends = quantile_at(ranked, points, fetched);
 			return Float8GetDatum(mean_of_range(
-				ranked, (RankRange){points->first, points->second, key_at(fetched, points->first),
-									key_at(fetched, points->second)}));
+				ranked, (RankRange){points->first, points->second, ends.low, ends.high}));
 		case CALL_BOXPLOT:
 			for (int i = 0; i < 3; i++)
-				quartiles[i] = quantile_at(points + i, fetched);
+				quartiles[i] = quantile_at(ranked, points + i, fetched);
 			return box_plot(ranked, quartiles, call->result_type);
 		default:
 			return value_of_point(ranked->type->type, call->kind, points, fetched);

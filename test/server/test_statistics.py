@@ -206,6 +206,98 @@ def test_sums_are_exact_and_rounded_once(db, spread):
         assert db.rows(query, *lists) == [expected]
 
 
+@pytest.mark.parametrize("plan", PLANS)
+def test_equal_weights_give_the_ranks_of_no_weights(db, plan):
+    settings, sign = PLANS[plan]
+    db.set(settings)
+    # k * n is whole for each n, and these fractions are exact in binary.
+    ks = "'{0,0.125,0.25,0.5,0.75,0.875,1}'::float8[]"
+    for x, rows in itertools.product(("h", "name"), (24, 1000, ROWS_IN_T)):
+        source = f"FROM t WHERE i <= {rows}"
+        expected = db.rows(f"SELECT percentile_disc({ks}) WITHIN GROUP (ORDER BY {x}) {source}")
+        for weight in (0.1, 0.7):
+            query = f"SELECT gpu_weighted_quantile({x}, {weight}, {ks}) {source}"
+            assert sign in db.plan(query)
+            assert db.rows(query) == expected
+    for rows, weight, k, rank in ((12, 0.1, 0.75, 9), (20, 0.01, 0.9, 18), (100, 0.5, 0.07, 7)):
+        query = f"SELECT gpu_weighted_quantile(i, {weight}, {k}) FROM t WHERE i + 0 <= {rows}"
+        assert sign in db.plan(query)
+        assert db.value(query) == rank
+
+    # 0.07 * 100 is just above 7 in doubles, and whole weights keep that rule of percentile_disc.
+    for x in ("i", "i + 1e-20"):
+        calls = f"gpu_weighted_quantile({x}, 1, 0.07), percentile_disc(0.07) WITHIN GROUP (ORDER BY {x})"
+        for rows, rank in ((100, 8), (20_000, 1401)):
+            [(ours, cores)] = db.rows(f"SELECT {calls} FROM t WHERE i <= {rows}")
+            assert ours == cores and round(ours) == rank
+
+
+def test_a_frame_knows_when_its_weights_are_whole(db):
+    query = """SELECT gpu_weighted_quantile(i, {}, {}) OVER (ORDER BY i ROWS {} PRECEDING) - i
+        FROM generate_series(1, 103) i ORDER BY i"""
+    assert set(db.rows(query.format(0.1, 0.75, 11))[11:]) == {(9 - 12,)}
+    # Two weights that are not whole, with a whole sum, and then frames without them.
+    ranks = db.rows(query.format("CASE i WHEN 1 THEN 0.5 WHEN 2 THEN 1.5 ELSE 1 END", 0.07, 99))
+    assert [100 + rank for (rank,) in ranks[99:]] == [7, 7, 8, 8]
+
+
+def exact_robust(xs):
+    """The MAD, trimmed mean and box plot of integers, each rounded once."""
+
+    def quantile(values, k):
+        position = k * (len(values) - 1)
+        low, high = values[math.floor(position)], values[math.ceil(position)]
+        return low + (high - low) * (position % 1)
+
+    xs = sorted(xs)
+    q1, q2, q3 = (quantile(xs, Fraction(k, 4)) for k in (1, 2, 3))
+    low, high = q1 - (q3 - q1) * 3 / 2, q3 + (q3 - q1) * 3 / 2
+    within = [x for x in xs if low <= x <= high]
+    kept = xs[len(xs) // 8 : len(xs) - len(xs) // 8]
+    mad = quantile(sorted(abs(x - q2) for x in xs), Fraction(1, 2))
+    box = map(float, (xs[0], within[0], q1, q2, q3, within[-1], xs[-1]))
+    return float(mad), sum(kept) / len(kept), len(xs), *box, len(xs) - len(within)
+
+
+OF_BIGINTS = """SELECT mad, mean, (box).* FROM (SELECT gpu_mad(x){0} mad,
+    gpu_trimmed_mean(x, 0.125){0} mean, gpu_boxplot(x){0} box FROM {1}) s"""
+
+
+@pytest.mark.parametrize("plan", [*PLANS, "index"])
+def test_bigints_are_not_rounded_first(db, plan):
+    settings, sign = PLANS.get(plan, (SERIAL | {"enable_seqscan": "off"}, "Column Index"))
+    db.run("CREATE TABLE ns AS SELECT 1700000000000000000 + (x * 8)::bigint AS x FROM t")
+    db.run("VACUUM ANALYZE ns")
+    if plan == "index":
+        db.run("CREATE INDEX ON ns USING cpselect (x)")
+    db.set(settings)
+    query = OF_BIGINTS.format("", "ns")
+    assert sign in db.plan(query)
+    assert db.rows(query) == [exact_robust(db.value("SELECT array_agg(x) FROM ns WHERE x > 0"))]
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_bigints_at_their_limits(db, seed):
+    rng = random.Random(seed)
+    near = (
+        rng.sample([-(2**63), -(2**60), 0, 2**60, 2**63 - 40], 2)
+        if seed
+        else [-(2**63), 2**63 - 40]
+    )
+    xs = [rng.choice(near) + rng.choice([0, 39, rng.randrange(40)]) for _ in range(120)]
+    source = "unnest(%s::text[]::bigint[]) WITH ORDINALITY t (x, i)"
+    for width in (1, 2, 3, 4, 9, 18):
+        frames = [xs[max(end - width, 0) : end] for end in range(1, len(xs) + 1)]
+        over = f" OVER (ORDER BY i ROWS {width - 1} PRECEDING)"
+        assert db.rows(OF_BIGINTS.format(over, source), list(map(str, xs))) == list(
+            map(exact_robust, frames)
+        )
+        for frame in frames[::8]:
+            assert db.rows(OF_BIGINTS.format("", source), list(map(str, frame))) == [
+                exact_robust(frame)
+            ]
+
+
 @pytest.mark.parametrize(
     ("weight", "passes"),
     [
@@ -312,13 +404,24 @@ def test_numpy_scipy_and_duckdb(db):
         assert [median, mad] == pytest.approx(numbers, 1e-12) and time == their_time
 
 
-def test_calls_written_for_1_0_0_resolve_as_they_did(server):
+@pytest.mark.parametrize(
+    ("version", "forms"),
+    [
+        (
+            "1.0.0",
+            ["gpu_quantile_cont({x}, {k})", "gpu_percentile_cont({k}) WITHIN GROUP (ORDER BY {x})"],
+        ),
+        ("1.1.0", ["gpu_mad({x})", "gpu_boxplot({x})", "gpu_trimmed_mean({x}, {k})"]),
+    ],
+)
+def test_older_calls_resolve_as_they_did(server, version, forms):
     values = ["'1'", "NULL", "$1", "1", "1::int2", "1::int8", "1.5", "1::float4", "1::float8"]
-    values += ["1::score", "'1 s'::span", "interval '1 s'", "time '1:00'"]
+    values += ["1::score", "1::id", "'1 s'::span", "interval '1 s'", "time '1:00'"]
     fractions = ["0.5", "1", "'0.5'", "NULL", "$2", "0.5::float4", "0.5::float8", "ARRAY[0.5]"]
     fractions += ["'{0.5}'::float8[]", "1::score"]
-    forms = ["gpu_quantile_cont({x}, {k})", "gpu_percentile_cont({k}) WITHIN GROUP (ORDER BY {x})"]
-    calls = [form.format(x=x, k=k) for form in forms for x in values for k in fractions]
+    calls = {form.format(x=x, k=k) for form in forms for x in values for k in fractions}
+    if version == "1.1.0":
+        calls = {call.replace("0.5", "0.25").replace(", 1", ", 0") for call in calls}
 
     def outcome(db, call):
         declared = "" if "$1" in call or "$2" not in call else "(int)"
@@ -336,10 +439,10 @@ def test_calls_written_for_1_0_0_resolve_as_they_did(server):
     admin.run("CREATE DATABASE older TEMPLATE template0")
     db = server.connect("older")
     db.run("LOAD 'cpselect'")
-    db.run("CREATE EXTENSION cpselect VERSION '1.0.0'")
-    db.run("CREATE DOMAIN score AS int; CREATE DOMAIN span AS interval")
+    db.run(f"CREATE EXTENSION cpselect VERSION '{version}'")
+    db.run("CREATE DOMAIN score AS int; CREATE DOMAIN id AS bigint; CREATE DOMAIN span AS interval")
     before = {call: outcome(db, call) for call in calls}
-    assert sum(isinstance(each, tuple) for each in before.values()) > 200
+    assert sum(isinstance(each, tuple) for each in before.values()) > len(calls) / 2
     db.run("ALTER EXTENSION cpselect UPDATE")
     assert {call: outcome(db, call) for call in calls} == before
     db.run("CREATE DOMAIN moment AS date")

@@ -11,12 +11,14 @@
 #include "stats/window/frame.h"
 #include "stats/last_run.h"
 #include "stats/window/prefix_sum.h"
+#include "select/measures.h"
 
 struct Frame
 {
 	const ValueType *type;
 	RankTree tree;	 /* of keys, or of boxed values that the frame owns */
-	PrefixSum *ends; /* two, once frame_sum has been called, whose sums add up to its result */
+	PrefixSum *ends; /* once frame_sum has been called, a pair for each part of a value */
+	int nends;
 };
 
 /* Equal values may differ, as 1.0 and 1.00 do, and the one that leaves must be the right one. */
@@ -104,7 +106,7 @@ frame_add(Frame *frame, Datum value)
 
 	if (value_to_key(frame->type->codec, value, &key))
 	{
-		for (int i = 0; frame->ends != NULL && i < 2; i++)
+		for (int i = 0; i < frame->nends; i++)
 			prefix_sum_will_insert(&frame->ends[i], key);
 		rank_tree_insert(&frame->tree, key);
 		return;
@@ -124,7 +126,7 @@ frame_remove(Frame *frame, Datum value)
 	{
 		if (!value_to_key(type->codec, value, &item))
 			return false;
-		for (int i = 0; frame->ends != NULL && i < 2; i++)
+		for (int i = 0; i < frame->nends; i++)
 			prefix_sum_will_remove(&frame->ends[i], item);
 		return rank_tree_remove(&frame->tree, item, &item);
 	}
@@ -172,23 +174,29 @@ finite_term(Key key)
 	return isfinite(key_to_double(key)) ? key_to_double(key) : 0;
 }
 
-static double
-negated_term(Key key)
+static void
+start_ends(Frame *frame)
 {
-	return -finite_term(key);
+	bool in_halves = frame->type->codec == CODEC_INT64;
+
+	frame->nends = in_halves ? 4 : 2;
+	frame->ends = MemoryContextAlloc(frame->tree.context, frame->nends * sizeof(PrefixSum));
+	for (int i = 0; i < frame->nends; i++)
+		prefix_sum_init(&frame->ends[i], &frame->tree,
+						!in_halves ? finite_term
+						: i < 2	   ? upper_half
+								   : lower_half,
+						i % 2 == 0 ? -1 : 1);
 }
 
 void
 frame_sum(Frame *frame, uint64 first, uint64 last, ExactSum *sum)
 {
 	if (frame->ends == NULL)
+		start_ends(frame);
+	for (int i = 0; i < frame->nends; i++)
 	{
-		frame->ends = MemoryContextAlloc(frame->tree.context, 2 * sizeof(PrefixSum));
-		prefix_sum_init(&frame->ends[0], &frame->tree, negated_term);
-		prefix_sum_init(&frame->ends[1], &frame->tree, finite_term);
+		prefix_sum_move(&frame->ends[i], i % 2 == 0 ? first - 1 : last);
+		exact_sum_merge(sum, &frame->ends[i].sum);
 	}
-	prefix_sum_move(&frame->ends[0], first - 1);
-	prefix_sum_move(&frame->ends[1], last);
-	exact_sum_merge(sum, &frame->ends[0].sum);
-	exact_sum_merge(sum, &frame->ends[1].sum);
 }

@@ -1,6 +1,6 @@
 /*
  * frame_measures.c
- *	  What the robust statistics need of a frame of float8 values, without reading them all.
+ *	  What the robust statistics need of a frame of numbers, without reading them all.
  */
 #include "postgres.h"
 
@@ -8,18 +8,25 @@
 
 #include "stats/window/frame_measures.h"
 
-static double
-offset_at(const RankTree *tree, double center, uint64 rank)
+/* The key of a value's distance from the center, negated if the value is below it. */
+static Key
+offset_at(const RankTree *tree, const Center *center, uint64 rank)
 {
-	return key_to_double(rank_tree_get(tree, rank)) - center;
+	Key key = rank_tree_get(tree, rank);
+	double offset;
+
+	if (center->format == KEY_INT64)
+		return (key <= center->low ? -1 : 1) * integer_distance(center->low, center->high, key);
+	offset = key_to_double(key) - center->value;
+	return (offset < 0 ? -1 : 1) * key_from_double(fabs(offset));
 }
 
 /* The greatest distance in a run of consecutive values, which is at one of its ends. */
 static Key
-reach_of_run(const RankTree *tree, double center, uint64 first, uint64 length)
+reach_of_run(const RankTree *tree, const Center *center, uint64 first, uint64 length)
 {
-	Key left = key_from_double(fabs(offset_at(tree, center, first)));
-	Key right = key_from_double(fabs(offset_at(tree, center, first + length - 1)));
+	Key left = llabs(offset_at(tree, center, first));
+	Key right = llabs(offset_at(tree, center, first + length - 1));
 
 	return Max(left, right);
 }
@@ -29,7 +36,7 @@ reach_of_run(const RankTree *tree, double center, uint64 first, uint64 length)
  * falls while its low end is the further one, and then grows.
  */
 Key
-tree_distance(const RankTree *tree, double center, uint64 rank)
+tree_distance(const RankTree *tree, const Center *center, uint64 rank)
 {
 	uint64 first = 1;
 	uint64 last = tree->count - rank + 1;

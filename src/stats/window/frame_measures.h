@@ -1,6 +1,6 @@
 /*
  * frame_measures.h
- *	  What the robust statistics need of a frame of float8 values, without reading them all.
+ *	  What the robust statistics need of a frame of numbers, without reading them all.
  */
 #ifndef CPSELECT_FRAME_MEASURES_H
 #define CPSELECT_FRAME_MEASURES_H
@@ -9,7 +9,7 @@
 #include "select/measures.h"
 
 /* The key of the distance from a finite center that has the given rank among the distances. */
-extern Key tree_distance(const RankTree *tree, double center, uint64 rank);
+extern Key tree_distance(const RankTree *tree, const Center *center, uint64 rank);
 
 /* As find_extremes. */
 extern Extremes tree_extremes(const RankTree *tree, Key low, Key high);

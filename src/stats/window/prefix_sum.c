@@ -9,10 +9,11 @@
 #include "stats/window/prefix_sum.h"
 
 void
-prefix_sum_init(PrefixSum *prefix, const RankTree *tree, double (*term)(Key item))
+prefix_sum_init(PrefixSum *prefix, const RankTree *tree, double (*term)(Key item), double sign)
 {
 	prefix->tree = tree;
 	prefix->term = term;
+	prefix->sign = sign;
 	prefix->rank = 0;
 	exact_sum_init(&prefix->sum);
 }
@@ -35,7 +36,7 @@ prefix_sum_will_insert(PrefixSum *prefix, Key item)
 {
 	if (!is_covered(prefix, item))
 		return;
-	exact_sum_add(&prefix->sum, prefix->term(item));
+	exact_sum_add(&prefix->sum, prefix->sign * prefix->term(item));
 	prefix->rank++;
 }
 
@@ -44,7 +45,7 @@ prefix_sum_will_remove(PrefixSum *prefix, Key item)
 {
 	if (!is_covered(prefix, item))
 		return;
-	exact_sum_add(&prefix->sum, -prefix->term(item));
+	exact_sum_add(&prefix->sum, -prefix->sign * prefix->term(item));
 	prefix->rank--;
 }
 
@@ -55,8 +56,10 @@ prefix_sum_move(PrefixSum *prefix, uint64 rank)
 	{
 		CHECK_FOR_INTERRUPTS();
 		if (prefix->rank < rank)
-			exact_sum_add(&prefix->sum, prefix->term(rank_tree_get(prefix->tree, ++prefix->rank)));
+			exact_sum_add(&prefix->sum,
+						  prefix->sign * prefix->term(rank_tree_get(prefix->tree, ++prefix->rank)));
 		else
-			exact_sum_add(&prefix->sum, -prefix->term(rank_tree_get(prefix->tree, prefix->rank--)));
+			exact_sum_add(&prefix->sum, -prefix->sign * prefix->term(rank_tree_get(
+															prefix->tree, prefix->rank--)));
 	}
 }

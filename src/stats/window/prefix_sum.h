@@ -15,11 +15,13 @@ typedef struct PrefixSum
 {
 	const RankTree *tree;
 	double (*term)(Key item); /* finite, and the same for items that compare equal */
+	double sign;			  /* 1, or -1 to negate each term */
 	uint64 rank;			  /* of the last item in the sum, or 0 */
 	ExactSum sum;
 } PrefixSum;
 
-extern void prefix_sum_init(PrefixSum *prefix, const RankTree *tree, double (*term)(Key item));
+extern void prefix_sum_init(PrefixSum *prefix, const RankTree *tree, double (*term)(Key item),
+							double sign);
 
 /* Call these before the tree changes. */
 extern void prefix_sum_will_insert(PrefixSum *prefix, Key item);

@@ -125,7 +125,7 @@ prefix_for(WeightedFrame *frame, int fraction)
 		PrefixSum *prefix = palloc(sizeof(PrefixSum));
 
 		if (fraction == 0)
-			prefix_sum_init(prefix, &frame->tree, weight_of);
+			prefix_sum_init(prefix, &frame->tree, weight_of, 1);
 		else
 			*prefix = *(PrefixSum *) llast(frame->prefixes);
 		frame->prefixes = lappend(frame->prefixes, prefix);

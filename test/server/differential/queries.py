@@ -312,7 +312,10 @@ class Query:
             x = self.argument(rng.choice([*INTEGERS, "date", "timestamp", "timestamptz"]), only)
             self.late_errors.add("22008")
             return Output(f"gpu_median_cont({x}){clause}")
-        x = self.note(f"{self.argument(rng.choice(NUMBERS), only)}::float8", only)
+        kind = rng.choice(NUMBERS)
+        x = self.argument(kind, only)
+        if kind != "int8":
+            x = self.note(f"{x}::float8", only)
         call = rng.choice(["gpu_mad({})", "gpu_trimmed_mean({}, 0.1)", "gpu_boxplot({})"])
         return Output(call.format(x) + clause)
 
