@@ -22,6 +22,9 @@
 /* A fill that has had no more than this goes on to the next partition, and stays in the cache. */
 #define SMALL_FILL_BYTES ((Size) 1 << 20)
 
+/* A table may take this much whatever the process's other nodes hold. */
+#define MIN_FILL_BYTES ((Size) 64 * 1024)
+
 static MemoryContext
 create_list_context(const char *name)
 {
@@ -123,6 +126,7 @@ start_new_groups(Grouping *grouping)
 	const AggregatorSet *aggregators = &grouping->aggregators;
 	ListCell *cell;
 
+	Assert(grouping->started_groups <= table->ngroups);
 	if (grouping->started_groups == table->ngroups)
 		return;
 	if (grouping->started_groups == 0 && grouping->plan.stage == STAGE_PARTIAL)
@@ -136,7 +140,24 @@ start_new_groups(Grouping *grouping)
 			aggregator->methods->start(aggregator, state_in(aggregator, table->groups[i]));
 	}
 	grouping->started_groups = table->ngroups;
-	key_lists_reserve(aggregators->list_context, group_table_bytes(table));
+}
+
+/* States may grow when no group is added, so this follows each batch. */
+static void
+count_memory(Grouping *grouping)
+{
+	GroupTable *table = &grouping->table;
+	Size bytes;
+
+	table->other_bytes = MemoryContextMemAllocated(
+							 grouping->aggregators.state_context->ecxt_per_tuple_memory, true) -
+						 ALLOCSET_DEFAULT_INITSIZE;
+	bytes = group_table_bytes(table);
+	if (bytes != grouping->reserved_bytes)
+		key_lists_reserve(grouping->aggregators.list_context, bytes);
+	grouping->reserved_bytes = bytes;
+	if (bytes > MIN_FILL_BYTES && table->ngroups >= table->min_groups && store_is_crowded())
+		table->is_full = true;
 }
 
 /* Returns the rows that have got a group. */
@@ -148,10 +169,6 @@ find_groups(Grouping *grouping, Vector **inputs, Rows rows, uint16 *placed)
 	int nleft = 0;
 	bool all_found;
 
-	grouping->table.other_bytes =
-		MemoryContextMemAllocated(grouping->aggregators.state_context->ecxt_per_tuple_memory,
-								  true) -
-		ALLOCSET_DEFAULT_INITSIZE;
 	all_found =
 		group_table_find(&grouping->table, inputs, rows, grouping->hashes, grouping->groups);
 	start_new_groups(grouping);
@@ -163,6 +180,7 @@ find_groups(Grouping *grouping, Vector **inputs, Rows rows, uint16 *placed)
 		nplaced += grouping->groups[row] != NULL;
 		nleft += grouping->groups[row] == NULL;
 	}
+	Assert(grouping->table.is_full && nleft > 0);
 	if (grouping->overflow == NULL)
 		grouping->overflow = overflow_create(grouping->inputs, grouping->aggregators.scan_context);
 	overflow_put(grouping->overflow, inputs, (Rows){left, nleft}, grouping->hashes);
@@ -225,6 +243,8 @@ take_rows(Grouping *grouping, Vector **inputs, Rows rows)
 		import_states(grouping, inputs[grouping->table.ncolumns], rows);
 	else
 		add_rows(grouping, inputs, rows);
+	if (grouping->aggregators.grouped)
+		count_memory(grouping);
 	MemoryContextSwitchTo(caller);
 	ResetExprContext(scratch);
 }
@@ -314,6 +334,7 @@ grouping_clear_fill(Grouping *grouping)
 	group_table_clear(&grouping->table);
 	grouping->started_groups = 0;
 	grouping->rows_in_fill = 0;
+	grouping->reserved_bytes = 0;
 }
 
 bool

@@ -27,6 +27,7 @@ typedef struct Grouping
 
 	uint32 started_groups;
 	uint64 rows_in_fill;
+	Size reserved_bytes;
 	char *groups[BATCH_ROWS];
 	uint64 hashes[BATCH_ROWS];
 } Grouping;

@@ -87,6 +87,7 @@ give_memory(Overflow *overflow, Block *block, Size words)
 static void
 take_memory(Overflow *overflow, Block *block)
 {
+	Assert(block->used <= block->capacity && block->capacity * sizeof(Key) <= overflow->bytes_held);
 	pfree(block->words);
 	block->words = NULL;
 	overflow->bytes_held -= block->capacity * sizeof(Key);
@@ -95,7 +96,7 @@ take_memory(Overflow *overflow, Block *block)
 static void
 close_block(Overflow *overflow, Block *block)
 {
-	if (block == NULL || overflow->bytes_held <= work_mem_bytes() / 2)
+	if (block == NULL || (overflow->bytes_held <= work_mem_bytes() / 2 && !store_is_crowded()))
 		return;
 	if (overflow->file == NULL)
 		overflow->file = spill_file_create(overflow->context, overflow->owner, false);
@@ -183,6 +184,7 @@ overflow_next_partition(Overflow *overflow)
 		*partition = (Partition){0};
 	}
 	MemoryContextSwitchTo(caller);
+	key_lists_reserve(overflow->context, overflow->bytes_held);
 	overflow->depth = 0;
 	if (overflow->waiting == NIL)
 		return false;
@@ -226,6 +228,7 @@ overflow_next_batch(Overflow *overflow)
 		read_record(overflow->columns, count, block->words + overflow->position);
 		overflow->position += record_words(block->words + overflow->position);
 	}
+	Assert(overflow->position <= block->used);
 	overflow->batch.rows = row_range(0, count);
 	return &overflow->batch;
 }

@@ -27,6 +27,7 @@ void
 lease_start(Lease *lease, MemoryContext context, ResourceOwner owner,
 			MemoryContextCallbackFunction end, void *argument)
 {
+	Assert(owner != NULL && end != NULL);
 	*lease = (Lease){.on_reset = {.func = end_lease, .arg = lease},
 					 .owner = owner,
 					 .end = end,

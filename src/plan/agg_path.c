@@ -20,6 +20,7 @@
 #include "plan/agg_path.h"
 #include "plan/agg_planning.h"
 #include "plan/sorted_rules.h"
+#include "plan/spill_limit.h"
 
 /* An estimate of what work on a row costs in a batch, against the executor's cost for it. */
 #define BATCH_COST_FACTOR 0.25
@@ -175,8 +176,11 @@ void
 add_agg_paths(const GroupingStep *step)
 {
 	List *paths = NIL;
+	double believed;
 	ListCell *cell;
 
+	if (may_pass_temp_file_limit(step, estimate_groups(step, Max(step->input->rows, 1), &believed)))
+		return;
 	foreach (cell, step->input->pathlist)
 		if (((Path *) lfirst(cell))->param_info == NULL)
 			paths = lappend(paths,

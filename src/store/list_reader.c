@@ -140,6 +140,7 @@ list_reader_open(ListReader *reader, KeyList *list, KeyFormat format)
 void
 list_reader_close(ListReader *reader)
 {
+	Assert(reader->list->body == NULL || reader->list->body->readers > 0);
 	if (reader->buffer != NULL)
 		pfree(reader->buffer);
 	if (reader->reader.segments != NULL)

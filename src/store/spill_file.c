@@ -67,6 +67,7 @@ drop_holder(void *argument)
 	FileSet set = leader_file_set(file->id.tablespace);
 	char name[FILE_NAME_BYTES];
 
+	Assert(file->holders > 0);
 	file->last_holder = NULL;
 	if (--file->holders > 0)
 		return;
@@ -184,22 +185,35 @@ count_io(instr_time start, Size bytes, uint64 *file_bytes, int64 *blocks, instr_
 	*file_bytes += bytes;
 }
 
+off_t
+spill_file_set_aside(SpillFile *file, Size bytes)
+{
+	file->size += (off_t) bytes;
+	return file->size - (off_t) bytes;
+}
+
 void
-spill_file_append(SpillFile *file, const void *data, Size bytes)
+spill_file_write(SpillFile *file, off_t offset, const void *data, Size bytes)
 {
 	instr_time start = start_io();
 
+	Assert(offset + (off_t) bytes <= file->size);
 	errno = 0;
-	if (FileWrite(file->file, (char *) data, (int) bytes, file->size, WAIT_EVENT_BUFFILE_WRITE) !=
+	if (FileWrite(file->file, (char *) data, (int) bytes, offset, WAIT_EVENT_BUFFILE_WRITE) !=
 		(int) bytes)
 	{
 		errno = errno != 0 ? errno : ENOSPC;
 		ereport(ERROR, (errcode_for_file_access(),
 						errmsg("could not write to file \"%s\": %m", FilePathName(file->file))));
 	}
-	file->size += (off_t) bytes;
 	count_io(start, bytes, &file->bytes_written, &pgBufferUsage.temp_blks_written,
 			 &pgBufferUsage.temp_blk_write_time);
+}
+
+void
+spill_file_append(SpillFile *file, const void *data, Size bytes)
+{
+	spill_file_write(file, spill_file_set_aside(file, bytes), data, bytes);
 }
 
 void

@@ -40,6 +40,10 @@ extern SpillFile *spill_file_open(SpillFileId id, MemoryContext holder);
 /* Likewise, for whoever opens it by its id.  A leader may do so even later. */
 extern void spill_file_hand_over(SpillFile *file, MemoryContext holder);
 
+/* Returns the offset of so many new bytes at the end, which may be written more than once. */
+extern off_t spill_file_set_aside(SpillFile *file, Size bytes);
+extern void spill_file_write(SpillFile *file, off_t offset, const void *data, Size bytes);
+
 extern void spill_file_append(SpillFile *file, const void *data, Size bytes);
 extern void spill_file_read(SpillFile *file, off_t offset, void *data, Size bytes);
 

@@ -35,17 +35,20 @@ held_limit(void)
 static void
 release_chunks(ListBody *body, bool free_memory)
 {
+	Assert(body->chunk_bytes <= held_bytes - reserved_bytes);
 	while (body->chunks != NULL)
 	{
 		Chunk *chunk = body->chunks;
 
 		body->chunks = chunk->next;
+		body->chunk_bytes -= chunk->bytes;
+		held_bytes -= chunk->bytes;
 		if (chunk->pinned != NULL)
 			gpu_return_chunk(chunk->pinned);
 		if (free_memory)
 			pfree(chunk);
 	}
-	held_bytes -= body->chunk_bytes;
+	Assert(body->chunk_bytes == 0);
 }
 
 static void
@@ -61,6 +64,7 @@ forget_store(void *argument)
 	held_bytes -= store->reserved;
 	reserved_bytes -= store->reserved;
 	dlist_delete(&store->link);
+	Assert(!dlist_is_empty(&stores) || held_bytes == 0);
 }
 
 static Store *
@@ -100,7 +104,6 @@ free_chunks(ListBody *body)
 	if (body->chunks != NULL)
 		dlist_delete(&body->link);
 	release_chunks(body, true);
-	body->chunk_bytes = 0;
 	body->closed = 0;
 	*body->list = (KeyList){.body = body};
 }
@@ -116,6 +119,7 @@ store_free_body(ListBody *body)
 void
 store_spill(ListBody *body)
 {
+	Assert(body->readers == 0 && body->list->body == body);
 	sync_open_chunk(body);
 	if (body->chunks != NULL && whole_stream(body) != NO_STREAM)
 	{
@@ -183,6 +187,12 @@ store_try_reserve(MemoryContext context, Size bytes)
 		return false;
 	key_lists_reserve(context, bytes);
 	return true;
+}
+
+bool
+store_is_crowded(void)
+{
+	return reserved_bytes > work_mem_bytes() / 4 * 3;
 }
 
 void
@@ -335,6 +345,8 @@ store_open_chunk(ListBody *body, Size min_keys, bool records)
 	Size bytes =
 		sending ? sent_chunk_bytes(body, min_keys) : next_chunk_bytes(body, min_keys, records);
 
+	Assert(body->readers == 0 && list->body == body && list->used <= list->capacity);
+	Assert(body->store->lease.end != NULL);
 	CHECK_FOR_INTERRUPTS();
 	if (body->store->for_export && list->capacity >= EXTENT_KEYS &&
 		recycle_open_chunk(body, min_keys))

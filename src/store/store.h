@@ -30,6 +30,9 @@ extern bool store_try_reserve(MemoryContext context, Size bytes);
 /* The most that it grants, when nothing else is reserved */
 extern Size store_reserve_limit(void);
 
+/* Whether so much of the cap is reserved, by any of the process's nodes, that none should grow */
+extern bool store_is_crowded(void);
+
 /*
  * Says how many values the plan expects in each list of a context, until it is reset.
  * Lists that are bound for a GPU then go there from their first row.

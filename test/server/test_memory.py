@@ -6,6 +6,7 @@ import pytest
 from helpers import (
     EAGERLY_PARALLEL,
     MEDIAN,
+    NODE,
     SERIAL,
     Background,
     as_core,
@@ -211,3 +212,78 @@ def test_an_abort_for_want_of_descriptors_is_survived(db, installed):
         db.run(" UNION ALL ".join(["TABLE f"] * 1000))
     db.run("ROLLBACK")
     assert db.value("SELECT gpu_median(1)") == 1
+
+
+HELD_MB = "SELECT sum(total_bytes)::bigint >> 20 FROM pg_backend_memory_contexts"
+
+
+def accelerated(db, query):
+    """The rows from our node, which must be core's."""
+    db.set({"cpselect.accelerate_builtins": "off"})
+    expected = db.rows(query)
+    db.set({"cpselect.accelerate_builtins": "on"})
+    assert NODE in db.plan(query)
+    assert db.rows(query) == expected
+    return expected
+
+
+@pytest.mark.parametrize("plan", [SERIAL, EAGERLY_PARALLEL])
+def test_states_that_grow_late_stay_under_the_cap(db, server, plan):
+    db.run(
+        """CREATE TABLE t AS SELECT i % 500 AS g, i AS x, CASE WHEN i > 500
+        THEN jsonb_build_object('body', repeat(md5(i::text), 1 + i * 7 % 1200)) END AS doc
+        FROM generate_series(1, 2000) i; ANALYZE t"""
+    )
+    db.set({**plan, "cpselect.work_mem": "2MB"})
+    query = f"""SELECT g, {MEDIAN.format("x")}, md5(max(doc->>'body')), md5(min(doc->>'body'))
+        FROM t GROUP BY g ORDER BY g"""
+    accelerated(db, query)
+    db.run("BEGIN; SET LOCAL temp_file_limit = '4MB'")
+    before = db.value(HELD_MB)
+    db.run(f"DECLARE c CURSOR FOR {query.removesuffix('ORDER BY g')}; MOVE 1 c")
+    assert temporary_files(server) and db.value(HELD_MB) - before <= 2
+    db.run("COMMIT")
+    assert temporary_files(server) == []
+
+
+def test_open_cursors_share_the_cap(db):
+    make_numbers(db, 20_000)
+    db.set({**SERIAL, "cpselect.work_mem": "16MB", "enable_sort": "off"})
+    query = "SELECT i, gpu_median(x) FROM t GROUP BY i"
+    assert NODE in db.plan(query)
+    db.run("BEGIN")
+    before = db.value(HELD_MB)
+    firsts = [db.rows(f"DECLARE c{n} CURSOR FOR {query}; FETCH 1 c{n}") for n in range(20)]
+    assert db.value(HELD_MB) - before <= 16 + 20, "the cap, and under 1 MB for each node"
+    assert sorted(firsts[-1] + db.rows("FETCH ALL c19")) == db.rows("SELECT i, x FROM t ORDER BY i")
+    db.run("COMMIT")
+
+
+@pytest.mark.parametrize("storage", ["extended", "external"])
+def test_toasted_values_spill_as_they_are_stored(db, storage):
+    db.run(
+        f'CREATE TABLE t (x int, s text COLLATE "C"); ALTER TABLE t ALTER s SET STORAGE {storage}'
+    )
+    db.run(
+        "INSERT INTO t SELECT i, repeat('lorem ', 500) || i % 20 FROM generate_series(1, 3000) i"
+    )
+    db.run(
+        "ALTER TABLE t ALTER s SET STORAGE plain; INSERT INTO t SELECT x, s || '' FROM t LIMIT 20"
+    )
+    db.set({**SERIAL, "cpselect.work_mem": "1MB", "temp_file_limit": "2MB"})
+    rows = accelerated(db, f"SELECT count(DISTINCT s), {MEDIAN.format('s')} FROM t")
+    assert rows[0][0] == 20
+
+
+def test_a_grouping_that_core_streams_keeps_under_temp_file_limit(db):
+    db.run(
+        "CREATE TABLE t AS SELECT i / 10 AS g, i AS x, md5(i::text) AS s FROM generate_series(1, 20000) i"
+    )
+    db.run("CREATE INDEX ON t (g); ANALYZE t")
+    db.set({**SERIAL, "cpselect.work_mem": "2MB"})
+    query = f"""SELECT count(p), sum(length(a)) FROM (SELECT {MEDIAN.format("x")} AS p,
+        string_agg(repeat(s, 10), ',') AS a FROM t GROUP BY g) z"""
+    expected = accelerated(db, query)
+    db.set({"temp_file_limit": "1MB"})
+    assert db.rows(query) == expected
+    assert NODE in db.plan(f"SELECT g, {MEDIAN.format('x')} FROM t GROUP BY g")

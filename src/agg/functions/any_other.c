@@ -12,11 +12,29 @@
 
 #include "agg/functions/any_other.h"
 #include "agg/functions/deferred.h"
+#include "agg/functions/state_shelf.h"
+
+/* For states of a variable length, among many groups */
+typedef struct Shelving
+{
+	OwnFunctions own;
+	StateShelf shelf;
+} Shelving;
 
 static void
 start_state(Aggregator *aggregator, void *state)
 {
 	transition_start(((OwnFunctions *) aggregator)->transition, state);
+}
+
+static inline void
+set_arguments(const Aggregator *aggregator, const AggInput *input, Size row)
+{
+	const Transition *transition = ((OwnFunctions *) aggregator)->transition;
+
+	for (int i = 0; i < transition->ninputs; i++)
+		transition->step->args[1 + i] =
+			vector_get(input->inputs[list_nth_int(aggregator->inputs, i)], row);
 }
 
 static void
@@ -27,9 +45,7 @@ advance_states(Aggregator *aggregator, const AggInput *input)
 
 	foreach_row (row, rows)
 	{
-		for (int i = 0; i < transition->ninputs; i++)
-			transition->step->args[1 + i] =
-				vector_get(input->inputs[list_nth_int(aggregator->inputs, i)], row);
+		set_arguments(aggregator, input, row);
 		transition_advance(transition, state_in(aggregator, input->groups[row]));
 	}
 }
@@ -55,6 +71,60 @@ finish_state(Aggregator *aggregator, void *state, TupleTableSlot *slot)
 static const AggregatorMethods immediate_methods = {start_state, advance_states, export_state,
 													import_state, finish_state};
 
+/* By the message, or else by the arguments that have been set. */
+static inline void
+advance_shelved(Shelving *shelving, ShelvedState *shelved, StringInfo message)
+{
+	TransitionState state = state_shelf_fetch(
+		&shelving->shelf, shelved, shelving->own.base.shared->state_context->ecxt_per_tuple_memory);
+	Datum fetched = state.value.isnull ? (Datum) 0 : state.value.value;
+
+	if (message != NULL)
+		transition_import(shelving->own.transition, &state, message);
+	else
+		transition_advance(shelving->own.transition, &state);
+	state_shelf_put(&shelving->shelf, shelved, fetched, state);
+}
+
+static void
+add_shelved(Aggregator *aggregator, const AggInput *input)
+{
+	Rows rows = input->rows;
+
+	foreach_row (row, rows)
+	{
+		set_arguments(aggregator, input, row);
+		advance_shelved((Shelving *) aggregator, state_in(aggregator, input->groups[row]), NULL);
+	}
+}
+
+static void
+export_shelved(Aggregator *aggregator, void *shelved, StringInfo message)
+{
+	TransitionState state =
+		state_shelf_fetch(&((Shelving *) aggregator)->shelf, shelved, CurrentMemoryContext);
+
+	export_state(aggregator, &state, message);
+}
+
+static void
+import_shelved(Aggregator *aggregator, void *shelved, StringInfo message)
+{
+	advance_shelved((Shelving *) aggregator, shelved, message);
+}
+
+static void
+finish_shelved(Aggregator *aggregator, void *shelved, TupleTableSlot *slot)
+{
+	TransitionState state =
+		state_shelf_fetch(&((Shelving *) aggregator)->shelf, shelved, CurrentMemoryContext);
+
+	finish_state(aggregator, &state, slot);
+}
+
+static const AggregatorMethods shelving_methods = {start_state, add_shelved, export_shelved,
+												   import_shelved, finish_shelved};
+
 /* The planner has numbered alike the calls that may share a state. */
 static OwnFunctions *
 find_shared_state(AggregatorSet *shared, const Aggref *aggref)
@@ -66,7 +136,8 @@ find_shared_state(AggregatorSet *shared, const Aggref *aggref)
 		const Aggregator *aggregator = lfirst(cell);
 		const Aggref *other;
 
-		if (aggregator->methods != &immediate_methods && aggregator->methods != &deferred_methods)
+		if (aggregator->methods != &immediate_methods && aggregator->methods != &shelving_methods &&
+			aggregator->methods != &deferred_methods)
 			continue;
 		other = ((AggregateCall *) linitial(aggregator->calls))->aggref;
 
@@ -91,8 +162,17 @@ add_own_functions(AggregatorSet *shared, const Aggref *aggref)
 		transition->caller->curaggcontext = CreateExprContext(shared->node->state);
 		return (OwnFunctions *) add_deferred(shared, aggref, transition);
 	}
-	draft = aggregator_draft(shared, &immediate_methods, aggref, arguments_of(aggref));
-	own = aggregator_add(&draft, sizeof(OwnFunctions), sizeof(TransitionState));
+	if (shared->grouped && transition->length == -1)
+	{
+		draft = aggregator_draft(shared, &shelving_methods, aggref, arguments_of(aggref));
+		own = aggregator_add(&draft, sizeof(Shelving), sizeof(ShelvedState));
+		((Shelving *) own)->shelf.shared = shared;
+	}
+	else
+	{
+		draft = aggregator_draft(shared, &immediate_methods, aggref, arguments_of(aggref));
+		own = aggregator_add(&draft, sizeof(OwnFunctions), sizeof(TransitionState));
+	}
 	own->transition = transition;
 	return own;
 }

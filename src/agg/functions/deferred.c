@@ -43,15 +43,16 @@ typedef struct Deferred
 	Vector *numbers;
 	int64 next_number;
 
-	bool counts_bytes; /* count(DISTINCT) of a type whose equal values are the same bytes */
-	Vector *flattened; /* for that, the input without toasting */
+	bool counts_bytes;	 /* count(DISTINCT) of a type whose equal values are the same bytes */
+	bool may_be_toasted; /* for that, the records must be flattened before they are compared */
 	const ValueType *mode_type;
 } Deferred;
 
 typedef struct Kept
 {
 	KeyList records;
-	uint64 count;
+	uint64 count : 63;
+	uint64 any_toasted : 1;
 } Kept;
 
 typedef struct Frequency
@@ -69,19 +70,6 @@ keep_row(Deferred *deferred, Kept *kept, Size row)
 		deferred->incoming, row,
 		key_list_add_record(&kept->records, deferred->own.base.shared->list_context, words), words);
 	kept->count++;
-}
-
-static pg_noinline void
-keep_toasted_row(Deferred *deferred, Kept *kept, Size row)
-{
-	Vector *input = deferred->incoming.vectors[0];
-
-	CHECK_FOR_INTERRUPTS();
-	deferred->flattened->values[row] = PointerGetDatum(PG_DETOAST_DATUM(input->values[row]));
-	deferred->incoming.vectors[0] = deferred->flattened;
-	keep_row(deferred, kept, row);
-	deferred->incoming.vectors[0] = input;
-	ResetExprContext(deferred->own.base.shared->scratch);
 }
 
 static void
@@ -102,12 +90,13 @@ keep_rows(Aggregator *aggregator, const AggInput *input)
 		rows = rows_not_null(vectors[i], rows, buffer);
 	foreach_row (row, rows)
 	{
+		Kept *kept = state_in(aggregator, input->groups[row]);
+
 		if (deferred->numbers != NULL)
 			deferred->numbers->values[row] = Int64GetDatum(deferred->next_number++);
-		if (deferred->flattened != NULL && is_toasted(vectors[0]->values[row]))
-			keep_toasted_row(deferred, state_in(aggregator, input->groups[row]), row);
-		else
-			keep_row(deferred, state_in(aggregator, input->groups[row]), row);
+		if (deferred->may_be_toasted && is_toasted(vectors[0]->values[row]))
+			kept->any_toasted = true;
+		keep_row(deferred, kept, row);
 	}
 }
 
@@ -115,6 +104,7 @@ static void
 export_rows(Aggregator *aggregator, void *state, StringInfo message)
 {
 	pq_sendint64(message, ((Kept *) state)->count);
+	pq_sendbyte(message, ((Kept *) state)->any_toasted);
 	key_list_export(&((Kept *) state)->records, message, aggregator->shared->scan_context);
 }
 
@@ -122,6 +112,7 @@ static void
 import_rows(Aggregator *aggregator, void *state, StringInfo message)
 {
 	((Kept *) state)->count += pq_getmsgint64(message);
+	((Kept *) state)->any_toasted |= pq_getmsgbyte(message);
 	key_list_import(&((Kept *) state)->records, aggregator->shared->list_context, message, true,
 					aggregator->shared->scan_context);
 }
@@ -141,10 +132,38 @@ visit_records(Deferred *deferred, Kept *kept, void (*visit)(Deferred *, const Ke
 	list_reader_close(&list_reader);
 }
 
+static bool
+add_flattened(Deferred *deferred, KeyRun run)
+{
+	ExprContext *scratch = deferred->own.base.shared->scratch;
+	MemoryContext caller = MemoryContextSwitchTo(scratch->ecxt_per_tuple_memory);
+	Datum *value = &deferred->replayed.vectors[0]->values[0];
+	bool fits = true;
+
+	for (const Key *record = run.keys; fits && record < run.keys + run.count;
+		 record += record_words(record))
+	{
+		Size words;
+		Key *flat;
+
+		CHECK_FOR_INTERRUPTS();
+		read_record(deferred->replayed, 0, record);
+		*value = PointerGetDatum(PG_DETOAST_DATUM(*value));
+		words = words_for_record(deferred->replayed, 0);
+		flat = palloc_extended(words * sizeof(Key), MCXT_ALLOC_HUGE);
+		write_record(deferred->replayed, 0, flat, words);
+		fits = record_set_add(&deferred->set, flat, words);
+		ResetExprContext(scratch);
+	}
+	MemoryContextSwitchTo(caller);
+	return fits;
+}
+
 /* Returns false if the distinct records do not fit. */
 static bool
-fill_set(RecordSet *set, Kept *kept)
+fill_set(Deferred *deferred, Kept *kept)
 {
+	RecordSet *set = &deferred->set;
 	ListReader list_reader;
 	KeyReader *reader = list_reader_open(&list_reader, &kept->records, KEY_INT64);
 	bool fits = true;
@@ -152,7 +171,8 @@ fill_set(RecordSet *set, Kept *kept)
 
 	record_set_start(set, kept->count);
 	while (fits && reader->next(reader, &run))
-		fits = record_set_add(set, run.keys, run.count);
+		fits = kept->any_toasted ? add_flattened(deferred, run)
+								 : record_set_add(set, run.keys, run.count);
 	list_reader_close(&list_reader);
 	return fits;
 }
@@ -246,7 +266,7 @@ finish_rows(Aggregator *aggregator, void *argument, TupleTableSlot *slot)
 	const Transition *transition = deferred->own.transition;
 	Kept *kept = argument;
 	bool is_in_set = (deferred->aggref->aggdistinct != NIL || deferred->mode_type != NULL) &&
-					 fill_set(&deferred->set, kept);
+					 fill_set(deferred, kept);
 	MemoryContext caller;
 	TransitionState state;
 
@@ -300,7 +320,7 @@ look_for_shortcut(Deferred *deferred, const Aggref *aggref)
 										exprCollation(value));
 
 		deferred->counts_bytes = equality <= EQUAL_UUIDS;
-		deferred->flattened = equality == EQUAL_TEXTS ? vector_create(TEXTOID) : NULL;
+		deferred->may_be_toasted = equality == EQUAL_TEXTS;
 	}
 	if (aggref->aggfnoid == F_MODE)
 	{

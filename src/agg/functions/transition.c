@@ -109,7 +109,8 @@ prepare_merging(Transition *transition, const Aggref *aggref, Form_pg_aggregate 
 	transition->deserialize = prepare_call(transition, aggref, form->aggdeserialfn, expression, 2);
 }
 
-/* Of core's own, those with an array or a declared size do not grow, and nor do min and max. */
+/* Of core's own, those with an array or a declared size do not grow.  min and max hold one input.
+ */
 bool
 has_bounded_state(const Aggref *aggref)
 {
