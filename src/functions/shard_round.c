@@ -119,9 +119,14 @@ asks_for_description(const Aggref *round)
 		   is_bare(message_from_bytea(request->constvalue), MESSAGE_DESCRIBE);
 }
 
+/* The coordinator counts on text being equal only if its bytes are.  No type agrees with none. */
 Datum
 answer_description(const Aggref *round)
 {
-	return bytea_from_message(write_description(
-		backend_env(), describe_type((Node *) linitial_node(TargetEntry, round->args)->expr)));
+	const Node *column = (Node *) linitial_node(TargetEntry, round->args)->expr;
+	Description description = describe_type(column);
+
+	if (OidIsValid(exprCollation(column)) && !is_bytewise_collation(exprCollation(column)))
+		description.type = InvalidOid;
+	return bytea_from_message(write_description(backend_env(), description));
 }

@@ -7,7 +7,7 @@
 
 #include "plan/grouping_step.h"
 
-/* Returns whether the rows will stay on their shards. */
+/* Returns false if the step has nothing to do with shards, and is left for add_agg_paths(). */
 extern bool add_shard_path(const GroupingStep *step);
 
 #endif

@@ -2,9 +2,9 @@
  * shard_node.c
  *	  Running the shard node.
  *
- * A shard may find that its values have no keys: a numeric of many digits, or a
- * column of another type than the foreign table says.  Only then is the child,
- * which is the ordinary plan, started.
+ * A shard may turn out to have a column of another type than the foreign table says, or
+ * values without keys, such as a numeric of many digits.  Only then is the ordinary plan
+ * started.
  */
 #include "postgres.h"
 
@@ -16,6 +16,7 @@
 #include "agg/functions/aggregator.h"
 #include "agg/functions/percentile_calls.h"
 #include "shard/shard_node.h"
+#include "shard/shard_query.h"
 #include "shard/shard_source.h"
 #include "host/trees.h"
 
@@ -34,7 +35,10 @@ typedef struct ShardNode
 	int flags;
 	Oid user; /* who started the query */
 	bool done;
-	int columns_checked;
+	PlanState *pruning;
+	Bitmapset *live;	  /* the leaves that this scan reads */
+	Bitmapset *confirmed; /* the leaves whose types are known to agree */
+	int removed;		  /* how many leaves the latest scan pruned */
 	const char *fallback;
 	ShardTraffic traffic;
 } ShardNode;
@@ -69,6 +73,7 @@ begin_shards(CustomScanState *state, EState *estate, int flags)
 	node->private = plan->custom_private;
 	node->flags = flags;
 	node->user = GetUserId();
+	node->pruning = ExecInitNode(list_nth(plan->custom_plans, SHARD_PRUNING_PLAN), estate, flags);
 	foreach (cell, (List *) list_nth(node->private, SHARD_AGGREFS))
 		add_call(
 			node, lfirst(cell),
@@ -111,27 +116,51 @@ shard_source(ShardNode *node, const ValueType *type, PlannedStmt *statement, Par
 {
 	return (ShardSource){
 		.type = type,
-		.statement = statement,
+		.statement = only_for_leaves(statement, node->live),
 		.parameters = values,
 		.estate = node->base.ss.ps.state,
 		.traffic = &node->traffic,
-		.nshards = intVal(list_nth(node->private, SHARD_COUNT)),
+		.nshards = bms_num_members(node->live),
 	};
+}
+
+static void
+prune_leaves(ShardNode *node)
+{
+	node->live = NULL;
+	for (;;)
+	{
+		/* ExecFindMatchingSubPlans() leaves its result in the current context. */
+		MemoryContext caller = MemoryContextSwitchTo(node->base.ss.ps.state->es_query_cxt);
+		TupleTableSlot *row = ExecProcNode(node->pruning);
+		bool isnull;
+
+		MemoryContextSwitchTo(caller);
+		if (TupIsNull(row))
+			break;
+		node->live = bms_add_member(node->live, DatumGetInt32(slot_getattr(row, 1, &isnull)));
+	}
+	node->removed = intVal(list_nth(node->private, SHARD_COUNT)) - bms_num_members(node->live);
 }
 
 static bool
 types_agree(ShardNode *node)
 {
-	List *statements = list_nth(node->private, SHARD_DESCRIPTIONS);
+	EState *estate = node->base.ss.ps.state;
+	List *description = list_nth(node->private, SHARD_DESCRIPTION);
+	Bitmapset *foreign =
+		bms_add_range(NULL, 0, intVal(list_nth(node->private, SHARD_FOREIGN_COUNT)) - 1);
+	Bitmapset *unasked = bms_difference(bms_intersect(node->live, foreign), node->confirmed);
+	MemoryContext caller;
 
-	for (; node->columns_checked < list_length(statements); node->columns_checked++)
-	{
-		List *type = list_nth(list_nth(node->private, SHARD_TYPES), node->columns_checked);
-
-		if (!shards_have_type(list_nth(statements, node->columns_checked), node->base.ss.ps.state,
-							  (Description){linitial_int(type), lsecond_int(type)}))
-			return false;
-	}
+	if (description == NIL || bms_is_empty(unasked))
+		return true;
+	if (!shards_have_types(only_for_leaves(linitial(description), unasked), estate,
+						   list_nth(node->private, SHARD_TYPES)))
+		return false;
+	caller = MemoryContextSwitchTo(estate->es_query_cxt);
+	node->confirmed = bms_add_members(node->confirmed, unasked);
+	MemoryContextSwitchTo(caller);
 	return true;
 }
 
@@ -153,6 +182,9 @@ select_over_shards(ShardNode *node)
 	ParamListInfo values = create_parameters(node);
 	ListCell *cell;
 
+	prune_leaves(node);
+	if (bms_is_empty(node->live))
+		return "there are no rows";
 	if (!types_agree(node))
 		return "a shard has a column of another type, or cannot tell";
 	evaluate_parameters(node, values, 0, in_conditions);
@@ -193,7 +225,8 @@ run_ordinary_plan(CustomScanState *state, int flags)
 		Identity fetcher = become_user(((ShardNode *) state)->user);
 
 		state->custom_ps = list_make1(ExecInitNode(
-			linitial(((CustomScan *) state->ss.ps.plan)->custom_plans), state->ss.ps.state, flags));
+			list_nth(((CustomScan *) state->ss.ps.plan)->custom_plans, SHARD_ORDINARY_PLAN),
+			state->ss.ps.state, flags));
 		restore_user(fetcher);
 		MemoryContextSwitchTo(caller);
 	}
@@ -225,7 +258,13 @@ next_row(CustomScanState *state)
 static void
 rescan(CustomScanState *state)
 {
-	((ShardNode *) state)->done = false;
+	ShardNode *node = (ShardNode *) state;
+
+	node->done = false;
+
+	/* UpdateChangedParamSet() would pass on nothing: only the pruning steps have Params. */
+	node->pruning->chgParam = bms_add_members(node->pruning->chgParam, state->ss.ps.chgParam);
+	ExecReScan(node->pruning);
 	if (state->custom_ps != NIL)
 		rescan_child(&state->ss.ps, linitial(state->custom_ps));
 }
@@ -233,6 +272,7 @@ rescan(CustomScanState *state)
 static void
 end_shards(CustomScanState *state)
 {
+	ExecEndNode(((ShardNode *) state)->pruning);
 	if (state->custom_ps != NIL)
 		ExecEndNode(linitial(state->custom_ps));
 }
@@ -245,6 +285,8 @@ explain_shards(CustomScanState *state, List *ancestors, ExplainState *explain)
 	ExplainPropertyInteger("Shards", NULL, intVal(list_nth(node->private, SHARD_COUNT)), explain);
 	if (!explain->analyze)
 		return;
+	if (node->removed > 0 || explain->format != EXPLAIN_FORMAT_TEXT)
+		ExplainPropertyInteger("Shards Removed", NULL, node->removed, explain);
 	ExplainPropertyUInteger("Rounds", NULL, node->traffic.rounds, explain);
 	ExplainPropertyUInteger("Bytes Received", NULL, node->traffic.bytes_received, explain);
 	if (node->fallback != NULL)

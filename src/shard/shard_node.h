@@ -14,6 +14,13 @@
 
 #include "nodes/extensible.h"
 
+/* The items of custom_plans */
+enum
+{
+	SHARD_ORDINARY_PLAN,
+	SHARD_PRUNING_PLAN /* returns the position of each leaf that run-time pruning leaves */
+};
+
 /* The items of custom_private.  custom_exprs are the statements' parameters from $2 on. */
 enum
 {
@@ -24,8 +31,9 @@ enum
 	SHARD_PARAMETERS,			/* how many of custom_exprs those are */
 	SHARD_CONDITION_PARAMETERS, /* how many of them, from the first, the conditions use */
 	SHARD_ROW_COUNT,	/* a list of one statement, if the others need a row to be evaluated */
-	SHARD_DESCRIPTIONS, /* a statement for each column of the inputs */
-	SHARD_TYPES			/* for each of those, the type and the modifier that it has here */
+	SHARD_DESCRIPTION,	/* a list of one statement, if any column is used */
+	SHARD_TYPES,		/* for each column, the type and the modifier that it has here */
+	SHARD_FOREIGN_COUNT /* how many of the leaves, from the first, are foreign */
 };
 
 extern const CustomScanMethods shard_plan_methods;

@@ -1,33 +1,34 @@
 /*
  * shard_parameters.c
- *	  What the coordinator evaluates for the shards.
+ *	  Rewriting an expression for a round: its values become parameters.
  *
- * What is constant for the scan is evaluated once, before the rounds.  So every round
- * and every shard agrees on it, and now() - interval '1 day' can be shipped.  But the
- * executor evaluates an expression only when a row gets to it, which matters if it
- * can fail.
+ * For a foreign leaf, whatever is constant for the scan is evaluated once, before the rounds.  So
+ * every round and every shard agrees on it, now() - interval '1 day' can be sent, and no literal is
+ * printed in the session's DateStyle.  For a local leaf, only the main statement's Params are
+ * replaced.  The executor evaluates an expression only when a row gets to it, so a value that can
+ * fail is not evaluated ahead where a condition may guard it.
  */
 #include "postgres.h"
 
 #include "access/transam.h"
-#include "catalog/pg_type_d.h"
-#include "nodes/makefuncs.h"
+#include "miscadmin.h"
 #include "nodes/nodeFuncs.h"
-#include "optimizer/clauses.h"
-#include "optimizer/optimizer.h"
 #include "utils/lsyscache.h"
 
 #include "host/trees.h"
 #include "shard/shard_parameters.h"
-#include "shard/shard_printing.h"
+#include "shard/shard_sendable.h"
+
+/* Nested CASE x WHEN multiplies when it is written out, and libpq takes 65,535 parameters. */
+#define MAX_NODES 10000
 
 typedef struct Walk
 {
 	ShardParameters *parameters;
-	const Node *parent;
-	bool in_target_list;
-	bool guarded;
+	bool is_foreign;
+	bool guarded; /* the executor may skip the current node */
 	bool any_may_fail;
+	int nodes;
 } Walk;
 
 Expr *
@@ -72,6 +73,10 @@ may_fail(Node *node, PlannerInfo *root)
 	{
 		case T_Param:
 			return is_subquery_result(root, (Param *) node);
+		case T_ArrayExpr:
+			return ((ArrayExpr *) node)->multidims || expression_tree_walker(node, may_fail, root);
+		case T_ArrayCoerceExpr:
+		case T_CaseTestExpr:
 		case T_Const:
 		case T_List:
 		case T_SQLValueFunction:
@@ -88,103 +93,145 @@ may_fail(Node *node, PlannerInfo *root)
 	}
 }
 
+/* As contain_context_dependent_node(): a CaseTestExpr that belongs to a node further up. */
+static bool
+has_free_placeholder(Node *node, void *context)
+{
+	if (node == NULL)
+		return false;
+	if (IsA(node, ArrayCoerceExpr))
+		return has_free_placeholder((Node *) ((ArrayCoerceExpr *) node)->arg, context);
+	if (IsA(node, CaseExpr) && ((CaseExpr *) node)->arg != NULL)
+		return has_free_placeholder((Node *) ((CaseExpr *) node)->arg, context);
+	return IsA(node, CaseTestExpr) || expression_tree_walker(node, has_free_placeholder, context);
+}
+
+static bool
+is_value(Node *node)
+{
+	return !IsA(node, List) && !IsA(node, CaseWhen) && is_scan_constant(node) &&
+		   !has_free_placeholder(node, NULL);
+}
+
+/* These evaluate all their arguments, and bind no CaseTestExpr. */
+static bool
+is_plain_operation(const Node *node)
+{
+	return IsA(node, List) || IsA(node, FuncExpr) || IsA(node, OpExpr) || IsA(node, DistinctExpr) ||
+		   IsA(node, ScalarArrayOpExpr) || IsA(node, RelabelType) || IsA(node, NullTest);
+}
+
+static Node *
+fill_placeholder(Node *node, Expr *operand)
+{
+	if (node != NULL && IsA(node, CaseTestExpr))
+		return (Node *) operand;
+	return node != NULL && is_plain_operation(node)
+			   ? expression_tree_mutator(node, fill_placeholder, operand)
+			   : node;
+}
+
+/* CASE x WHEN names neither its operator nor the cast of x, which a shard would have to infer. */
+static Node *
+searched_case(CaseExpr *simple)
+{
+	CaseExpr *choice = copyObject(simple);
+	ListCell *cell;
+
+	foreach (cell, choice->args)
+	{
+		CaseWhen *when = lfirst(cell);
+
+		when->expr = (Expr *) fill_placeholder((Node *) when->expr, choice->arg);
+	}
+	choice->arg = NULL;
+	return (Node *) choice;
+}
+
+static void
+refuse(ShardParameters *parameters, const char *reason)
+{
+	if (parameters->refusal == NULL)
+		parameters->refusal = reason;
+}
+
+static Node *
+replace_by_parameter(Node *value, Walk *walk)
+{
+	ShardParameters *parameters = walk->parameters;
+	bool fallible = may_fail(value, parameters->root);
+	Oid type = exprType(value);
+
+	walk->any_may_fail |= fallible;
+	if (fallible && walk->guarded)
+		refuse(parameters, "a value that can fail is behind a condition");
+	if (walk->is_foreign)
+		refuse(parameters, why_not_send_value(value));
+	return (Node *) external_param(
+		position_in(&parameters->expressions, copyObject(value)) + 2, type, exprTypmod(value),
+		walk->is_foreign ? get_typcollation(type) : exprCollation(value));
+}
+
 static Node *
 parameterize(Node *node, Walk *walk)
 {
-	const Node *parent = walk->parent;
+	ShardParameters *parameters = walk->parameters;
 	bool guarded = walk->guarded;
 
-	if (node == NULL)
-		return NULL;
-	if (IsA(node, Const) && survives_as_literal((Const *) node, walk->in_target_list))
-		return copyObject(node);
-	if (!IsA(node, List) && !IsA(node, CaseWhen) && is_scan_constant(node) &&
-		!has_placeholder(node, NULL))
+	CHECK_FOR_INTERRUPTS();
+	if (++walk->nodes > MAX_NODES || list_length(parameters->expressions) > MAX_NODES)
+		refuse(parameters, "an expression is too large");
+	if (node == NULL || parameters->refusal != NULL)
+		return node;
+	if (walk->is_foreign ? is_value(node) : IsA(node, Param))
+		return replace_by_parameter(node, walk);
+	if (walk->is_foreign)
 	{
-		bool fallible = may_fail(node, walk->parameters->root);
-
-		walk->any_may_fail |= fallible;
-		walk->parameters->any_guarded |= fallible && guarded;
-		walk->parameters->any_unprintable |= !survives_as_parameter(node);
-		return (Node *) external_param(
-			position_in(&walk->parameters->expressions, copyObject(node)) + 2, exprType(node),
-			exprTypmod(node), exprCollation(node));
+		if (IsA(node, CaseExpr) && ((CaseExpr *) node)->arg != NULL)
+			node = searched_case((CaseExpr *) node);
+		refuse(parameters, why_not_send_node(node));
 	}
-	if (!has_printed_form(node))
-	{
-		walk->parameters->any_unprintable = true;
-		return copyObject(node);
-	}
-	walk->guarded |= IsA(node, CaseExpr) || IsA(node, BoolExpr);
-	walk->parent = IsA(node, List) ? parent : node;
+	walk->guarded |= !is_plain_operation(node);
 	node = expression_tree_mutator(node, parameterize, walk);
-	walk->parent = parent;
 	walk->guarded = guarded;
-	walk->parameters->any_unprintable |= !survives_as_syntax(node);
-	spell_out_cast(node, parent);
+	if (walk->is_foreign && parameters->refusal == NULL)
+		prepare_for_deparse(node);
 	return node;
 }
 
-Expr *
-parameterize_input(ShardParameters *parameters, Expr *input)
+static Expr *
+parameterize_expression(Expr *expression, Walk *walk)
 {
-	Walk walk = {parameters, .in_target_list = true};
-	Node *result = parameterize((Node *) input, &walk);
+	Node *result = parameterize((Node *) expression, walk);
 
-	parameters->any_in_input_may_fail |= walk.any_may_fail;
+	if (walk->is_foreign && walk->parameters->refusal == NULL)
+		refuse(walk->parameters, why_not_send_collations(result));
 	return (Expr *) result;
 }
 
-/* The operator at the top is taken to be a comparison, which an index on the shard may need. */
-static bool
-may_fail_on_a_row(Node *condition)
+Expr *
+parameterize_input(ShardParameters *parameters, const RelOptInfo *leaf, Expr *input)
 {
-	return contain_leaked_vars(IsA(condition, OpExpr) ? (Node *) ((OpExpr *) condition)->args
-													  : condition);
+	Walk walk = {parameters, OidIsValid(leaf->serverid)};
+	Expr *result = parameterize_expression(input, &walk);
+
+	parameters->any_in_input_may_fail |= walk.any_may_fail;
+	return result;
 }
 
-static Expr *
-only_after(List *guards, Expr *condition)
+/*
+ * An operand of a condition is evaluated ahead, as by ExecIndexEvalRuntimeKeys().  But
+ * create_gating_plan() puts the pseudoconstant conditions before that.
+ */
+Expr *
+parameterize_condition(ShardParameters *parameters, const RelOptInfo *leaf,
+					   const RestrictInfo *restriction)
 {
-	CaseExpr *choice = makeNode(CaseExpr);
-	CaseWhen *when = makeNode(CaseWhen);
-
-	when->expr = make_ands_explicit(copyObject(guards));
-	when->result = condition;
-	choice->casetype = BOOLOID;
-	choice->args = list_make1(when);
-	choice->defresult = (Expr *) makeBoolConst(false, false);
-	return (Expr *) choice;
-}
-
-/* An operand of a condition is evaluated ahead, as for an index scan, but after what gates it. */
-List *
-parameterize_conditions(ShardParameters *parameters, List *restrictions)
-{
-	List *conditions = NIL;
-	List *later = NIL;
-	List *guards;
-	int gates = 0;
+	Walk walk = {parameters, OidIsValid(leaf->serverid)};
 	ListCell *cell;
 
-	foreach (cell, restrictions)
-		gates += lfirst_node(RestrictInfo, cell)->pseudoconstant;
-	foreach (cell, restrictions)
-	{
-		const RestrictInfo *restriction = lfirst(cell);
-		Walk walk = {parameters, .guarded = gates > restriction->pseudoconstant};
-		Node *condition = parameterize((Node *) restriction->clause, &walk);
-
-		/* postgres_fdw would have tested it here, on the rows that pass the shard's conditions. */
-		if ((walk.any_may_fail || contain_mutable_functions((Node *) restriction->clause)) &&
-			may_fail_on_a_row(condition))
-			later = lappend(later, condition);
-		else
-			conditions = lappend(conditions, condition);
-	}
-	guards = list_copy(conditions);
-	foreach (cell, later)
-		conditions =
-			lappend(conditions, guards != NIL ? only_after(guards, lfirst(cell)) : lfirst(cell));
-	return conditions;
+	foreach (cell, leaf->baserestrictinfo)
+		walk.guarded |=
+			lfirst(cell) != restriction && lfirst_node(RestrictInfo, cell)->pseudoconstant;
+	return parameterize_expression(restriction->clause, &walk);
 }

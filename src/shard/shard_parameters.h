@@ -1,6 +1,6 @@
 /*
  * shard_parameters.h
- *	  What the coordinator evaluates for the shards.
+ *	  Rewriting an expression for a round: its values become parameters.
  */
 #ifndef CPSELECT_SHARD_PARAMETERS_H
 #define CPSELECT_SHARD_PARAMETERS_H
@@ -13,14 +13,14 @@ typedef struct ShardParameters
 	PlannerInfo *root;
 	List *expressions;
 	bool any_in_input_may_fail; /* so that they must not be evaluated unless there is a row */
-	bool any_guarded;			/* one may fail where the executor would never get to it */
-	bool any_unprintable;		/* a shard might read something else than was meant */
+	const char *refusal;		/* the first reason why the rows must be pulled */
 } ShardParameters;
 
 extern Expr *external_param(int number, Oid type, int32 typmod, Oid collation);
 
-/* Both return a copy with parameters for what is constant for the scan. */
-extern Expr *parameterize_input(ShardParameters *parameters, Expr *input);
-extern List *parameterize_conditions(ShardParameters *parameters, List *restrictions);
+/* Both return a copy for that leaf, which is of no use once there is a refusal. */
+extern Expr *parameterize_input(ShardParameters *parameters, const RelOptInfo *leaf, Expr *input);
+extern Expr *parameterize_condition(ShardParameters *parameters, const RelOptInfo *leaf,
+									const RestrictInfo *restriction);
 
 #endif

@@ -20,6 +20,7 @@
 #include "host/compat_plan.h"
 #include "functions/shard_round.h"
 #include "host/backend_env.h"
+#include "shard/shard_conditions.h"
 #include "shard/shard_query.h"
 #include "host/trees.h"
 
@@ -41,13 +42,16 @@ round_aggregate(Oid function, Expr *input, Expr *request)
 }
 
 static Query *
-select_query(Expr *output)
+select_query(List *outputs)
 {
 	Query *query = makeNode(Query);
+	ListCell *cell;
 
 	query->commandType = CMD_SELECT;
 	query->canSetTag = true;
-	query->targetList = list_make1(makeTargetEntry(output, 1, "reply", false));
+	query->targetList = target_list_of(outputs);
+	foreach (cell, query->targetList)
+		lfirst_node(TargetEntry, cell)->resname = "reply";
 	query->jointree = makeFromExpr(NIL, NULL);
 	return query;
 }
@@ -63,13 +67,14 @@ add_table(Query *query, RangeTblEntry *table)
 }
 
 static Query *
-leaf_query(PlannerInfo *root, RelOptInfo *leaf, Aggref *round, List *conditions)
+leaf_query(PlannerInfo *root, RelOptInfo *leaf, List *rounds, List *conditions)
 {
 	const RangeTblEntry *original = planner_rt_fetch(leaf->relid, root);
 	RangeTblEntry *table = makeNode(RangeTblEntry);
-	Query *query = select_query((Expr *) round);
+	Query *query = select_query(rounds);
 
-	ChangeVarNodes((Node *) list_make2(round, conditions), (int) leaf->relid, 1, 0);
+	conditions = copyObject(conditions);
+	ChangeVarNodes((Node *) list_make2(query->targetList, conditions), (int) leaf->relid, 1, 0);
 	query->hasAggs = true;
 	table->rtekind = RTE_RELATION;
 	table->relid = original->relid;
@@ -95,7 +100,9 @@ union_all(Query *parent, List *arms, int first, int end)
 
 		table->rtekind = RTE_SUBQUERY;
 		table->subquery = list_nth(arms, first);
-		table->eref = makeAlias("shard", list_make1(makeString("reply")));
+		table->eref = makeAlias("shard", NIL);
+		for (int i = 0; i < list_length(parent->targetList); i++)
+			table->eref->colnames = lappend(table->eref->colnames, makeString("reply"));
 		return add_table(parent, table);
 	}
 	operation = makeNode(SetOperationStmt);
@@ -103,9 +110,12 @@ union_all(Query *parent, List *arms, int first, int end)
 	operation->all = true;
 	operation->larg = union_all(parent, arms, first, (first + end) / 2);
 	operation->rarg = union_all(parent, arms, (first + end) / 2, end);
-	operation->colTypes = list_make1_oid(BYTEAOID);
-	operation->colTypmods = list_make1_int(-1);
-	operation->colCollations = list_make1_oid(InvalidOid);
+	for (int i = 0; i < list_length(parent->targetList); i++)
+	{
+		operation->colTypes = lappend_oid(operation->colTypes, BYTEAOID);
+		operation->colTypmods = lappend_int(operation->colTypmods, -1);
+		operation->colCollations = lappend_oid(operation->colCollations, InvalidOid);
+	}
 	return (Node *) operation;
 }
 
@@ -121,6 +131,14 @@ pulls_rows(PlannedStmt *statement)
 	return false;
 }
 
+static int
+count_arms(const PlannedStmt *statement)
+{
+	const Plan *top = statement->planTree;
+
+	return IsA(top, Append) ? list_length(((const Append *) top)->appendplans) : 1;
+}
+
 /* Returns NULL unless every foreign table does its part on its own server. */
 static PlannedStmt *
 plan_arms(List *arms)
@@ -129,12 +147,16 @@ plan_arms(List *arms)
 	PlannedStmt *statement;
 	Query *query;
 
-	if (arms == NIL)
-		return NULL;
+	Assert(arms != NIL);
 	query = linitial(arms);
 	if (list_length(arms) > 1)
 	{
-		query = select_query((Expr *) makeVar(1, 1, BYTEAOID, -1, InvalidOid, 0));
+		List *replies = NIL;
+		ListCell *cell;
+
+		foreach (cell, query->targetList)
+			replies = lappend(replies, makeVarFromTargetEntry(1, lfirst(cell)));
+		query = select_query(replies);
 		query->setOperations = union_all(query, arms, 0, list_length(arms));
 	}
 	planning_round = true;
@@ -148,7 +170,35 @@ plan_arms(List *arms)
 	}
 	PG_END_TRY();
 	statement->jitFlags = 0;
-	return pulls_rows(statement) ? NULL : statement;
+	return pulls_rows(statement) || count_arms(statement) != list_length(arms) ? NULL : statement;
+}
+
+/* pull_up_union_leaf_queries() keeps the order of the arms, and so does a serial Append. */
+PlannedStmt *
+only_for_leaves(PlannedStmt *statement, const Bitmapset *leaves)
+{
+	PlannedStmt *copy;
+	Append *append;
+	ListCell *cell;
+
+	Assert(!bms_is_empty(leaves) && bms_prev_member(leaves, -1) < count_arms(statement));
+	if (bms_num_members(leaves) == count_arms(statement))
+		return statement;
+	append = makeNode(Append);
+	*append = *castNode(Append, statement->planTree);
+	append->appendplans = NIL;
+	append->nasyncplans = 0;
+	foreach (cell, ((Append *) statement->planTree)->appendplans)
+		if (bms_is_member(foreach_current_index(cell), leaves))
+		{
+			append->appendplans = lappend(append->appendplans, lfirst(cell));
+			append->nasyncplans += ((Plan *) lfirst(cell))->async_capable;
+		}
+	append->first_partial_plan = list_length(append->appendplans);
+	copy = makeNode(PlannedStmt);
+	*copy = *statement;
+	copy->planTree = &append->plan;
+	return copy;
 }
 
 static Expr *
@@ -168,17 +218,19 @@ plan_round(const Shards *shards, Expr *input, ShardParameters *parameters)
 	foreach (cell, shards->leaves)
 	{
 		RelOptInfo *leaf = lfirst(cell);
-		Aggref *round =
-			round_aggregate(shards->round_function,
-							parameterize_input(parameters, in_terms_of(shards, leaf, input)),
-							external_param(1, BYTEAOID, -1, InvalidOid));
+		Expr *own =
+			input != NULL
+				? parameterize_input(parameters, leaf, in_terms_of(shards, leaf, input))
+				: (Expr *) makeConst(INT4OID, -1, InvalidOid, sizeof(int32), 0, false, true);
+		Aggref *round = round_aggregate(shards->round_function, own,
+										external_param(1, BYTEAOID, -1, InvalidOid));
+		List *conditions = conditions_for_round(parameters, leaf);
 
-		arms =
-			lappend(arms, leaf_query(shards->root, leaf, round,
-									 parameterize_conditions(parameters, leaf->baserestrictinfo)));
+		if (parameters->refusal != NULL)
+			return NULL;
+		arms = lappend(arms, leaf_query(shards->root, leaf, list_make1(round), conditions));
 	}
-	/* What cannot be printed may still hold the main statement's parameters. */
-	return parameters->any_unprintable || parameters->any_guarded ? NULL : plan_arms(arms);
+	return plan_arms(arms);
 }
 
 /* The shard's planner sees that (column IS NULL) = NULL admits no row, so it reads none. */
@@ -195,23 +247,24 @@ admits_no_row(Expr *column)
 }
 
 PlannedStmt *
-plan_description(const Shards *shards, Var *column)
+plan_description(const Shards *shards, List *columns)
 {
-	Datum request = bytea_from_message(write_bare(backend_env(), MESSAGE_DESCRIBE));
+	Datum bytes = bytea_from_message(write_bare(backend_env(), MESSAGE_DESCRIBE));
+	Expr *request = (Expr *) makeConst(BYTEAOID, -1, InvalidOid, -1, bytes, false, false);
 	List *arms = NIL;
-	ListCell *cell;
 
-	foreach (cell, shards->leaves)
+	for (int i = 0; i < shards->nforeign; i++)
 	{
-		RelOptInfo *leaf = lfirst(cell);
-		Expr *own = in_terms_of(shards, leaf, (Expr *) column);
-		Aggref *round = round_aggregate(
-			shards->round_function, own,
-			(Expr *) makeConst(BYTEAOID, -1, InvalidOid, -1, request, false, false));
+		RelOptInfo *leaf = list_nth(shards->leaves, i);
+		List *own = (List *) in_terms_of(shards, leaf, (Expr *) columns);
+		List *rounds = NIL;
+		ListCell *cell;
 
-		if (OidIsValid(leaf->serverid))
-			arms = lappend(arms,
-						   leaf_query(shards->root, leaf, round, list_make1(admits_no_row(own))));
+		foreach (cell, own)
+			rounds =
+				lappend(rounds, round_aggregate(shards->round_function, lfirst(cell), request));
+		arms = lappend(
+			arms, leaf_query(shards->root, leaf, rounds, list_make1(admits_no_row(linitial(own)))));
 	}
 	return plan_arms(arms);
 }

@@ -15,14 +15,20 @@ typedef struct Shards
 	PlannerInfo *root;
 	RelOptInfo *top; /* to which inputs and columns refer */
 	List *leaves;
+	int nforeign; /* how many of the leaves, from the first */
 	Oid round_function;
 } Shards;
 
-/* Both return NULL unless every foreign table does its part on its own server. */
+/*
+ * Both return NULL unless every foreign table does its part on its own server.  A round without an
+ * input counts the rows.  A description asks the foreign leaves for the types of the columns, and
+ * its one parameter must be a NULL boolean.
+ */
 extern PlannedStmt *plan_round(const Shards *shards, Expr *input, ShardParameters *parameters);
+extern PlannedStmt *plan_description(const Shards *shards, List *columns);
 
-/* Asks the foreign leaves for the type of a column.  Its one parameter must be a NULL boolean. */
-extern PlannedStmt *plan_description(const Shards *shards, Var *column);
+/* One of those statements, for only the leaves at these positions.  It shares their plans. */
+extern PlannedStmt *only_for_leaves(PlannedStmt *statement, const Bitmapset *leaves);
 
 /* For the planner's hook, while one of those is planned. */
 extern bool is_planning_round(void);

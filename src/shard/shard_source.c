@@ -35,27 +35,30 @@ typedef struct Receiver
 	bool (*take)(ShardSource *shards, Message reply);
 } Receiver;
 
+static void
+receive_reply(const Receiver *receiver, Message reply)
+{
+	/* postgres_fdw receives a bytea as hexadecimal text. */
+	receiver->shards->traffic->bytes_received += 2 * reply.size + 2;
+	if (!receiver->take(receiver->shards, reply))
+		ereport(ERROR, (errcode(ERRCODE_INVALID_BINARY_REPRESENTATION),
+						errmsg("invalid reply from a cpselect shard"),
+						errdetail("This server reads version %d of the messages.", WIRE_VERSION)));
+}
+
 static bool
-receive_reply(TupleTableSlot *slot, DestReceiver *base)
+receive_row(TupleTableSlot *slot, DestReceiver *base)
 {
 	Receiver *receiver = (Receiver *) base;
-	MemoryContext caller = MemoryContextSwitchTo(receiver->shards->context);
-	bool isnull;
-	Datum bytes = slot_getattr(slot, 1, &isnull);
+	ShardSource *shards = receiver->shards;
+	MemoryContext caller = MemoryContextSwitchTo(shards->context);
 
-	receiver->shards->any_null_reply |= isnull;
-	if (!isnull)
-	{
-		Message reply = message_from_bytea(bytes);
-
-		/* postgres_fdw receives a bytea as hexadecimal text. */
-		receiver->shards->traffic->bytes_received += 2 * reply.size + 2;
-		if (!receiver->take(receiver->shards, reply))
-			ereport(ERROR,
-					(errcode(ERRCODE_INVALID_BINARY_REPRESENTATION),
-					 errmsg("invalid reply from a cpselect shard"),
-					 errdetail("This server reads version %d of the messages.", WIRE_VERSION)));
-	}
+	slot_getallattrs(slot);
+	for (shards->column = 0; shards->column < slot->tts_nvalid; shards->column++)
+		if (slot->tts_isnull[shards->column])
+			shards->any_null_reply = true;
+		else
+			receive_reply(receiver, message_from_bytea(slot->tts_values[shards->column]));
 	MemoryContextSwitchTo(caller);
 	return true;
 }
@@ -66,7 +69,7 @@ run_statement(ShardSource *shards, bool (*take)(ShardSource *, Message))
 	Receiver receiver = {*None_Receiver, shards, take};
 	QueryDesc *query;
 
-	receiver.base.receiveSlot = receive_reply;
+	receiver.base.receiveSlot = receive_row;
 	shards->context = CurrentMemoryContext;
 
 	/* Local partitions see the snapshot of the main statement. */
@@ -91,22 +94,29 @@ run_round(ShardSource *shards, Request request, bool (*take)(ShardSource *, Mess
 	run_statement(shards, take);
 }
 
+/* A varchar has no operators but those of text, and a cast to either changes no byte. */
+static Oid
+text_for_varchar(Oid type)
+{
+	return type == VARCHAROID ? TEXTOID : type;
+}
+
 /* A column without a modifier takes any value of its type as it is. */
 static bool
 take_description(ShardSource *shards, Message reply)
 {
+	List *declared = list_nth(shards->declared, shards->column);
 	Description remote;
 
 	if (!read_description(reply, &remote))
 		return false;
-	shards->keyless |=
-		remote.type != shards->declared.type ||
-		(shards->declared.modifier >= 0 && remote.modifier != shards->declared.modifier);
+	shards->keyless |= text_for_varchar(remote.type) != text_for_varchar(linitial_int(declared)) ||
+					   (lsecond_int(declared) >= 0 && remote.modifier != lsecond_int(declared));
 	return true;
 }
 
 bool
-shards_have_type(PlannedStmt *statement, EState *estate, Description declared)
+shards_have_types(PlannedStmt *statement, EState *estate, List *declared)
 {
 	ShardTraffic traffic = {0};
 	ShardSource shards = {.statement = statement,

@@ -25,7 +25,7 @@ typedef struct ShardSource
 	EState *estate;
 	ShardTraffic *traffic;
 	int nshards;
-	Description declared; /* for shards_have_type */
+	List *declared; /* for shards_have_types */
 
 	/* Filled by the survey and by the passes, in the context that is current then */
 	MemoryContext context;
@@ -33,6 +33,7 @@ typedef struct ShardSource
 	List *surveys;
 	bool keyless;
 	bool any_null_reply;
+	int column; /* of the reply that is being taken */
 	Pass *pass;
 	Key *survivors;
 } ShardSource;
@@ -43,8 +44,11 @@ typedef struct ShardSource
  */
 extern bool survey_shards(ShardSource *shards);
 
-/* Whether postgres_fdw would take a column from every shard without converting it. */
-extern bool shards_have_type(PlannedStmt *statement, EState *estate, Description declared);
+/*
+ * Whether postgres_fdw would take the columns from every shard without converting them.  Each has
+ * a list of its type and its modifier.
+ */
+extern bool shards_have_types(PlannedStmt *statement, EState *estate, List *declared);
 
 extern Ranked ranked_shards(ShardSource *shards);
 

@@ -39,6 +39,21 @@ INDEXABLE = [
     *["many {cmp} {?int4}", "many > -300", "few < 3", "name {cmp} {?text}", "(few = 1 OR id < 30)"],
     *["few <> 0 AND 10 / few > 2", "ratio {cmp} {?float4}"],
 ]
+# postgres_fdw would test some of these on the coordinator, and prune by some only at run time.
+FOR_SHARDS = [
+    *["abs(few) > (SELECT 0) AND 10 / few > 2", "few + 0 > steady(0) AND 10 / few > steady(2)"],
+    *[
+        "id {cmp} steady({=int4})",
+        "id > 40 * @p",
+        "tag IN (@p::text::varchar, ('n' || @p)::varchar)",
+    ],
+    *[
+        "tstz {cmp} steady({=timestamptz})",
+        "ts {cmp} steady({=timestamp})",
+        "code = steady('n1'::bpchar)",
+    ],
+    *["price {cmp} steady({=numeric})", "f4 {cmp} steady({=float4})", "i4 {cmp} steady({=int4})"],
+]
 SUBQUERIES = [
     "few {not}IN (SELECT k.few FROM kinds k WHERE k.weight > 0)",
     "many > (SELECT sum(k.weight) FROM kinds k WHERE k.few = t.few)",
@@ -209,6 +224,8 @@ class Query:
             if dice < 0.03 and not self.is_regrouped and self.source == "t":
                 conditions.append(self.shippable.fill(self.rng.choice(SUBQUERIES), 0))
                 self.has_subquery = True
+            elif dice < 0.35 and self.for_shards:
+                conditions.append(self.grammar.fill(self.rng.choice(FOR_SHARDS), 0))
             elif dice < (0.8 if self.for_shards else 0.45):
                 conditions.append(self.shippable.fill(self.rng.choice(INDEXABLE), 0))
             else:

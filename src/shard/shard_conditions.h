@@ -1,0 +1,13 @@
+/*
+ * shard_conditions.h
+ *	  The WHERE clause of a round.
+ */
+#ifndef CPSELECT_SHARD_CONDITIONS_H
+#define CPSELECT_SHARD_CONDITIONS_H
+
+#include "shard/shard_parameters.h"
+
+/* The leaf's conditions with parameters, and so that each stays behind those that may guard it. */
+extern List *conditions_for_round(ShardParameters *parameters, RelOptInfo *leaf);
+
+#endif
