@@ -38,7 +38,7 @@ def draw_headline(seconds: Mapping[str, Mapping[str, float]], path: Path) -> Non
     save(figure, path)
 
 
-def draw_spread(speedups: Mapping[str, Sequence[float]], rows: int, path: Path) -> None:
+def draw_spread(speedups: Mapping[str, Sequence[float]], tables: str, path: Path) -> None:
     """A dot for each query, each contender's from its least speed-up to its greatest."""
     figure = Figure(figsize=(7.5, 3.6), layout="constrained")
     axes = figure.subplots()
@@ -58,7 +58,7 @@ def draw_spread(speedups: Mapping[str, Sequence[float]], rows: int, path: Path) 
     axes.yaxis.set_major_formatter("{x:g}×")
     axes.xaxis.set_major_formatter("{x:g}%")
     axes.set_xlim(0, 100)
-    axes.set_xlabel(f"queries in order of speed-up; {rows:,} rows, on one core of the CPU")
+    axes.set_xlabel(f"queries in order of speed-up; {tables}, on one core of the CPU")
     axes.set_ylabel("speed-up over PostgreSQL")
     axes.spines[["top", "right"]].set_visible(False)
     axes.legend(frameon=False, loc="upper left")

@@ -2,6 +2,7 @@
 
 import re
 import tempfile
+from collections.abc import Iterable
 from typing import Any
 
 import duckdb
@@ -11,15 +12,30 @@ from scripts.cluster import Session
 
 LIKE_POSTGRES = """SET threads = 1; SET TimeZone = 'UTC'; SET integer_division = true;
     SET default_null_order = 'nulls_last_on_asc_first_on_desc';
-    CREATE MACRO date_bin(step, at_time, origin) AS time_bucket(step::interval, at_time, origin)"""
+    CREATE MACRO date_bin(step, at_time, origin) AS time_bucket(step::interval, at_time, origin);
+    CREATE MACRO width_bucket(x, low, high, n) AS
+        CASE WHEN x < low THEN 0 WHEN x >= high THEN n + 1
+            ELSE floor((x::double - low) * n / (high - low))::int + 1 END"""
 # DuckDB has no numeric of unlimited scale.
 TYPES = {"jsonb": "json", "numeric": "decimal(18, 3)"}
+SPELLINGS = {
+    # Its milliseconds are whole.
+    r"extract\(milliseconds (.*?)\)": r"(extract(microseconds \1) / 1000.0)",
+    # Its bare numeric has three decimals, so round() would round a second time.
+    r"::numeric(, \d\))": r"::decimal(18, 6)\1",
+    r"to_char\((\w+), 'YYYY-MM'\)": r"strftime(\1, '%Y-%m')",
+    r"(\w+) \? ('\w+')": r"json_exists(\1, \2)",
+    "jsonb_each_text": "json_each",
+    "jsonb_build_object": "json_object",
+    "jsonb_object_agg": "json_group_object",
+    "to_jsonb": "to_json",
+}
 NUMBER = re.compile(r"U?(TINY|SMALL|BIG|HUGE)?INT(EGER)?|FLOAT|DOUBLE|DECIMAL\(.*\)")
 # DuckDB interpolates a decimal within its scale, which for money is a cent.
 CLOSE = "abs({0} - {1}) <= 0.0101 + 1e-6 * abs({1})"
 
 
-def copy_schema(session: Session, schema: str) -> Any:
+def copy_schema(session: Session, schema: str, views: Iterable[str]) -> Any:
     """The schema must be on the session's search path."""
     duck = open_duckdb()
     for name, labels in session.rows(
@@ -35,13 +51,15 @@ def copy_schema(session: Session, schema: str) -> Any:
             WHERE attrelid = %s::regclass AND attnum > 0 ORDER BY attnum""",
             table,
         )
-        declared = ", ".join(f"{name} {TYPES.get(kind, kind)}" for name, kind in columns)
+        declared = ", ".join(f'"{name}" {TYPES.get(kind, kind)}' for name, kind in columns)
         duck.execute(f"CREATE TABLE {table} ({declared})")
         with tempfile.NamedTemporaryFile() as file:
             session.connection.cursor().copy_expert(f"COPY {table} TO STDOUT (FORMAT csv)", file)
             file.flush()
             duck.execute(f"COPY {table} FROM '{file.name}' (FORMAT csv, AUTO_DETECT false)")
     duck.execute(LIKE_POSTGRES)
+    for view in views:
+        duck.execute(view)
     return duck
 
 
@@ -53,6 +71,8 @@ def agreement(column: str, kind: str, text: str) -> str:
         pairs = f"list_zip({column}::double[], translate({text}, '{{}}', '[]')::double[])"
         close = CLOSE.format("pair[1]", "pair[2]")
         same = f"list_bool_and([coalesce({close}, false) FOR pair IN {pairs}])"
+    elif kind == "JSON":
+        same = f"json_contains({column}, {text}) AND json_contains({text}, {column})"
     elif kind == "INTERVAL":
         same = CLOSE.format(f"epoch({column})", f"epoch({text}::interval)")
     else:
@@ -79,11 +99,13 @@ def answer_matches(duck: Any, csv: bytes) -> bool:
 
 
 def respell(query: str) -> str:
-    """DuckDB does not read PostgreSQL's array literals, and its milliseconds are whole."""
+    """The same query, where DuckDB has other words for it."""
     query = re.sub(
         r"= ANY \('\{(.*?)\}'\)", lambda found: f"IN {tuple(found[1].split(','))}", query
     )
-    return re.sub(r"extract\(milliseconds (.*?)\)", r"(extract(microseconds \1) / 1000.0)", query)
+    for pattern, spelling in SPELLINGS.items():
+        query = re.sub(pattern, spelling, query)
+    return query
 
 
 class Attempt:

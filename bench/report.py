@@ -12,6 +12,9 @@ from typing import Any
 
 BUILD = Path(__file__).resolve().parent.parent / "build"
 RESULTS = BUILD / "bench"
+# The parts that heed it take a quarter of the rows, and fewer rounds.
+QUICK = bool(os.environ.get("BENCH_QUICK"))
+ALLOWANCE = "1.2× core's time plus 0.1 ms"
 
 
 @dataclass
@@ -28,24 +31,36 @@ class Contender:
         return self.run()
 
 
+def time_run(name: str, contender: Contender) -> float:
+    contender.prepare()
+    start = time.perf_counter()
+    result = contender.run()
+    seconds = time.perf_counter() - start
+    if not contender.check(result):
+        raise SystemExit(f"wrong result from {name}: {str(result)[:200]}")
+    return seconds
+
+
 def race(
-    contenders: Mapping[str, Contender], rounds: int = 5, patience: float = math.inf
+    contenders: Mapping[str, Contender],
+    rounds: int = 5,
+    patience: float = math.inf,
+    in_a_row: int = 1,
 ) -> dict[str, float]:
     """Runs the contenders in turn, round after round. Returns their median seconds.
 
+    A turn is the best of `in_a_row` runs: the first finds the caches as a rival left them.
     A contender that has used `patience` seconds sits out the remaining rounds.
     """
     times: dict[str, list[float]] = {name: [] for name in contenders}
+    used = dict.fromkeys(contenders, 0.0)
     for done in range(rounds):
         for name, contender in contenders.items():
-            if done >= (contender.rounds or rounds) or sum(times[name]) >= patience:
+            if done >= (contender.rounds or rounds) or used[name] >= patience:
                 continue
-            contender.prepare()
-            start = time.perf_counter()
-            result = contender.run()
-            times[name].append(time.perf_counter() - start)
-            if not contender.check(result):
-                raise SystemExit(f"wrong result from {name}: {str(result)[:200]}")
+            turn = [time_run(name, contender) for _ in range(in_a_row)]
+            times[name].append(min(turn))
+            used[name] += sum(turn)
     return {name: statistics.median(seconds) for name, seconds in times.items()}
 
 
@@ -60,6 +75,16 @@ def ratio(value: float, at_least: float | None = None, at_most: float | None = N
     )
     text = f"{value:.2f}×" if value < 10 else f"{value:.1f}×"
     return f"**{text}** (missed)" if missed else text
+
+
+def allowance(core: float) -> float:
+    """The seconds that a query may take, if core takes `core`."""
+    return 1.2 * core + 0.0001
+
+
+def over_core(core: float, ours: float) -> str:
+    """A speed-up, marked if the query takes more than its allowance."""
+    return ratio(core / ours, at_least=core / allowance(core))
 
 
 def machine() -> str:

@@ -14,6 +14,14 @@ SERIAL = {"max_parallel_workers_per_gather": 0}
 TWO_PROCESSES = {"max_parallel_workers_per_gather": 1}
 CORE_MEDIAN = "percentile_disc(0.5) WITHIN GROUP (ORDER BY {})"
 
+# The contenders that run the same query, and differ only in their settings.
+CORE, PLAIN, INDEXED = "core", "cpselect", "cpselect with an index"
+SETTINGS = {
+    CORE: {"cpselect.accelerate_builtins": "off"},
+    PLAIN: {"cpselect.accelerate_builtins": "on", "cpselect.column_index": "off"},
+    INDEXED: {"cpselect.accelerate_builtins": "on"},
+}
+
 # PostgreSQL and DuckDB compute the same numbers from this.
 NOISE = "((i * {} % 1000000007) * (i * 7919 % 1000003 + 1) % 1000000007)"
 NARROW_COLUMNS = f"""i::int AS id, ({NOISE.format(104729)} % 1000)::int AS thousand,
