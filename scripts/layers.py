@@ -18,6 +18,7 @@ LAYERS = [
     "src/index",
     "src/expr",
     "src/functions",
+    "src/distribution",
     "src/stats",
     "src/value",
     "src/store",

@@ -65,7 +65,7 @@ finish(FunctionCallInfo fcinfo, PercentileKind kind, bool is_array, const Nullab
 	return answer.value;
 }
 
-/* aggregate/forms.c knows our aggregates by these names. */
+/* forms.c knows our aggregates by these names. */
 #define FINAL_FUNCTION(name, kind, is_array, argument)                                             \
 	PG_FUNCTION_INFO_V1(name);                                                                     \
 	Datum name(PG_FUNCTION_ARGS)                                                                   \

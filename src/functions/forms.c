@@ -80,8 +80,9 @@ is_builtin_percentile(Oid aggregate)
 	return builtin_form(aggregate) != NULL;
 }
 
-static const Form *
-own_form(Oid aggregate)
+/* The C symbol of an aggregate's final function if that is ours, and else "". */
+static const char *
+own_final_symbol(Oid aggregate)
 {
 	HeapTuple tuple = SearchSysCache1(AGGFNOID, ObjectIdGetDatum(aggregate));
 	char *library;
@@ -89,14 +90,20 @@ own_form(Oid aggregate)
 	Oid final;
 
 	if (!HeapTupleIsValid(tuple))
-		return NULL;
+		return "";
 	final = ((Form_pg_aggregate) GETSTRUCT(tuple))->aggfinalfn;
 	ReleaseSysCache(tuple);
 	if (final < FirstNormalObjectId)
-		return NULL;
+		return "";
 	fmgr_symbol(final, &library, &symbol);
-	if (library == NULL || symbol == NULL || strstr(library, "cpselect") == NULL)
-		return NULL;
+	return library != NULL && symbol != NULL && strstr(library, "cpselect") != NULL ? symbol : "";
+}
+
+static const Form *
+own_form(Oid aggregate)
+{
+	const char *symbol = own_final_symbol(aggregate);
+
 	for (Size i = 0; i < lengthof(forms); i++)
 		if (strcmp(symbol, forms[i].final_symbol) == 0)
 			return &forms[i];
@@ -130,6 +137,23 @@ recognize_percentile(const Aggref *aggref, Percentile *percentile)
 		percentile->argument = (Expr *) makeConst(FLOAT8OID, -1, InvalidOid, sizeof(float8),
 												  Float8GetDatum(0.5), false, true);
 	return true;
+}
+
+bool
+is_distribution_aggregate(const Aggref *aggref)
+{
+	return aggref->aggfnoid >= FirstNormalObjectId && aggref->aggorder == NIL &&
+		   aggref->aggdistinct == NIL &&
+		   strcmp(own_final_symbol(aggref->aggfnoid), "cpselect_distribution_final") == 0;
+}
+
+bool
+is_own_aggregate(const Aggref *aggref)
+{
+	Percentile percentile;
+
+	return aggref->aggfnoid >= FirstNormalObjectId &&
+		   (recognize_percentile(aggref, &percentile) || is_distribution_aggregate(aggref));
 }
 
 /* CASE, like FILTER, does not evaluate the value of a row that it rejects. */

@@ -23,6 +23,12 @@ typedef struct Percentile
 extern bool is_builtin_percentile(Oid aggregate);
 extern bool recognize_percentile(const Aggref *aggref, Percentile *percentile);
 
+/* gpu_distribution or gpu_rollup, without DISTINCT or ORDER BY */
+extern bool is_distribution_aggregate(const Aggref *aggref);
+
+/* One of those, or a percentile of ours: what a query needs to be worth our nodes. */
+extern bool is_own_aggregate(const Aggref *aggref);
+
 /* What the aggregate takes from a row: NULL where FILTER rejects it. */
 extern Expr *aggregate_input(const Aggref *aggref);
 

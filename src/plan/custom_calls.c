@@ -54,13 +54,12 @@ cost_of_call(const GroupingStep *step, const Aggref *aggref, AggStage stage, dou
 Cost
 cost_of_custom_calls(const GroupingStep *step, AggStage stage, double rows, double groups)
 {
-	Percentile percentile;
 	Cost cost = 0;
 	ListCell *cell;
 
 	foreach (cell, step->aggrefs)
 		if (lfirst_node(Aggref, cell)->aggfnoid >= FirstGenbkiObjectId &&
-			!recognize_percentile(lfirst(cell), &percentile))
+			!is_own_aggregate(lfirst(cell)))
 			cost += cost_of_call(step, lfirst(cell), stage, rows, groups);
 	return cost * Max(list_length(step->sets), 1);
 }

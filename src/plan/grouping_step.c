@@ -30,7 +30,10 @@ take_aggref(GroupingStep *step, Aggref *aggref)
 	if (contain_subplans((Node *) aggref))
 		return false;
 	if (!recognize_percentile(aggref, &percentile))
+	{
+		step->npercentiles += is_distribution_aggregate(aggref);
 		return is_scan_constant((Node *) aggref->aggdirectargs);
+	}
 	if (percentile.kind == CALL_ROUND && asks_for_description(aggref))
 		return false;
 	step->npercentiles++;

@@ -83,6 +83,13 @@ locate_fraction(Point *point, const PercentileCall *call, double fraction, uint6
 		point->proportion = position - floor(position);
 	}
 
+	/* A distribution may have more values than a double counts exactly. */
+	if (call->kind != CALL_WEIGHTED)
+	{
+		point->first = Min(point->first, count);
+		point->second = Min(point->second, count);
+	}
+
 	/* Counting from the other end, which is not the same as taking 1 - fraction. */
 	if (call->descending)
 	{

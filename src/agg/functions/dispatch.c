@@ -10,6 +10,7 @@
 #include "agg/functions/any_other.h"
 #include "agg/functions/companions.h"
 #include "agg/functions/dispatch.h"
+#include "agg/functions/distribution.h"
 #include "agg/functions/percentile.h"
 
 static Statistic
@@ -56,6 +57,7 @@ void
 take_aggregate(AggregatorSet *shared, const Aggref *aggref, int output)
 {
 	check_aggregate_privilege(aggref);
-	if (!take_percentile(shared, aggref, output) && !take_companion(shared, aggref, output))
+	if (!take_percentile(shared, aggref, output) && !take_distribution(shared, aggref, output) &&
+		!take_companion(shared, aggref, output))
 		take_any_other(shared, aggref, output);
 }
