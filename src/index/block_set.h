@@ -68,6 +68,14 @@ block_set_union(BlockSet a, BlockSet b)
 }
 
 static inline BlockSet
+block_set_intersect(BlockSet a, BlockSet b)
+{
+	for (Size i = 0; i < lengthof(a.words); i++)
+		a.words[i] &= b.words[i];
+	return a;
+}
+
+static inline BlockSet
 block_set_minus(BlockSet a, BlockSet b)
 {
 	for (Size i = 0; i < lengthof(a.words); i++)

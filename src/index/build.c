@@ -11,16 +11,25 @@
 #include "access/tableam.h"
 #include "access/xact.h"
 #include "catalog/catalog.h"
+#include "catalog/pg_inherits.h"
 #include "commands/progress.h"
 #include "utils/memutils.h"
 
 #include "host/compat_index.h"
+#include "index/autovacuum.h"
 #include "index/build.h"
 #include "index/directory.h"
+#include "index/field.h"
 #include "index/pack.h"
 #include "index/roots.h"
 #include "index/space.h"
 #include "index/visible.h"
+
+/* VACUUM writes and logs a segment anew for a gain of one block in so many. */
+#define GAIN_THAT_PAYS 16
+
+/* The metapage, a page of the directory and a head */
+#define FIXED_PAGES 3
 
 typedef struct Builder
 {
@@ -126,6 +135,51 @@ write_segment(Builder *builder, uint32 range, uint64 identity)
 					  offsetof(SegmentHead, pages) + data_pages_of(head) * sizeof(BlockNumber));
 }
 
+/*
+ * Partitions come by the thousand, and the smallest would be outgrown by their indexes.  This reads
+ * and packs the blocks on trial, and writes nothing.
+ */
+static bool
+would_outgrow_partition(Builder *builder, BlockSet blocks)
+{
+	HeapCopy *copy = builder->copy;
+	double other_rows = copy->other_rows;
+	MemoryContext caller;
+	SegmentHead *head;
+	bool outgrows;
+
+	if (builder->heap_blocks > RANGE_BLOCKS || directory_ranges(&builder->file) > 0 ||
+		!has_superclass(RelationGetRelid(copy->heap)))
+		return false;
+	if (builder->heap_blocks <= FIXED_PAGES)
+		return true;
+	caller = MemoryContextSwitchTo(builder->range_context);
+	head = palloc0(sizeof(SegmentHead));
+	heap_copy_range(copy, 0, blocks);
+	copy->other_rows = other_rows;
+
+	/* The blocks that are not all-visible yet will take as much as the others. */
+	outgrows = copy->rows > 0 && pack_segment(builder, head, makeStringInfo()) &&
+			   (uint64) head->bytes * builder->heap_blocks / block_set_count(copy->taken) >
+				   (uint64) (builder->heap_blocks - FIXED_PAGES) * PAYLOAD_BYTES;
+	MemoryContextSwitchTo(caller);
+	MemoryContextReset(builder->range_context);
+	return outgrows;
+}
+
+bool
+is_too_small_to_copy(Relation heap, Relation index)
+{
+	Builder builder;
+	bool is_too_small;
+
+	builder_start(&builder, heap, index, NULL);
+	builder.file.mode = RBM_NORMAL;
+	is_too_small = would_outgrow_partition(&builder, existing_blocks(&builder, 0));
+	builder_end(&builder);
+	return is_too_small;
+}
+
 /* The range has no segment.  Returns the blocks whose rows were copied. */
 static BlockSet
 build_range(Builder *builder, uint32 range, BlockSet blocks)
@@ -148,22 +202,41 @@ build_range(Builder *builder, uint32 range, BlockSet blocks)
 	return block_set_minus(copy->taken, copy->refused);
 }
 
+/* The newest rows are those most asked for, so at the end of the table any gain pays. */
+static bool
+gain_pays(const Builder *builder, uint32 range, const SegmentHead *head, BlockSet gain)
+{
+	int end = RANGE_BLOCKS;
+
+	if (range + 1 == ranges_of(builder->heap_blocks) ||
+		block_set_count(gain) >= RANGE_BLOCKS / GAIN_THAT_PAYS)
+		return true;
+
+	/* Likewise where the table ended when the segment was made. */
+	while (end > 0 && head->block_rows[end - 1] == 0 && !block_set_has(&head->refused, end - 1))
+		end--;
+	return block_set_count(block_set_minus(gain, block_set_first(end))) > 0;
+}
+
 static int
-refresh_range(Builder *builder, Segment *segment, uint32 range)
+refresh_range(Builder *builder, Segment *segment, uint32 range, RefreshMode mode)
 {
 	Entry entry;
 	bool has_segment = open_or_drop_segment(segment, range, &entry);
 	BlockSet missing = block_set_minus(block_set_full(), existing_blocks(builder, range));
 	BlockSet visible = block_set_minus(all_visible_blocks(builder->copy->heap, range), missing);
 	BlockSet current = has_segment ? block_set_minus(block_set_full(), entry.stale) : (BlockSet){0};
-	bool gains = block_set_count(block_set_minus(visible, current)) > 0;
+	BlockSet gain = block_set_minus(visible, current);
+	bool is_dead = block_set_count(block_set_minus(current, missing)) == 0;
+	bool gains = block_set_count(gain) > 0 && (is_dead || mode != REFRESH_WHAT_PAYS ||
+											   gain_pays(builder, range, &segment->head, gain));
 
-	if (has_segment && (gains || block_set_count(block_set_minus(current, missing)) == 0))
+	if (has_segment && (gains || is_dead))
 	{
 		entry_clear(&builder->file, range);
 		space_release(&builder->space, entry.head, &segment->head);
 	}
-	if (!gains)
+	if (!gains || would_outgrow_partition(builder, visible))
 		return 0;
 	return block_set_count(block_set_minus(build_range(builder, range, visible), current));
 }
@@ -189,8 +262,25 @@ index_may_outlive_heap_file(Relation heap, Relation index)
 	return of_index < of_heap;
 }
 
+char *
+column_index_phase_name(int64 phase)
+{
+	return phase == PHASE_COPYING ? "copying blocks" : NULL;
+}
+
+static void
+report_progress(const Builder *builder, uint32 range)
+{
+	const int counters[] = {PROGRESS_CREATEIDX_SUBPHASE, PROGRESS_SCAN_BLOCKS_TOTAL,
+							PROGRESS_SCAN_BLOCKS_DONE};
+	const int64 values[] = {PHASE_COPYING, builder->heap_blocks,
+							Min((int64) range * RANGE_BLOCKS, builder->heap_blocks)};
+
+	pgstat_progress_update_multi_param(lengthof(counters), counters, values);
+}
+
 int64
-column_index_refresh(Relation heap, Relation index, BufferAccessStrategy strategy)
+column_index_refresh(Relation heap, Relation index, BufferAccessStrategy strategy, RefreshMode mode)
 {
 	Builder builder;
 	Segment *segment;
@@ -215,7 +305,9 @@ column_index_refresh(Relation heap, Relation index, BufferAccessStrategy strateg
 	for (uint32 range = 0; range < ranges; range++)
 	{
 		maintenance_delay_point();
-		copied += refresh_range(&builder, segment, range);
+		if (mode == REFRESH_ALL_WITH_PROGRESS)
+			report_progress(&builder, range);
+		copied += refresh_range(&builder, segment, range, mode);
 	}
 	builder_end(&builder);
 	return copied;
@@ -236,10 +328,17 @@ refuse_definition(Relation index, int code, const char *reason, const char *advi
 static void
 check_definition(Relation heap, Relation index, const IndexInfo *info)
 {
-	if (info->ii_Expressions != NIL)
-		refuse_definition(
-			index, ERRCODE_FEATURE_NOT_SUPPORTED, "cannot have an expression",
-			"Index the columns that the expression uses, or a stored generated column.");
+	ListCell *cell;
+
+	/* RelationTruncateIndexes() puts dummies in ii_Expressions. */
+	foreach (cell, RelationGetIndexExpressions(index))
+		if (document_of_field(lfirst(cell)) == NULL)
+			refuse_definition(
+				index, ERRCODE_FEATURE_NOT_SUPPORTED,
+				"cannot have an expression other than a field of a jsonb column",
+				"A field is a chain of -> and ->> with constant keys, and queries may "
+				"cast it. For anything else, index the columns that the expression "
+				"uses, or a stored generated column.");
 	if (info->ii_Predicate != NIL)
 		refuse_definition(index, ERRCODE_FEATURE_NOT_SUPPORTED, "cannot have a predicate",
 						  "Leave out WHERE, and index the columns that it uses.");
@@ -264,6 +363,17 @@ notice_if_not_vacuumed(Relation heap, Relation index, BlockNumber visible, Block
 						 errhint("VACUUM the table.")));
 }
 
+/* A rebuild, as by TRUNCATE, must not bring back options that the owner has reset. */
+static void
+settle_autovacuum_if_new(Builder *builder, const IndexInfo *info)
+{
+	Relation index = builder->file.index;
+	bool is_new = index->rd_createSubid != InvalidSubTransactionId || info->ii_Concurrent;
+
+	if (is_new ? !tune_autovacuum(builder->copy->heap, index) : !may_tune_autovacuum(index))
+		set_autovacuum_settled(&builder->file, false);
+}
+
 /* Every block is read, because the count of rows becomes the table's reltuples. */
 IndexBuildResult *
 column_index_build(Relation heap, Relation index, IndexInfo *info)
@@ -271,6 +381,7 @@ column_index_build(Relation heap, Relation index, IndexInfo *info)
 	IndexBuildResult *result = palloc0(sizeof(IndexBuildResult));
 	BufferAccessStrategy strategy = GetAccessStrategy(BAS_BULKREAD);
 	BlockNumber visible = 0;
+	bool is_too_small;
 	Builder builder;
 
 	check_definition(heap, index, info);
@@ -278,11 +389,11 @@ column_index_build(Relation heap, Relation index, IndexInfo *info)
 		elog(ERROR, "index \"%s\" already contains data", RelationGetRelationName(index));
 	builder_start(&builder, heap, index, strategy);
 	directory_reset(&builder.file);
-	pgstat_progress_update_param(PROGRESS_SCAN_BLOCKS_TOTAL, builder.heap_blocks);
+	is_too_small = would_outgrow_partition(&builder, existing_blocks(&builder, 0));
 	for (uint32 range = 0; range < ranges_of(builder.heap_blocks); range++)
 	{
-		pgstat_progress_update_param(PROGRESS_SCAN_BLOCKS_DONE, (int64) range * RANGE_BLOCKS);
-		if (range < MAX_RANGES)
+		report_progress(&builder, range);
+		if (range < MAX_RANGES && !is_too_small)
 		{
 			build_range(&builder, range, existing_blocks(&builder, range));
 			result->index_tuples += builder.copy->rows;
@@ -295,8 +406,11 @@ column_index_build(Relation heap, Relation index, IndexInfo *info)
 		visible += block_set_count(builder.copy->taken);
 	}
 	result->heap_tuples = result->index_tuples + builder.copy->other_rows;
+	report_progress(&builder, ranges_of(builder.heap_blocks));
+	settle_autovacuum_if_new(&builder, info);
 	builder_end(&builder);
 	FreeAccessStrategy(strategy);
-	notice_if_not_vacuumed(heap, index, visible, builder.heap_blocks);
+	if (!is_too_small)
+		notice_if_not_vacuumed(heap, index, visible, builder.heap_blocks);
 	return result;
 }

@@ -5,17 +5,20 @@
 #ifndef CPSELECT_COLUMN_TYPE_H
 #define CPSELECT_COLUMN_TYPE_H
 
+#include "nodes/primnodes.h"
 #include "utils/rel.h"
 
 #include "value/value_type.h"
 
 typedef struct ColumnType
 {
-	AttrNumber attribute; /* the heap's */
+	AttrNumber attribute; /* the heap's; for a field, the document's */
+	Expr *field;		  /* or NULL */
 	Codec codec;
 	int16 length;
 	bool by_value;
 	bool is_boolean;
+	bool is_time;
 	char alignment;
 } ColumnType;
 
@@ -24,6 +27,15 @@ extern ColumnType *column_types_of(Relation index);
 
 /* The place in the index of one of the heap's columns, or -1. */
 extern int index_column_of(Relation index, AttrNumber attribute);
+
+/* Likewise of an expression that is one of the index's fields. */
+extern int index_field_of(const ColumnType *types, int columns, Expr *expression);
+
+static inline int64
+sign_extend(uint64 value, int bytes)
+{
+	return (int64) (value << (64 - 8 * bytes)) >> (64 - 8 * bytes);
+}
 
 /* The word of a value that is passed by value, and also the reverse.  Both are sign-extended. */
 static inline int64

@@ -53,8 +53,10 @@ meta_lock(IndexFile *file, Buffer *buffer)
 	if (!BufferIsValid(*buffer))
 		return NULL;
 	meta = (const Meta *) page_in(*buffer)->payload;
-	if (meta->magic == FORMAT_MAGIC && meta->version == FORMAT_VERSION &&
-		meta->columns == (uint32) RelationGetNumberOfAttributes(file->index) &&
+	if (meta->magic == FORMAT_MAGIC && meta->version >= OLDEST_FORMAT_VERSION &&
+		meta->version <= FORMAT_VERSION &&
+		(meta->traits & ~AUTOVACUUM_SETTLED) ==
+			(uint32) RelationGetNumberOfAttributes(file->index) &&
 		meta->directory_pages <= MAX_DIRECTORY_PAGES && page_is_intact(*buffer))
 		return meta;
 	UnlockReleaseBuffer(*buffer);
@@ -75,9 +77,11 @@ meta_read(IndexFile *file)
 	return copy;
 }
 
+/* Whatever this version writes comes after a write of the metapage. */
 static void
 meta_write_and_free(IndexFile *file, Meta *meta)
 {
+	meta->version = FORMAT_VERSION;
 	page_write(file, META_PAGE, meta_label, meta, meta_bytes(meta));
 	pfree(meta);
 }
@@ -241,7 +245,7 @@ new_meta(Relation index)
 
 	meta->magic = FORMAT_MAGIC;
 	meta->version = FORMAT_VERSION;
-	meta->columns = RelationGetNumberOfAttributes(index);
+	meta->traits = RelationGetNumberOfAttributes(index) | AUTOVACUUM_SETTLED;
 	if (!pg_strong_random(&meta->last_identity, sizeof(meta->last_identity)))
 		elog(ERROR, "could not generate a random identity");
 
@@ -290,6 +294,36 @@ directory_repair(IndexFile *file)
 	}
 	report_damage(file->index, WARNING);
 	directory_reset(file);
+}
+
+bool
+directory_is_readable(IndexFile *file)
+{
+	Buffer buffer;
+
+	if (meta_lock(file, &buffer) == NULL)
+		return false;
+	UnlockReleaseBuffer(buffer);
+	return true;
+}
+
+bool
+autovacuum_is_settled(IndexFile *file)
+{
+	Meta *meta = meta_read(file);
+	bool is_settled = (meta->traits & AUTOVACUUM_SETTLED) != 0;
+
+	pfree(meta);
+	return is_settled;
+}
+
+void
+set_autovacuum_settled(IndexFile *file, bool is_settled)
+{
+	Meta *meta = meta_read(file);
+
+	meta->traits = (meta->traits & ~AUTOVACUUM_SETTLED) | (is_settled ? AUTOVACUUM_SETTLED : 0);
+	meta_write_and_free(file, meta);
 }
 
 uint32

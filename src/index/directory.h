@@ -10,6 +10,9 @@
 /* A range that the directory does not reach has an empty entry.  So has one that fails. */
 extern bool entry_read(IndexFile *file, uint32 range, Entry *entry);
 
+/* Whether the metapage is intact.  Without it, what follows fails. */
+extern bool directory_is_readable(IndexFile *file);
+
 extern void entry_mark_stale(IndexFile *file, uint32 range, BlockSet blocks);
 
 /*
@@ -28,6 +31,11 @@ extern void directory_repair(IndexFile *file);
 extern Meta *meta_read(IndexFile *file);
 
 extern uint32 directory_ranges(IndexFile *file);
+
+/* Options are set once for an index, so that what the owner resets stays so.  True after a reset.
+ */
+extern bool autovacuum_is_settled(IndexFile *file);
+extern void set_autovacuum_settled(IndexFile *file, bool is_settled);
 
 /* The page is a free one, or P_NEW. */
 extern void directory_extend(IndexFile *file, BlockNumber page);

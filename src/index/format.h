@@ -13,7 +13,8 @@
 #include "select/key.h"
 
 #define FORMAT_MAGIC 0x4C535043
-#define FORMAT_VERSION 1
+#define FORMAT_VERSION 2
+#define OLDEST_FORMAT_VERSION 1 /* has no tiles, fields or flags, and zeros in their place */
 
 #define META_PAGE 0
 #define NO_PAGE META_PAGE /* nothing points to the metapage */
@@ -50,12 +51,15 @@ typedef struct IndexPage
 
 #define MAX_DIRECTORY_PAGES ((PAYLOAD_BYTES - 24) / sizeof(BlockNumber))
 
+/* Among the metapage's traits, below which is the number of columns */
+#define AUTOVACUUM_SETTLED 0x10000 /* the table's options need no further look */
+
 typedef struct Meta
 {
 	uint32 magic;
 	uint32 version;
 	uint64 last_identity; /* starts at random, so that another build is unlikely to repeat it */
-	uint32 columns;
+	uint32 traits;
 	uint32 directory_pages;
 	BlockNumber directory[MAX_DIRECTORY_PAGES];
 } Meta;
@@ -84,7 +88,7 @@ typedef enum Packing
 /* Integers are stored as their distance from a base, in 0, 1, 2 or 4 bytes, or as they are in 8. */
 typedef struct PackedColumn
 {
-	Key least; /* these two only if has_keys and there are values */
+	Key least; /* these two only if there are values, and has_keys or they are packed by value */
 	Key greatest;
 	int64 word_base;
 	uint32 start;  /* in the segment's bytes */
@@ -97,8 +101,25 @@ typedef struct PackedColumn
 	uint8 scale_width;
 	uint8 has_keys;		  /* every value has one */
 	uint8 words_are_keys; /* not so for numerics, nor for a NaN with a sign or a payload */
-	uint8 unused[2];
+	uint16 tiles;
 } PackedColumn;
+
+/*
+ * If a column has tiles, each value lies in one that has both its block and its mark.  A mark is
+ * the value's key if the column has keys, and else its word.  Tiles may overlap.
+ */
+typedef struct Tile
+{
+	int64 least;
+	int64 greatest;
+	uint16 first_block;
+	uint16 last_block;
+	uint32 unused;
+} Tile;
+
+#define STRIP_BLOCKS 32
+#define STRIP_TILES 128
+#define MAX_TILES (RANGE_BLOCKS / STRIP_BLOCKS * STRIP_TILES)
 
 #define HEAD_FIXED_BYTES                                                                           \
 	(16 + sizeof(BlockSet) + RANGE_BLOCKS * sizeof(uint16) + MAX_COLUMNS * sizeof(PackedColumn))
@@ -145,7 +166,7 @@ typedef struct ColumnParts
 	uint64 words;
 	uint64 scales;
 	uint64 dictionary;
-	uint64 end;
+	uint64 end; /* of the values; the tiles follow */
 } ColumnParts;
 
 static inline ColumnParts

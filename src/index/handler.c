@@ -8,10 +8,10 @@
 #include "postgres.h"
 
 #include "access/amapi.h"
-#include "access/reloptions.h"
 #include "commands/vacuum.h"
 #include "optimizer/cost.h"
 
+#include "index/autovacuum.h"
 #include "index/build.h"
 #include "index/directory.h"
 #include "index/handler.h"
@@ -48,19 +48,6 @@ forbid_index_path(PlannerInfo *root, IndexPath *path, double loops, Cost *startu
 	*pages = path->indexinfo->pages;
 }
 
-static bytea *
-refuse_options(Datum options, bool validate)
-{
-	List *given = validate ? untransformRelOptions(options) : NIL;
-
-	if (given != NIL)
-		ereport(ERROR,
-				(errcode(ERRCODE_INVALID_PARAMETER_VALUE),
-				 errmsg("unrecognized parameter \"%s\"", linitial_node(DefElem, given)->defname),
-				 errdetail("A column index has no storage parameters.")));
-	return NULL;
-}
-
 /* Nothing of an operator class is used. */
 static bool
 accept_operator_class(Oid operator_class)
@@ -85,7 +72,8 @@ cpselect_index_handler(PG_FUNCTION_ARGS)
 	routine->ambulkdelete = column_index_bulk_delete;
 	routine->amvacuumcleanup = column_index_cleanup;
 	routine->amcostestimate = forbid_index_path;
-	routine->amoptions = refuse_options;
+	routine->amoptions = column_index_options;
+	routine->ambuildphasename = column_index_phase_name;
 	routine->amvalidate = accept_operator_class;
 	PG_RETURN_POINTER(routine);
 }

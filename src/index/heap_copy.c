@@ -2,16 +2,23 @@
  * heap_copy.c
  *	  Takes the rows of a range's all-visible blocks from the heap, column by column.
  *
- * This runs inside VACUUM, so it calls no function of a type and detoasts nothing.
+ * This runs inside VACUUM, which no value may cause to fail, and whose snapshot does not protect
+ * the rows of the TOAST table.  So it reads only what lies in the page, and computes only fields.
  */
 #include "postgres.h"
 
 #include "access/heapam.h"
 #include "access/tupdesc_details.h"
+#include "utils/datum.h"
+#include "utils/memutils.h"
 
 #include "host/compat_index.h"
 #include "host/heap_tuple.h"
+#include "index/field.h"
 #include "index/heap_copy.h"
+
+/* Of one range.  Only compressed documents can have so much in their fields. */
+#define MAX_FIELD_MEMORY ((Size) 64 * 1024 * 1024)
 
 /* The very pointer that slot_getmissingattrs() gives.  getmissingattr() returns a copy. */
 static Datum
@@ -25,6 +32,20 @@ missing_value(const TupleTableSlot *slot, AttrNumber attribute)
 			   : 0;
 }
 
+/* The field of a default is taken once.  If it is NULL, or there is no default, that gives 0. */
+static void
+note_missing_value(ColumnValues *column, const ColumnType *type, const TupleTableSlot *slot)
+{
+	NullableDatum field;
+
+	column->missing = missing_value(slot, type->attribute);
+	if (column->missing == 0 || type->field == NULL)
+		return;
+	column->missing_is_refused =
+		!extract_field(type->field, PointerGetDatum(PG_DETOAST_DATUM(column->missing)), &field);
+	column->missing = column->missing_is_refused || field.isnull ? 0 : field.value;
+}
+
 HeapCopy *
 heap_copy_create(Relation heap, Relation index, BufferAccessStrategy strategy)
 {
@@ -36,10 +57,14 @@ heap_copy_create(Relation heap, Relation index, BufferAccessStrategy strategy)
 	copy->column_count = RelationGetNumberOfAttributes(index);
 	copy->slot = MakeSingleTupleTableSlot(RelationGetDescr(heap), &TTSOpsHeapTuple);
 	copy->context = CurrentMemoryContext;
+	copy->field_context =
+		AllocSetContextCreate(copy->context, "cpselect fields", ALLOCSET_DEFAULT_SIZES);
+	copy->row_context =
+		AllocSetContextCreate(copy->context, "cpselect document", ALLOCSET_DEFAULT_SIZES);
 	copy->columns = palloc0(copy->column_count * sizeof(ColumnValues));
 	for (int i = 0; i < copy->column_count; i++)
 	{
-		copy->columns[i].missing = missing_value(copy->slot, copy->types[i].attribute);
+		note_missing_value(&copy->columns[i], &copy->types[i], copy->slot);
 		copy->last_attribute = Max(copy->last_attribute, copy->types[i].attribute);
 		copy->columns[i].capacity = MaxHeapTuplesPerPage;
 		copy->columns[i].values = palloc(MaxHeapTuplesPerPage * sizeof(Datum));
@@ -98,30 +123,61 @@ take_page(HeapCopy *copy, BlockNumber number, char *to)
 	return taken;
 }
 
-/* Returns false if a value lies outside the page, in the TOAST table. */
+/* Replaces a document by its field.  Returns false if that cannot be copied. */
+static bool
+take_field(HeapCopy *copy, int column, NullableDatum *value)
+{
+	const ColumnType *type = &copy->types[column];
+	Datum document = value->value;
+	MemoryContext caller;
+	bool is_taken;
+
+	if (document == missing_value(copy->slot, type->attribute))
+	{
+		value->value = copy->columns[column].missing;
+		value->isnull = value->value == 0;
+		return !copy->columns[column].missing_is_refused;
+	}
+	CHECK_FOR_INTERRUPTS();
+	caller = MemoryContextSwitchTo(copy->row_context);
+	is_taken = extract_field(type->field, PointerGetDatum(PG_DETOAST_DATUM(document)), value);
+	if (is_taken && !value->isnull)
+	{
+		MemoryContextSwitchTo(copy->field_context);
+		value->value = datumCopy(value->value, false, -1);
+		copy->field_bytes += VARSIZE_ANY(DatumGetPointer(value->value));
+	}
+	MemoryContextSwitchTo(caller);
+	MemoryContextReset(copy->row_context);
+	return is_taken && copy->field_bytes <= MAX_FIELD_MEMORY;
+}
+
+/* Returns false if a value lies outside the page, in the TOAST table, or is a field too long. */
 static bool
 add_row(HeapCopy *copy, HeapTuple tuple, int block, uint32 row)
 {
 	TupleTableSlot *slot = ExecStoreHeapTuple(tuple, copy->slot, false);
-	bool is_whole = true;
 
 	slot_getsomeattrs(slot, copy->last_attribute);
 	for (int i = 0; i < copy->column_count; i++)
 	{
 		ColumnValues *column = &copy->columns[i];
-		Datum value = slot->tts_values[copy->types[i].attribute - 1];
-		bool isnull = slot->tts_isnull[copy->types[i].attribute - 1];
+		const ColumnType *type = &copy->types[i];
+		NullableDatum value = {slot->tts_values[type->attribute - 1],
+							   slot->tts_isnull[type->attribute - 1]};
+
+		if (!value.isnull && type->length == -1 &&
+			(VARATT_IS_EXTERNAL(DatumGetPointer(value.value)) ||
+			 (type->field != NULL && !take_field(copy, i, &value))))
+			return false;
 
 		/* The bits from this row on may be those of a refused block, or of another range. */
 		column->null_bits[row / 8] &= (1 << row % 8) - 1;
-		column->null_bits[row / 8] |= isnull << row % 8;
-		if (isnull)
-			continue;
-		column->values[column->count + column->block_values[block]++] = value;
-		if (copy->types[i].length == -1 && VARATT_IS_EXTERNAL(DatumGetPointer(value)))
-			is_whole = false;
+		column->null_bits[row / 8] |= value.isnull << row % 8;
+		if (!value.isnull)
+			column->values[column->count + column->block_values[block]++] = value.value;
 	}
-	return is_whole;
+	return true;
 }
 
 static void
@@ -148,7 +204,8 @@ add_block(HeapCopy *copy, BlockNumber number)
 		if (has_tuple_at(page, offset))
 		{
 			tuple = tuple_at(copy->heap, page, number, offset);
-			is_whole &= add_row(copy, &tuple, block, copy->rows + rows++);
+			is_whole = is_whole && add_row(copy, &tuple, block, copy->rows + rows);
+			rows++;
 		}
 	ExecClearTuple(copy->slot);
 
@@ -172,6 +229,8 @@ static void
 forget_rows(HeapCopy *copy)
 {
 	copy->rows = 0;
+	copy->field_bytes = 0;
+	MemoryContextReset(copy->field_context);
 	memset(copy->block_rows, 0, sizeof(copy->block_rows));
 	for (int i = 0; i < copy->column_count; i++)
 	{

@@ -19,6 +19,7 @@ typedef struct ColumnValues
 
 	/* Rows from before ADD COLUMN all point to this, which may be megabytes long.  Or 0. */
 	Datum missing;
+	bool missing_is_refused; /* a field of that default which is too long */
 	uint16 block_values[RANGE_BLOCKS];
 	uint8 null_bits[RANGE_BLOCKS * MaxHeapTuplesPerPage / 8];
 } ColumnValues;
@@ -34,6 +35,11 @@ typedef struct HeapCopy
 	TupleTableSlot *slot;
 	MemoryContext context;
 	char *pages[RANGE_BLOCKS]; /* values that are passed by reference point into these */
+
+	/* Or, if they are fields, into this */
+	MemoryContext field_context;
+	Size field_bytes;
+	MemoryContext row_context;
 
 	/* Over all ranges: the live rows of the blocks that were read but not copied */
 	double other_rows;

@@ -11,6 +11,9 @@
 
 #include "access/htup_details.h"
 #include "access/xact.h"
+#include "executor/executor.h"
+#include "nodes/makefuncs.h"
+#include "nodes/nodeFuncs.h"
 
 #include "index/directory.h"
 #include "index/insert.h"
@@ -20,6 +23,7 @@ typedef struct Inserter
 	IndexFile file;
 	BlockNumber last_block;
 	SubTransactionId held_by; /* it has a row in last_block, and marked the block after that */
+	uint64 later_rows;
 } Inserter;
 
 /*
@@ -47,6 +51,20 @@ keeps_block_from_all_visible(Relation heap, ItemPointer tid)
 	return keeps;
 }
 
+/* No value is needed here, so FormIndexDatum() is left with NULLs to compute for later rows. */
+static void
+stop_computing_fields(IndexInfo *info)
+{
+	MemoryContext caller = MemoryContextSwitchTo(info->ii_Context);
+	List *nulls = NIL;
+	ListCell *cell;
+
+	foreach (cell, info->ii_Expressions)
+		nulls = lappend(nulls, makeNullConst(exprType(lfirst(cell)), -1, InvalidOid));
+	info->ii_ExpressionsState = ExecInitExprList(nulls, NULL);
+	MemoryContextSwitchTo(caller);
+}
+
 bool
 column_index_insert(Relation index, Datum *values, bool *isnull, ItemPointer tid, Relation heap,
 					IndexUniqueCheck unique, bool unchanged, IndexInfo *info)
@@ -60,6 +78,8 @@ column_index_insert(Relation index, Datum *values, bool *isnull, ItemPointer tid
 		inserter = info->ii_AmCache = MemoryContextAlloc(info->ii_Context, sizeof(Inserter));
 		*inserter = (Inserter){index_file(index, RBM_NORMAL), InvalidBlockNumber};
 	}
+	else if (++inserter->later_rows == 1)
+		stop_computing_fields(info);
 	if (block == inserter->last_block && inserter->held_by == GetCurrentSubTransactionId())
 		return false;
 

@@ -10,6 +10,7 @@
 #include "access/tupmacs.h"
 
 #include "index/pack.h"
+#include "index/tiles.h"
 #include "value/bytes.h"
 
 typedef struct Packer
@@ -21,6 +22,7 @@ typedef struct Packer
 	PackedColumn column;
 	int64 *words;
 	int64 *scales;
+	Key *keys; /* if there are any, and they may not be the words */
 	StringInfoData dictionary;
 } Packer;
 
@@ -58,42 +60,47 @@ static void
 words_by_value(Packer *packer)
 {
 	Codec codec = packer->type->codec;
-	int unused_bits = 64 - 8 * packer->type->length;
+	int length = packer->type->length;
 
 	start_packing(packer, PACKED_BY_VALUE, codec_is_total(codec), codec_is_total(codec));
 	for (uint32 i = 0; i < packer->count; i++)
 	{
-		int64 word =
-			flip_if_float(codec, (int64) (packer->values[i] << unused_bits) >> unused_bits);
+		int64 word = flip_if_float(codec, sign_extend(packer->values[i], length));
 		Key key = key_of_word(codec, word);
 
 		packer->words[i] = word;
 		packer->column.words_are_keys &= key == word;
 		note_key(&packer->column, key);
 	}
+	if (!packer->column.has_keys || packer->column.words_are_keys)
+		return;
+	packer->keys = palloc(packer->count * sizeof(Key));
+	for (uint32 i = 0; i < packer->count; i++)
+		packer->keys[i] = key_of_word(codec, packer->words[i]);
 }
 
 static bool
 words_of_decimals(Packer *packer)
 {
 	int64 *scales = palloc(packer->count * sizeof(int64));
+	Key *keys = palloc(packer->count * sizeof(Key));
 
 	start_packing(packer, PACKED_DECIMALS, true, false);
 	for (uint32 i = 0; i < packer->count; i++)
 	{
 		Decimal value;
-		Key key;
 
 		if (!decimal_from_numeric(packer->values[i], &value) || !fits_int64(value.units))
 			return false;
 		packer->words[i] = (int64) value.units;
 		scales[i] = value.scale;
-		if (decimal_to_key(value, &key))
-			note_key(&packer->column, key);
+		if (decimal_to_key(value, &keys[i]))
+			note_key(&packer->column, keys[i]);
 		else
 			packer->column.has_keys = false;
 	}
 	packer->scales = scales;
+	packer->keys = keys;
 	return true;
 }
 
@@ -236,6 +243,22 @@ append_part(StringInfo bytes, const void *part, Size length)
 	pad_to_part(bytes);
 }
 
+static void
+append_tiles(StringInfo bytes, Packer *packer, const uint16 *block_values)
+{
+	PackedColumn *column = &packer->column;
+	TileInput input = {column->has_keys && !column->words_are_keys ? packer->keys : packer->words,
+					   block_values, column->has_keys, packer->type->is_time};
+	Tile *tiles;
+
+	/* Such words tell nothing without their scales. */
+	if (column->packing == PACKED_DECIMALS && !column->has_keys)
+		return;
+	tiles = palloc(MAX_TILES * sizeof(Tile));
+	column->tiles = find_tiles(input, tiles);
+	append_part(bytes, tiles, column->tiles * sizeof(Tile));
+}
+
 PackedColumn
 pack_column(StringInfo bytes, const ColumnType *type, const ColumnValues *values, uint32 rows)
 {
@@ -272,5 +295,6 @@ pack_column(StringInfo bytes, const ColumnType *type, const ColumnValues *values
 	}
 	append_part(bytes, packer.dictionary.data, packer.dictionary.len);
 	Assert(column->start + parts_of(column, rows).end == (uint64) bytes->len);
+	append_tiles(bytes, &packer, values->block_values);
 	return *column;
 }

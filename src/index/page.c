@@ -143,7 +143,7 @@ void
 report_damage(Relation index, int level)
 {
 	ereport(level, (errcode(ERRCODE_INDEX_CORRUPTED),
-					errmsg("column index \"%s\" is damaged, or is not of format version %d",
+					errmsg("column index \"%s\" is damaged, or has a format later than version %d",
 						   RelationGetRelationName(index), FORMAT_VERSION),
 					level >= ERROR ? errhint("REINDEX it. The table itself is not affected.")
 								   : errdetail("What cannot be read is discarded, and will be "

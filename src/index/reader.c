@@ -126,7 +126,7 @@ index_find_copy(IndexReader *reader, uint32 range, BlockSet blocks, RangeCopy *c
 		reader_segment(reader, &found) == NULL)
 		return NULL;
 	found.usable = block_set_minus(found.usable, reader->segment->head.refused);
-	found.usable = block_set_minus(found.usable, block_set_minus(block_set_full(), blocks));
+	found.usable = block_set_intersect(found.usable, blocks);
 	if (block_set_count(found.usable) == 0)
 		return NULL;
 	*copy = found;

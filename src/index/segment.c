@@ -36,7 +36,8 @@ packing_suits(const PackedColumn *column, const ColumnType *type)
 	switch (column->packing)
 	{
 		case PACKED_BY_VALUE:
-			return type->by_value;
+			return type->by_value && column->word_width <= type->length &&
+				   sign_extend(column->word_base, type->length) == column->word_base;
 		case PACKED_DECIMALS:
 			return type->codec == CODEC_NUMERIC && !column->words_are_keys;
 		case PACKED_INTERVALS:
@@ -54,8 +55,9 @@ column_is_sound(const SegmentHead *head, const PackedColumn *column, const Colum
 	return packing_suits(column, type) && column->values <= head->rows &&
 		   column->dictionary_entries <= column->values && column->word_width <= sizeof(int64) &&
 		   (column->word_width & (column->word_width - 1)) == 0 && column->scale_width <= 1 &&
-		   column->start == PART_ALIGN(column->start) &&
-		   column->start + parts_of(column, head->rows).end <= head->bytes;
+		   column->start == PART_ALIGN(column->start) && column->tiles <= MAX_TILES &&
+		   column->start + parts_of(column, head->rows).end + column->tiles * sizeof(Tile) <=
+			   head->bytes;
 }
 
 bool
@@ -120,6 +122,21 @@ segment_read(const Segment *segment, uint64 offset, uint64 bytes, void *to)
 			return false;
 		done += piece;
 	}
+	return true;
+}
+
+bool
+segment_tiles(const Segment *segment, int column, Tile *tiles)
+{
+	const PackedColumn *packed = &segment->head.columns[column];
+
+	if (!segment_read(segment, packed->start + parts_of(packed, segment->head.rows).end,
+					  packed->tiles * sizeof(Tile), tiles))
+		return false;
+	for (const Tile *tile = tiles; tile < tiles + packed->tiles; tile++)
+		if (tile->first_block > tile->last_block || tile->last_block >= RANGE_BLOCKS ||
+			tile->least > tile->greatest)
+			return false;
 	return true;
 }
 

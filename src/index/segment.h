@@ -36,6 +36,9 @@ extern Buffer segment_lock_page(const Segment *segment, uint64 offset);
 
 extern bool segment_read(const Segment *segment, uint64 offset, uint64 bytes, void *to);
 
+/* Reads as many as the column has, at most MAX_TILES. */
+extern bool segment_tiles(const Segment *segment, int column, Tile *tiles);
+
 /* Block i has the values from starts[i] to starts[i + 1]. */
 typedef uint32 BlockStarts[RANGE_BLOCKS + 1];
 

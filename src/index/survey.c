@@ -11,12 +11,16 @@
 
 #define ESTIMATE_RANGES 16
 
-#define NO_SEGMENT (-1)
-#define DAMAGED_SEGMENT (-2)
+typedef enum SegmentState
+{
+	NO_SEGMENT,
+	DAMAGED_SEGMENT,
+	OPEN_SEGMENT
+} SegmentState;
 
-/* Opens the range's segment, and returns the number of its usable blocks. */
-static int
-count_usable(Relation heap, Segment *segment, uint32 range)
+/* If there is one, also gives the blocks that are not stale. */
+static SegmentState
+open_segment(Segment *segment, uint32 range, BlockSet *current)
 {
 	Entry entry;
 	Entry again;
@@ -30,8 +34,8 @@ count_usable(Relation heap, Segment *segment, uint32 range)
 		return entry_read(segment->file, range, &again) && again.identity != entry.identity
 				   ? NO_SEGMENT
 				   : DAMAGED_SEGMENT;
-	return block_set_count(block_set_minus(all_visible_blocks(heap, range),
-										   block_set_union(entry.stale, segment->head.refused)));
+	*current = block_set_minus(block_set_full(), entry.stale);
+	return OPEN_SEGMENT;
 }
 
 IndexSurvey
@@ -39,19 +43,30 @@ index_survey(Relation heap, Relation index)
 {
 	IndexFile file = index_file(index, RBM_NORMAL);
 	Segment *segment = segment_create(&file);
-	uint32 ranges = directory_ranges(&file);
-	IndexSurvey survey = {0};
+	IndexSurvey survey = {.heap_blocks = RelationGetNumberOfBlocks(heap),
+						  .is_damaged = !directory_is_readable(&file)};
+	uint32 ranges =
+		survey.is_damaged ? 0 : Max(directory_ranges(&file), ranges_of(survey.heap_blocks));
 
 	for (uint32 range = 0; range < ranges; range++)
 	{
-		int usable = count_usable(heap, segment, range);
+		BlockSet visible =
+			range < ranges_of(survey.heap_blocks) ? all_visible_blocks(heap, range) : (BlockSet){0};
+		BlockSet current;
+		SegmentState state = open_segment(segment, range, &current);
 
-		if (usable == DAMAGED_SEGMENT)
-			fail_as_damaged(index);
-		survey.segments += usable != NO_SEGMENT;
-		survey.usable_blocks += Max(usable, 0);
+		survey.visible_blocks += block_set_count(visible);
+		survey.is_damaged |= state == DAMAGED_SEGMENT;
+		if (range >= MAX_RANGES)
+			survey.refused_blocks += block_set_count(visible);
+		if (state != OPEN_SEGMENT)
+			continue;
+		current = block_set_intersect(current, visible);
+		survey.segments++;
+		survey.usable_blocks += block_set_count(block_set_minus(current, segment->head.refused));
+		survey.refused_blocks +=
+			block_set_count(block_set_intersect(current, segment->head.refused));
 	}
-	survey.heap_blocks = RelationGetNumberOfBlocks(heap);
 	pfree(segment);
 	return survey;
 }
@@ -123,10 +138,13 @@ index_estimate(Relation heap, Relation index)
 	{
 		bool is_last = i == size - 1;
 		uint32 range = is_last ? ranges - 1 : sample_position(ranges - 1, size - 1, i);
-		int usable = count_usable(heap, segment, range);
+		BlockSet current;
+		int usable;
 
-		if (usable < 0)
+		if (open_segment(segment, range, &current) != OPEN_SEGMENT)
 			continue;
+		usable = block_set_count(block_set_intersect(
+			block_set_minus(current, segment->head.refused), all_visible_blocks(heap, range)));
 		estimate.usable_share += is_last ? usable : usable * (ranges - 1.0) / (size - 1);
 		rows += segment->head.rows;
 		for (int column = 0; column < RelationGetNumberOfAttributes(index); column++)

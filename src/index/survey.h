@@ -13,10 +13,13 @@ typedef struct IndexSurvey
 {
 	BlockNumber heap_blocks;
 	BlockNumber usable_blocks;
+	BlockNumber visible_blocks;
+	BlockNumber refused_blocks; /* all-visible, and no copy can be made of them */
 	uint32 segments;
+	bool is_damaged;
 } IndexSurvey;
 
-/* Looks at every range.  Damage is an error. */
+/* Looks at every range. */
 extern IndexSurvey index_survey(Relation heap, Relation index);
 
 typedef struct IndexEstimate

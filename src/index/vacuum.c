@@ -11,6 +11,7 @@
 #include "storage/proc.h"
 
 #include "host/compat_index.h"
+#include "index/autovacuum.h"
 #include "index/build.h"
 #include "index/directory.h"
 #include "index/roots.h"
@@ -108,8 +109,23 @@ copy_changed_ranges(const IndexVacuumInfo *info)
 	Relation heap = table_open(info->index->rd_index->indrelid, NoLock);
 
 	error_context_stack = &context;
-	column_index_refresh(heap, info->index, info->strategy);
+	column_index_refresh(heap, info->index, info->strategy, REFRESH_WHAT_PAYS);
 	error_context_stack = context.previous;
+	table_close(heap, NoLock);
+}
+
+/* For an index whose build could not have the lock, and one of format 1.  ANALYZE has that lock. */
+static void
+settle_autovacuum(Relation index)
+{
+	IndexFile file = index_file(index, RBM_ZERO_ON_ERROR);
+	Relation heap;
+
+	if (!directory_is_readable(&file) || autovacuum_is_settled(&file))
+		return;
+	heap = table_open(index->rd_index->indrelid, NoLock);
+	if (tune_autovacuum(heap, index))
+		set_autovacuum_settled(&file, true);
 	table_close(heap, NoLock);
 }
 
@@ -117,7 +133,10 @@ IndexBulkDeleteResult *
 column_index_cleanup(IndexVacuumInfo *info, IndexBulkDeleteResult *stats)
 {
 	if (info->analyze_only)
+	{
+		settle_autovacuum(info->index);
 		return stats;
+	}
 
 	/* That vacuum is urgent, and gives way to nobody who waits for its lock. */
 	if ((MyProc->statusFlags & PROC_VACUUM_FOR_WRAPAROUND) == 0)

@@ -33,7 +33,8 @@ from index_helpers import (
     stats,
 )
 
-SAMPLE = Path(__file__).with_name("index_format_1.gz")
+VERSION = 2
+SAMPLES = {n: Path(__file__).with_name(f"index_format_{n}.gz") for n in range(1, VERSION + 1)}
 COLUMNS = ["i", "x", "amount", "wide", "took", "route", "id", "flag"]
 EVERYTHING = "gpu_median(x), " + ", ".join(f"sum(hashtext({c}::text)::int8)" for c in COLUMNS)
 FIRST_COLUMN, COLUMN_BYTES = 16 + 64 + 1024, 48
@@ -41,9 +42,8 @@ FIRST_COLUMN, COLUMN_BYTES = 16 + 64 + 1024, 48
 little_endian = pytest.mark.skipif(sys.byteorder != "little", reason="the sample is little-endian")
 
 
-@pytest.fixture
-def content(db, server):
-    """Of an index with every packing, with NULLs, and with a gap among a block's TIDs."""
+def build_sample(db, version):
+    """An index with every packing, with NULLs, and with a gap among a block's TIDs."""
     db.run(
         """CREATE TABLE t AS
         SELECT i, nullif(i % 13, 0) / 7::float8 - 1 AS x, round(i / 7.0, i % 3) AS amount,
@@ -53,8 +53,23 @@ def content(db, server):
         FROM generate_series(1, 1000) i;
         DELETE FROM t WHERE i = 3"""
     )
+    columns = COLUMNS
+    if version >= 2:
+        columns = [*COLUMNS, "at", "(doc->'a'->>'b')"]
+        db.run(
+            """ALTER TABLE t ADD at timestamp, ADD doc jsonb;
+            ALTER TABLE t
+                ALTER at TYPE timestamp USING date '2025-01-01' + took - (i % 200 / 199) * interval '1 y',
+                ALTER doc TYPE jsonb USING jsonb_build_object('a', jsonb_build_object('b', i / 300));
+            DELETE FROM t WHERE i = 4"""
+        )
     db.run("VACUUM ANALYZE t")
-    db.run(f"CREATE INDEX t_columns ON t USING cpselect ({', '.join(COLUMNS)})")
+    db.run(f"CREATE INDEX t_columns ON t USING cpselect ({', '.join(columns)})")
+
+
+@pytest.fixture
+def content(db, server):
+    build_sample(db, VERSION)
     return content_of(db, server)
 
 
@@ -65,8 +80,8 @@ def payloads(content, kind):
 @little_endian
 def test_a_build_still_writes_the_stored_sample(db, server, content):
     if "CPSELECT_WRITE_SAMPLE" in os.environ:
-        SAMPLE.write_bytes(gzip.compress(content, mtime=0))
-    sample = gzip.decompress(SAMPLE.read_bytes())
+        SAMPLES[VERSION].write_bytes(gzip.compress(content, mtime=0))
+    sample = gzip.decompress(SAMPLES[VERSION].read_bytes())
     for kind in (HEAD, DATA):
         assert payloads(content, kind) == payloads(sample, kind) != []
     replace_file(db, server, sample)
@@ -74,18 +89,37 @@ def test_a_build_still_writes_the_stored_sample(db, server, content):
 
 
 @little_endian
-def test_the_stored_sample_is_read(db, server, content):
-    replace_file(db, server, gzip.decompress(SAMPLE.read_bytes()))
+@pytest.mark.parametrize("version", SAMPLES)
+def test_a_stored_sample_is_read_and_kept_up(db, server, version):
+    build_sample(db, version)
+    replace_file(db, server, gzip.decompress(SAMPLES[version].read_bytes()))
     same_as_heap(db, EVERYTHING)
     db.run("SET enable_seqscan = off")
     assert blocks_read(db, f"SELECT {EVERYTHING} FROM t")[0] == stats(db).usable_blocks > 0
+
+    db.run("RESET enable_seqscan; UPDATE t SET x = 5 WHERE i % 100 = 0")
+    same_as_heap(db, EVERYTHING)
+    db.connection.notices.clear()
+    db.run("VACUUM (INDEX_CLEANUP on) t")
+    assert is_covered(db) and db.connection.notices == []
+    same_as_heap(db, EVERYTHING)
+    assert struct.unpack_from("I", content_of(db, server), PAYLOAD_START + 4) == (VERSION,)
+
+
+@little_endian
+def test_an_index_of_version_1_sets_autovacuum_options_at_the_next_analyze(db, server):
+    build_sample(db, 1)
+    db.run("ALTER TABLE t RESET (autovacuum_vacuum_insert_scale_factor)")
+    replace_file(db, server, gzip.decompress(SAMPLES[1].read_bytes()))
+    db.run("ANALYZE t")
+    assert "insert_scale" in db.value("SELECT reloptions::text FROM pg_class WHERE relname = 't'")
 
 
 def test_pages_are_as_the_manual_describes_them(db, server):
     make_indexed(db)
     content = content_of(db, server)
     assert pages_of(content, META) == [0]
-    assert struct.unpack_from("4sI", content, PAYLOAD_START) == (b"CPSL", 1)
+    assert struct.unpack_from("4sI", content, PAYLOAD_START) == (b"CPSL", VERSION)
     assert len(pages_of(content, DIRECTORY)) == 1
     assert len(pages_of(content, HEAD)) == stats(db).segments == 4
     sealed = bytearray(content)
@@ -103,11 +137,11 @@ def damaged(content, offset):
 
 def test_another_version_is_refused(db, server, content):
     changed = bytearray(content)
-    struct.pack_into("I", changed, PAYLOAD_START + 4, 2)
+    struct.pack_into("I", changed, PAYLOAD_START + 4, VERSION + 1)
     seal(changed, 0)
     replace_file(db, server, changed)
     for statement in ("SELECT cpselect_index_stats('t_columns')", "INSERT INTO t VALUES (1)"):
-        with raises("XX002", "format version 1"):
+        with raises("XX002", f"later than version {VERSION}"):
             db.run(statement)
     db.run("REINDEX INDEX t_columns")
     assert stats(db).segments == 1
@@ -149,7 +183,10 @@ def places_that_matter(content, chance):
         directory + chance.randrange(ENTRY_BYTES),
         head + chance.randrange(160),
         head + FIRST_COLUMN + 32 * COLUMN_BYTES + chance.randrange(4 * len(data)),
-        *(head + FIRST_COLUMN + chance.randrange(len(COLUMNS) * COLUMN_BYTES) for _ in range(5)),
+        *(
+            head + FIRST_COLUMN + chance.randrange((len(COLUMNS) + 2) * COLUMN_BYTES)
+            for _ in range(5)
+        ),
         *(chance.choice(data) + chance.randrange(24, PAGE) for _ in range(5)),
     ]
 

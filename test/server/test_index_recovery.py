@@ -20,7 +20,7 @@ def crash(server):
 
 def vacuum_until_mid_copy(db, session):
     """Returns a slow VACUUM that has dropped a segment for its placeholder."""
-    db.run("UPDATE t SET x = -x WHERE i % 5000 = 0")
+    db.run("UPDATE t SET x = -x WHERE i % 200 = 0")
     segments = stats(db).segments
     session.set({"vacuum_cost_delay": 20, "vacuum_cost_limit": 30, "vacuum_cost_page_dirty": 1})
     vacuum = Background(session, "VACUUM (INDEX_CLEANUP on) t")

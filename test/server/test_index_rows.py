@@ -186,7 +186,7 @@ def test_segments_that_are_replaced_under_a_query(db, connect, kind, query):
     # The new segments lack these blocks, of which the query needs the old rows.
     db.run("UPDATE t SET x = 0 WHERE i IN (500, 8000)")
     db.run("VACUUM (INDEX_CLEANUP on) t")
-    db.run("SELECT pg_advisory_unlock(1)")
+    db.run("SELECT cpselect_refresh('t_columns'), pg_advisory_unlock(1)")
     assert reading.finish() == expected
     fetched = "SELECT seq_tup_read FROM pg_stat_xact_user_tables WHERE relid = 't'::regclass"
     assert reader.value(fetched) > 5000, "it did not turn to the heap"
