@@ -193,3 +193,148 @@ BEGIN
 	END LOOP;
 END
 $$;
+
+-- The column index on a live table
+
+CREATE FUNCTION cpselect_index_health(index regclass, OUT bytes bigint,
+	OUT heap_blocks bigint, OUT usable_blocks bigint, OUT reason text, OUT remedy text)
+	AS 'MODULE_PATHNAME' LANGUAGE C STRICT VOLATILE PARALLEL RESTRICTED;
+COMMENT ON FUNCTION cpselect_index_health(regclass) IS 'a row of the view cpselect_indexes';
+
+CREATE VIEW cpselect_indexes AS
+SELECT i.indexrelid::regclass AS index_name, i.indrelid::regclass AS table_name,
+	(SELECT inhparent::regclass FROM pg_catalog.pg_inherits WHERE inhrelid = i.indexrelid) AS partition_of,
+	h.bytes, h.heap_blocks, h.usable_blocks,
+	h.usable_blocks::float8 / nullif(h.heap_blocks, 0)::float8 AS usable_share, h.reason, h.remedy
+FROM pg_catalog.pg_index i
+	JOIN pg_catalog.pg_class c ON c.oid = i.indexrelid
+	JOIN pg_catalog.pg_am a ON a.oid = c.relam AND a.amname = 'cpselect',
+	cpselect_index_health(i.indexrelid::regclass) h;
+COMMENT ON VIEW cpselect_indexes IS 'each column index: how much of its table it serves, and what mends it';
+GRANT SELECT ON cpselect_indexes TO PUBLIC;
+
+CREATE FUNCTION cpselect_suggest_index("table" regclass) RETURNS SETOF text
+	LANGUAGE plpgsql STRICT VOLATILE PARALLEL RESTRICTED SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+	kind "char" := (SELECT relkind FROM pg_class WHERE oid = "table");
+	members regclass[] := "table" || ARRAY(SELECT relid FROM pg_partition_tree("table") WHERE relid <> "table");
+	has_foreign boolean := EXISTS (SELECT FROM pg_class WHERE oid = ANY (members) AND relkind = 'f');
+	toast_bytes numeric := (SELECT sum(pg_relation_size(reltoastrelid)) FROM pg_class
+		WHERE oid = ANY (members) AND reltoastrelid <> 0);
+	blocks numeric := (SELECT sum(greatest(relpages, 0)) FROM pg_class WHERE oid = ANY (members));
+	chosen name[] := '{}';
+	unjudged text[] := '{}';
+	indexed regclass[] := '{}';
+	index_names text[] := '{}';
+	column_list text;
+	index_name text;
+	attempt int;
+	has_long_values boolean;
+	item record;
+BEGIN
+	IF kind IS NULL OR kind NOT IN ('r', 'm', 'p') THEN
+		RAISE wrong_object_type USING MESSAGE = format('%s is not a table or a materialized view', "table");
+	END IF;
+	IF NOT has_table_privilege("table", 'SELECT') THEN
+		RAISE insufficient_privilege USING MESSAGE = format('permission denied for table %s', "table");
+	END IF;
+
+	-- Numbers and times always pack well.  Other values do if they are short and repeat.
+	-- Autovacuum analyzes only the partitions of a partitioned table, so theirs count too.
+	FOR item IN
+		WITH RECURSIVE typed AS (
+			SELECT attname, attnum, atttypid AS type FROM pg_attribute
+			WHERE attrelid = "table" AND attnum > 0 AND NOT attisdropped AND attgenerated <> 'v'
+			UNION ALL
+			SELECT attname, attnum, typbasetype FROM typed JOIN pg_type ON oid = type AND typtype = 'd'
+		), measured AS (
+			SELECT s.attname, max(s.avg_width) AS width, bool_and(s.n_distinct <> 0 OR s.null_frac = 1) AS is_counted,
+				sum(CASE WHEN s.n_distinct < 0 THEN -s.n_distinct * c.reltuples ELSE s.n_distinct END) AS kinds,
+				sum((1 - s.null_frac) * c.reltuples) AS total
+			FROM pg_class c JOIN pg_namespace n ON n.oid = c.relnamespace
+				JOIN pg_stats s ON s.schemaname = n.nspname AND s.tablename = c.relname
+					AND s.inherited = (c.relkind = 'p')
+			WHERE c.oid = ANY (members) AND c.reltuples > 0
+			GROUP BY s.attname
+		)
+		SELECT attname, t.typbyval OR type IN ('numeric'::regtype, 'interval'::regtype) AS packs,
+			t.typlen = -1 AS may_be_long, is_counted AND width <= 64 AND kinds <= total / 5 AS repeats
+		FROM typed JOIN pg_type t ON t.oid = type AND t.typtype <> 'd' LEFT JOIN measured USING (attname)
+		ORDER BY t.typcategory = 'D' DESC, attnum
+	LOOP
+		IF NOT item.packs AND item.repeats IS NULL THEN
+			unjudged := unjudged || quote_ident(item.attname);
+		END IF;
+		CONTINUE WHEN (item.packs OR item.repeats) IS NOT TRUE;
+
+		-- The statistics do not tell of the odd value in the TOAST table, which costs its whole block.
+		IF NOT item.packs AND item.may_be_long AND toast_bytes > 0 THEN
+			EXECUTE format('SELECT EXISTS (SELECT FROM %s TABLESAMPLE SYSTEM ($1) REPEATABLE (0) WHERE pg_column_size(%I) > 1000)',
+				"table", item.attname) INTO has_long_values USING least(100, 10000 / greatest(blocks, 1));
+			CONTINUE WHEN has_long_values;
+		END IF;
+		chosen := chosen || item.attname;
+	END LOOP;
+
+	IF unjudged <> '{}' THEN
+		RAISE NOTICE 'left out for lack of statistics: %', array_to_string(unjudged, ', ')
+			USING HINT = 'ANALYZE the table once it has rows.';
+	END IF;
+	IF cardinality(chosen) > 32 THEN
+		RAISE NOTICE 'left out because an index has at most 32 columns: %', array_to_string(chosen[33:], ', ');
+		chosen := chosen[:32];
+	END IF;
+	IF chosen = '{}' THEN
+		RAISE NOTICE 'no column of % suits a column index', "table";
+		RETURN;
+	END IF;
+	index_name := (SELECT min(i.indexrelid::regclass::text) FROM pg_index i
+			JOIN pg_class c ON c.oid = i.indexrelid JOIN pg_am a ON a.oid = c.relam
+		WHERE i.indrelid = "table" AND i.indisvalid AND a.amname = 'cpselect' AND chosen <@
+			ARRAY(SELECT attname FROM pg_attribute WHERE attrelid = "table" AND attnum = ANY (i.indkey)));
+	IF index_name IS NOT NULL THEN
+		RAISE NOTICE 'index % already has the suitable columns', index_name;
+		RETURN;
+	END IF;
+	column_list := (SELECT string_agg(quote_ident(attname), ', ' ORDER BY attnum) FROM pg_attribute
+		WHERE attrelid = "table" AND attname = ANY (chosen));
+
+	-- An index ON ONLY a table with a foreign partition would never become valid.  There the parent's
+	-- comes last, and adopts those of the partitions.
+	FOR item IN
+		SELECT c.oid::regclass AS member, c.relname, c.relkind, n.nspname, c.relnamespace,
+			(SELECT inhparent::regclass FROM pg_inherits WHERE inhrelid = c.oid AND c.oid <> "table") AS parent
+		FROM unnest(members) WITH ORDINALITY m (oid, place)
+			JOIN pg_class c ON c.oid = m.oid JOIN pg_namespace n ON n.oid = c.relnamespace
+		WHERE c.relkind <> 'f' AND NOT (has_foreign AND c.relkind = 'p') ORDER BY place
+	LOOP
+		attempt := 0;
+		LOOP
+			-- The cast to name cuts at 63 bytes, between characters.
+			index_name := '_columns' || coalesce(nullif(attempt, 0)::text, '');
+			index_name := substr((index_name || item.relname)::name::text, length(index_name) + 1) || index_name;
+			EXIT WHEN format('%I.%I', item.nspname, index_name) <> ALL (index_names) AND NOT EXISTS
+				(SELECT FROM pg_class WHERE relnamespace = item.relnamespace AND relname = index_name::name);
+			attempt := attempt + 1;
+		END LOOP;
+		indexed := indexed || item.member;
+		index_names := index_names || format('%I.%I', item.nspname, index_name);
+
+		IF item.relkind = 'p' THEN
+			RETURN NEXT format('CREATE INDEX %I ON ONLY %s USING cpselect (%s);', index_name, item.member, column_list);
+		ELSE
+			RETURN NEXT format('VACUUM %s;', item.member);
+			RETURN NEXT format('CREATE INDEX CONCURRENTLY %I ON %s USING cpselect (%s);', index_name, item.member, column_list);
+		END IF;
+		IF item.parent IS NOT NULL AND NOT has_foreign THEN
+			RETURN NEXT format('ALTER INDEX %s ATTACH PARTITION %I.%I;',
+				index_names[array_position(indexed, item.parent)], item.nspname, index_name);
+		END IF;
+	END LOOP;
+	IF has_foreign THEN
+		RETURN NEXT format('CREATE INDEX ON %s USING cpselect (%s);', "table", column_list);
+	END IF;
+END
+$$;
+COMMENT ON FUNCTION cpselect_suggest_index(regclass)
+	IS 'the statements that give a table a column index, without blocking writes';

@@ -148,8 +148,7 @@ would_outgrow_partition(Builder *builder, BlockSet blocks)
 	SegmentHead *head;
 	bool outgrows;
 
-	if (builder->heap_blocks > RANGE_BLOCKS || directory_ranges(&builder->file) > 0 ||
-		!has_superclass(RelationGetRelid(copy->heap)))
+	if (builder->heap_blocks > RANGE_BLOCKS || !has_superclass(RelationGetRelid(copy->heap)))
 		return false;
 	if (builder->heap_blocks <= FIXED_PAGES)
 		return true;
@@ -174,7 +173,6 @@ is_too_small_to_copy(Relation heap, Relation index)
 	bool is_too_small;
 
 	builder_start(&builder, heap, index, NULL);
-	builder.file.mode = RBM_NORMAL;
 	is_too_small = would_outgrow_partition(&builder, existing_blocks(&builder, 0));
 	builder_end(&builder);
 	return is_too_small;
@@ -236,7 +234,7 @@ refresh_range(Builder *builder, Segment *segment, uint32 range, RefreshMode mode
 		entry_clear(&builder->file, range);
 		space_release(&builder->space, entry.head, &segment->head);
 	}
-	if (!gains || would_outgrow_partition(builder, visible))
+	if (!gains || (!has_segment && would_outgrow_partition(builder, visible)))
 		return 0;
 	return block_set_count(block_set_minus(build_range(builder, range, visible), current));
 }
