@@ -22,6 +22,7 @@
 #include "agg/agg_node.h"
 #include "host/settings.h"
 #include "host/trees.h"
+#include "scan/open_input.h"
 
 /*
  * A partial node sends its states as it goes, while they are in the cache and each fits
@@ -64,19 +65,20 @@ begin_node(CustomScanState *state, EState *estate, int flags)
 		flags &= ~EXEC_FLAG_REWIND;
 
 	/* Loading the JIT compiler, for expressions that it will never run, takes long. */
-	if (plan.stage == STAGE_FINAL ? is_all_borrowed(outerPlan(outerPlan(outerPlan(scan))))
-								  : is_all_borrowed(outerPlan(scan)))
+	if (plan.stage == STAGE_FINAL ? is_all_batches(outerPlan(outerPlan(outerPlan(scan))))
+								  : is_all_batches(outerPlan(scan)))
 		estate->es_jit_flags = 0;
 	outerPlanState(node) =
 		ExecInitNode(outerPlan(scan), estate, flags & ~(EXEC_FLAG_BACKWARD | EXEC_FLAG_MARK));
 	estate->es_jit_flags = jit_flags;
 
 	node->grouping = grouping_create(plan, &state->ss.ps);
-	node->input = batch_input_create(&state->ss.ps, outerPlanState(node), node->grouping->inputs);
-	batch_input_use_indexes(
-		node->input, plan.indexes,
-		(RangeTaker){node->grouping->aggregators.grouped ? NULL : grouping_take_range,
-					 node->grouping});
+	node->input =
+		open_input(outerPlanState(node),
+				   (BatchRequest){&state->ss.ps,
+								  node->grouping->inputs,
+								  {node->grouping->aggregators.grouped ? NULL : grouping_take_range,
+								   node->grouping}});
 	node->own_params = exec_params_in((Node *) list_make2(plan.columns, plan.aggrefs));
 }
 
@@ -224,7 +226,7 @@ end_node(CustomScanState *state)
 {
 	AggNode *node = (AggNode *) state;
 
-	batch_input_end(node->input);
+	batch_input_stop(node->input);
 	grouping_stop(node->grouping);
 	ExecEndNode(outerPlanState(node));
 }

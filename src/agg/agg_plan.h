@@ -37,8 +37,8 @@ typedef struct AggPlan
 	/* For the scan tuple, once the planner is done with it: see show_through_outer_plan */
 	List *shown;
 
-	/* The OIDs of the column indexes that the sequential scans below it read */
-	List *indexes;
+	/* For EXPLAIN: Strings that say why the statement does not use some column indexes */
+	List *unused_indexes;
 
 	/* Whether the same parameters may give other groups the next time */
 	bool is_volatile;
@@ -49,7 +49,7 @@ agg_plan_to_list(AggPlan plan)
 {
 	return list_concat(
 		list_make4(makeInteger(plan.stage), plan.columns, plan.group_clauses, plan.sets),
-		list_make5(plan.grouping_functions, plan.aggrefs, plan.shown, plan.indexes,
+		list_make5(plan.grouping_functions, plan.aggrefs, plan.shown, plan.unused_indexes,
 				   makeBoolean(plan.is_volatile)));
 }
 

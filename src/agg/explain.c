@@ -11,7 +11,6 @@
 
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
-#include "utils/builtins.h"
 #include "utils/ruleutils.h"
 
 #include "agg/explain.h"
@@ -54,52 +53,34 @@ row_by_row(List *expressions)
 }
 
 static void
-explain_indexes(PlanState *node, const BatchInput *input, ExplainState *explain)
+explain_input(PlanState *node, const BatchInput *input, List *context, ExplainState *explain)
 {
-	List *names = NIL;
-	double from_index = 0;
-	double skipped = 0;
-	ListCell *cell;
+	InputSummary summary = {0};
+	List *slow;
 
-	foreach (cell, batch_input_indexes(input))
-	{
-		const char *name = RelationGetRelationName((Relation) lfirst(cell));
-
-		names =
-			lappend(names, (char *) (explain->format == EXPLAIN_FORMAT_TEXT ? quote_identifier(name)
-																			: name));
-	}
-	ExplainPropertyList("Column Index", names, explain);
-	if (!explain->analyze)
-		return;
-	foreach (cell, batch_input_borrowed_scans(input))
-		if (IsA(lfirst(cell), SeqScanState))
-		{
-			from_index += ((PlanState *) lfirst(cell))->instrument->ntuples2;
-			skipped += ((PlanState *) lfirst(cell))->instrument->nfiltered2;
-		}
-	ExplainPropertyFloat("Blocks from Index", NULL, from_index, 0, explain);
-	ExplainPropertyFloat("Blocks from Heap", NULL, node->instrument->ntuples2, 0, explain);
-	ExplainPropertyFloat("Blocks Skipped", NULL, skipped, 0, explain);
+	input->methods->summarize(input, &summary);
+	slow = row_by_row(summary.expressions);
+	ExplainPropertyText("Input",
+						summary.any_batches ? "batches"
+						: summary.any_pages ? "pages"
+											: "rows",
+						explain);
+	if (slow != NIL)
+		ExplainPropertyList("Row by Row", deparse_all(slow, context, explain), explain);
+	if (explain->analyze && summary.any_pages)
+		ExplainPropertyFloat("Pages", NULL, node->instrument->ntuples2, 0, explain);
 }
 
 static void
-explain_input(PlanState *node, const BatchInput *input, List *context, ExplainState *explain)
+explain_unused_indexes(List *strings, ExplainState *explain)
 {
-	List *slow = row_by_row(batch_input_expressions(input));
-	List *scans = batch_input_borrowed_scans(input);
-	bool any_pages = false;
+	List *texts = NIL;
 	ListCell *cell;
 
-	foreach (cell, scans)
-		any_pages |= !IsA(lfirst(cell), IndexScanState);
-	ExplainPropertyText("Input", any_pages ? "pages" : "rows", explain);
-	if (slow != NIL)
-		ExplainPropertyList("Row by Row", deparse_all(slow, context, explain), explain);
-	if (batch_input_indexes(input) != NIL)
-		explain_indexes(node, input, explain);
-	else if (explain->analyze && any_pages)
-		ExplainPropertyFloat("Pages", NULL, node->instrument->ntuples2, 0, explain);
+	foreach (cell, strings)
+		texts = lappend(texts, strVal(lfirst(cell)));
+	if (texts != NIL)
+		ExplainPropertyList("Index Not Used", texts, explain);
 }
 
 /* ExplainNode() shows nfiltered1 as "Rows Removed by Filter", but only if there is a filter. */
@@ -138,6 +119,7 @@ explain_agg_node(PlanState *node, const AggPlan *plan, const BatchInput *input, 
 	explain_keys(plan, context, explain);
 	if (plan->stage != STAGE_FINAL)
 		explain_input(node, input, context, explain);
+	explain_unused_indexes(plan->unused_indexes, explain);
 	if (!explain->analyze)
 		return;
 

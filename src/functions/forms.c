@@ -111,6 +111,12 @@ own_form(Oid aggregate)
 }
 
 bool
+is_own_percentile(Oid aggregate)
+{
+	return aggregate >= FirstNormalObjectId && own_form(aggregate) != NULL;
+}
+
+bool
 recognize_percentile(const Aggref *aggref, Percentile *percentile)
 {
 	const Form *form = aggref->aggfnoid < FirstNormalObjectId ? builtin_form(aggref->aggfnoid)

@@ -21,6 +21,7 @@ typedef struct Percentile
 } Percentile;
 
 extern bool is_builtin_percentile(Oid aggregate);
+extern bool is_own_percentile(Oid aggregate);
 extern bool recognize_percentile(const Aggref *aggref, Percentile *percentile);
 
 /* gpu_distribution or gpu_rollup, without DISTINCT or ORDER BY */

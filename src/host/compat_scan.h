@@ -5,6 +5,7 @@
 #ifndef CPSELECT_COMPAT_SCAN_H
 #define CPSELECT_COMPAT_SCAN_H
 
+#include "access/genam.h"
 #include "access/heapam.h"
 #include "access/relscan.h"
 #include "access/syncscan.h"
@@ -91,6 +92,27 @@ next_buffer_of_scan(HeapScanDesc scan, Buffer previous)
 	if (scan->rs_cblock == InvalidBlockNumber)
 		return InvalidBuffer;
 	return read_buffer_near(scan->rs_base.rs_rd, scan->rs_cblock, scan->rs_strategy, previous, 1);
+#endif
+}
+
+/* From 18 these take a place for EXPLAIN's counts. */
+static inline IndexScanDesc
+begin_index_scan(Relation heap, Relation index, Snapshot snapshot, int nkeys)
+{
+#if PG_VERSION_NUM >= 180000
+	return index_beginscan(heap, index, snapshot, NULL, nkeys, 0);
+#else
+	return index_beginscan(heap, index, snapshot, nkeys, 0);
+#endif
+}
+
+static inline IndexScanDesc
+begin_bitmap_index_scan(Relation index, Snapshot snapshot, int nkeys)
+{
+#if PG_VERSION_NUM >= 180000
+	return index_beginscan_bitmap(index, snapshot, NULL, nkeys);
+#else
+	return index_beginscan_bitmap(index, snapshot, nkeys);
 #endif
 }
 

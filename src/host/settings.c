@@ -21,6 +21,13 @@ static const struct config_enum_entry device_options[] = {{"auto", DEVICE_AUTO, 
 														  {"gpu", DEVICE_GPU, false},
 														  {NULL, 0, false}};
 
+static const struct config_enum_entry scan_choice_options[] = {
+	{"cost", CHOICE_BY_COST, false},
+	{"columns", CHOICE_COLUMNS, false},
+	{"alternative", CHOICE_ALTERNATIVE, false},
+	{"turns", CHOICE_IN_TURNS, false},
+	{NULL, 0, false}};
+
 static void
 define_gpu_settings(Settings *settings)
 {
@@ -59,5 +66,10 @@ define_settings(void)
 		"cpselect.work_mem", "The memory for values that one process uses over all groups.",
 		"The rest spills to temporary files.", &settings->work_mem_kb, 256 * KB_PER_MB, 64,
 		MAX_KILOBYTES, PGC_USERSET, GUC_UNIT_KB, NULL, NULL, NULL);
+	DefineCustomEnumVariable("cpselect.scan_choice",
+							 "For tests: how the scan node chooses between itself and its child.",
+							 NULL, &settings->scan_choice, CHOICE_BY_COST, scan_choice_options,
+							 PGC_USERSET, GUC_NOT_IN_SAMPLE | GUC_NO_SHOW_ALL | GUC_EXPLAIN, NULL,
+							 NULL, NULL);
 	MarkGUCPrefixReserved("cpselect");
 }

@@ -12,6 +12,14 @@ typedef enum DeviceSetting
 	DEVICE_GPU
 } DeviceSetting;
 
+typedef enum ScanChoiceSetting
+{
+	CHOICE_BY_COST,
+	CHOICE_COLUMNS,
+	CHOICE_ALTERNATIVE,
+	CHOICE_IN_TURNS
+} ScanChoiceSetting;
+
 #define GPU_MIN_ROWS_BY_COST (-1)
 
 typedef struct Settings
@@ -19,6 +27,7 @@ typedef struct Settings
 	int device;
 	int gpu_min_rows;
 	int work_mem_kb;
+	int scan_choice;
 	int pinned_mem_kb;
 	int gpu_mem_kb;
 	int max_gpu_backends;

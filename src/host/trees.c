@@ -171,7 +171,7 @@ has_placeholder(Node *node, void *context)
 		   (IsA(node, CaseTestExpr) || expression_tree_walker(node, has_placeholder, context));
 }
 
-static bool
+bool
 tells_of_storage(Oid function, void *context)
 {
 	return function == F_PG_COLUMN_SIZE || function == F_PG_COLUMN_COMPRESSION ||

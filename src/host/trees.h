@@ -42,6 +42,7 @@ extern bool has_placeholder(Node *node, void *context);
 
 /* The node keeps values, and not the form in which they were stored.  A walker. */
 extern bool asks_about_storage(Node *node, void *context);
+extern bool tells_of_storage(Oid function, void *context);
 
 /* Whether each setup of it may take memory that lasts until the query ends.  A walker. */
 extern bool keeps_query_memory(Node *node, void *context);

@@ -134,7 +134,6 @@ create_node_path(const GroupingStep *step, InputPath input, AggStage stage)
 					step->sets,
 					stage == STAGE_PARTIAL ? NIL : step->grouping_functions,
 					step->aggrefs,
-					.indexes = input.indexes,
 					.is_volatile = is_volatile_query(step->root)};
 	CustomPath *custom = makeNode(CustomPath);
 	Path *path = &custom->path;

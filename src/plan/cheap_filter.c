@@ -66,9 +66,15 @@ is_dear(Node *node, Oid *table)
 }
 
 bool
-has_cheap_filter(PlannerInfo *root, const RelOptInfo *rel)
+are_cheap_conditions(PlannerInfo *root, const RelOptInfo *rel, List *conditions)
 {
 	Oid table = planner_rt_fetch(rel->relid, root)->relid;
 
-	return !is_dear((Node *) extract_actual_clauses(rel->baserestrictinfo, false), &table);
+	return !is_dear((Node *) conditions, &table);
+}
+
+bool
+has_cheap_filter(PlannerInfo *root, const RelOptInfo *rel)
+{
+	return are_cheap_conditions(root, rel, extract_actual_clauses(rel->baserestrictinfo, false));
 }

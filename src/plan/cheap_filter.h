@@ -8,6 +8,9 @@
 #include "nodes/pathnodes.h"
 
 /* If not, an index that spares rows the test must not be traded for a scan that tests them. */
+extern bool are_cheap_conditions(PlannerInfo *root, const RelOptInfo *rel, List *conditions);
+
+/* Likewise for all of the table's conditions. */
 extern bool has_cheap_filter(PlannerInfo *root, const RelOptInfo *rel);
 
 #endif

@@ -6,6 +6,7 @@
 
 #include "access/transam.h"
 #include "nodes/nodeFuncs.h"
+#include "optimizer/paths.h"
 #include "optimizer/planner.h"
 
 #include "host/plan_settings.h"
@@ -14,11 +15,17 @@
 #include "plan/agg_planning.h"
 #include "plan/shard_path.h"
 #include "plan/builtins.h"
+#include "plan/scan_path.h"
+#include "plan/scan_planning.h"
+#include "plan/statement.h"
+#include "plan/unused_index.h"
+#include "scan/column/scan_node.h"
 #include "functions/forms.h"
 #include "agg/agg_node.h"
 #include "shard/shard_node.h"
 #include "shard/shard_query.h"
 
+static set_rel_pathlist_hook_type previous_rel_paths;
 static create_upper_paths_hook_type previous_upper_paths;
 static planner_hook_type previous_planner;
 
@@ -83,7 +90,7 @@ consider_grouping_step(PlannerInfo *root, RelOptInfo *input, RelOptInfo *output,
 	if (IS_OTHER_REL(output))
 		return;
 	is_below = feeds_a_percentile(root);
-	if (!(found || is_below) || !plan_setting(SETTING_DIRECT_SCAN) ||
+	if (!(found || is_below) || current_statement() == NULL || !plan_setting(SETTING_DIRECT_SCAN) ||
 		!describe_grouping_step(&step, having) || (step.npercentiles == 0 && !is_below))
 		return;
 	nodes_offered++;
@@ -106,14 +113,42 @@ add_upper_paths(PlannerInfo *root, UpperRelationKind stage, RelOptInfo *input, R
 							   (List *) ((GroupPathExtraData *) extra)->havingQual);
 }
 
+static void
+add_rel_paths(PlannerInfo *root, RelOptInfo *rel, Index position, RangeTblEntry *entry)
+{
+	if (previous_rel_paths != NULL)
+		previous_rel_paths(root, rel, position, entry);
+	if (rel->indexlist != NIL)
+		use_column_index(root, rel, entry);
+}
+
+static PlannedStmt *
+run_planner(Statement *statement, Query *query, const char *text, int options, ParamListInfo params)
+{
+	PlannedStmt *planned;
+
+	begin_statement(statement, query, options);
+	PG_TRY();
+	{
+		planned =
+			(previous_planner ? previous_planner : standard_planner)(query, text, options, params);
+	}
+	PG_FINALLY();
+	{
+		end_statement(statement);
+	}
+	PG_END_TRY();
+	return planned;
+}
+
 static PlannedStmt *
 plan_query(Query *query, const char *text, int options, ParamListInfo params)
 {
 	uint64 seen_before = builtins_seen;
 	uint64 offered_before = nodes_offered;
 	SettingReads reads_before = setting_reads();
-	PlannedStmt *statement =
-		(previous_planner ? previous_planner : standard_planner)(query, text, options, params);
+	Statement known;
+	PlannedStmt *statement = run_planner(&known, query, text, options, params);
 
 	if (builtins_seen != seen_before && plan_setting(SETTING_ACCELERATE_BUILTINS))
 	{
@@ -123,6 +158,10 @@ plan_query(Query *query, const char *text, int options, ParamListInfo params)
 	}
 	if (nodes_offered != offered_before)
 		show_through_outer_plan(statement);
+	if (known.has_scan_nodes)
+		spare_early_stops(statement);
+	if (known.unused_indexes != NIL)
+		report_unused_indexes(statement, known.unused_indexes);
 	depend_on_settings_read(statement, &reads_before);
 	return statement;
 }
@@ -132,6 +171,9 @@ install_planner_hooks(void)
 {
 	RegisterCustomScanMethods(&agg_plan_methods);
 	RegisterCustomScanMethods(&shard_plan_methods);
+	register_batch_node(&scan_node_methods);
+	previous_rel_paths = set_rel_pathlist_hook;
+	set_rel_pathlist_hook = add_rel_paths;
 	previous_upper_paths = create_upper_paths_hook;
 	create_upper_paths_hook = add_upper_paths;
 	previous_planner = planner_hook;

@@ -1,18 +1,18 @@
 /*
  * input.h
- *	  A child for the aggregation node, at what it costs when it is borrowed.
+ *	  A child for a node that takes batches, at what it then costs.
  */
 #ifndef CPSELECT_INPUT_H
 #define CPSELECT_INPUT_H
 
-#include "plan/grouping_step.h"
+#include "nodes/pathnodes.h"
 
 typedef struct InputPath
 {
 	Path *path;
 	Cost cost;
-	bool any_borrowed;
-	List *indexes;		   /* the OIDs of the column indexes that it reads */
+	bool any_batches;
+	bool is_guess;		   /* an index may spare most of that cost, or none, by values to come */
 	double share_in_place; /* of its rows: those that the node needs no batches of */
 } InputPath;
 

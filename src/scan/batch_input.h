@@ -1,50 +1,71 @@
 /*
  * batch_input.h
- *	  The batches of a plan node's child, by whichever feeds suit it.
+ *	  The batches of a plan node's child.
  *
- * The child is an ordinary plan, which PostgreSQL sets up as always: privileges, row
- * security, pruning, parallel scans.  A scan of a heap whose rows reach the top of it
- * unchanged is borrowed: its tuples are taken where they lie, and its filter and target
- * list are evaluated in batches.  From anything else come rows.
+ * The child is an ordinary plan, which PostgreSQL sets up as always: privileges, row security,
+ * pruning, parallel scans.  Its parent then opens an input on it, with the expressions that it
+ * wants of each row, and never calls ExecProcNode() on it.  Each kind of child has its own kind
+ * of input, which evaluates the child's conditions and target list too.  open_input.h chooses.
  */
 #ifndef CPSELECT_BATCH_INPUT_H
 #define CPSELECT_BATCH_INPUT_H
 
 #include "expr/evaluator.h"
 #include "scan/column/whole_range.h"
+#include "scan/preparation.h"
+
+typedef struct BatchRequest
+{
+	PlanState *consumer; /* its instrumentation counts heap pages, in ntuples2 */
+	Inputs inputs;		 /* a Var's varattno is a place in the child's target list */
+	RangeTaker taker;	 /* optional; only an input that passes rows on unchanged hands it down */
+	Preparation *preparation; /* shared by inputs that take turns; NULL for a new one */
+	bool is_arm;			  /* of an Append */
+} BatchRequest;
+
+/* For EXPLAIN */
+typedef struct InputSummary
+{
+	bool any_batches;  /* one of our nodes gives them */
+	bool any_pages;	   /* a borrowed scan reads heap pages */
+	List *expressions; /* those that the first input evaluates, in terms of its tables */
+} InputSummary;
 
 typedef struct BatchInput BatchInput;
 
-/* The inputs refer to the child's output.  The node's instrumentation counts the pages. */
-extern BatchInput *batch_input_create(PlanState *node, PlanState *child, Inputs inputs);
+typedef struct BatchInputMethods
+{
+	/* Returns NULL after the last, and is then not called before `stop`.  A batch may be empty. */
+	const Batch *(*next)(BatchInput *input);
+
+	/* Drops pins and forgets parameters.  It may come at any time, and more than once. */
+	void (*stop)(BatchInput *input);
+
+	void (*summarize)(const BatchInput *input, InputSummary *summary);
+} BatchInputMethods;
+
+/* The first member of each kind. */
+struct BatchInput
+{
+	const BatchInputMethods *methods;
+	PlanState *node; /* the child that it stands in for; NULL if that runs by itself */
+	bool at_end;
+	uint64 rows_in_place; /* that `next` gave to the taker, for EXPLAIN to count */
+};
 
 /*
- * Makes sequential scans read those of the column indexes, by OID, that suit them.  Such a
- * scan's instrumentation counts the blocks from the index in ntuples2, and those that were
- * skipped in nfiltered2.
+ * Does for the child what ExecProcNode() would: a pending rescan, and its instrumentation.
+ * Returns NULL after the last.  The current context must be the query's.
  */
-extern void batch_input_use_indexes(BatchInput *input, List *indexes, RangeTaker taker);
-
-/* Returns NULL after the last.  The current context must be the query's, as for ExecProcNode. */
 extern const Batch *batch_input_next(BatchInput *input);
 
 /* Before the child is rescanned, and before it is ended. */
 extern void batch_input_stop(BatchInput *input);
-extern void batch_input_end(BatchInput *input);
 
-/* The column indexes that it reads, as Relations. */
-extern List *batch_input_indexes(const BatchInput *input);
+/* The inputs, with each Var replaced by its entry in the child's target list. */
+extern Inputs inputs_through(Inputs inputs, List *child_targets);
 
-/* The borrowed scans, as ScanStates. */
-extern List *batch_input_borrowed_scans(const BatchInput *input);
-
-/* The inputs and the conditions that are evaluated here, for the first borrowed scan if any. */
-extern List *batch_input_expressions(const BatchInput *input);
-
-/* Whether, as far as the plan can tell, no row of it will pass through the executor. */
-extern bool is_all_borrowed(const Plan *plan);
-
-/* Whether a scan with these in its target list and filter can be borrowed. */
-extern bool can_borrow_with(List *expressions);
+/* Whether a child's conditions and target list may be evaluated in batches. */
+extern bool can_batch(List *expressions);
 
 #endif

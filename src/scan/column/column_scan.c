@@ -1,13 +1,18 @@
 /*
  * column_scan.c
- *	  A sequential scan that takes from a column index what it can.
+ *	  A scan of a whole table that takes from a column index what it can.
  *
  * It goes by ranges: first a range's usable blocks, from the index, and then the others,
  * from the heap.  PostgreSQL's own scan is begun as always, for its predicate lock, its
  * count of blocks and its ring of buffers, but it reads nothing.
+ *
+ * The processes of a parallel scan share only the count of ranges.  So one that has no index
+ * reads its ranges from the heap, and they need not agree on the table's length: each takes that
+ * after the snapshot was taken, so no block beyond it has a visible row.
  */
 #include "postgres.h"
 
+#include "access/xact.h"
 #include "miscadmin.h"
 #include "optimizer/optimizer.h"
 
@@ -32,13 +37,11 @@ typedef struct Variant
 
 struct ColumnScan
 {
-	ScanState *node;
-	Inputs inputs;
+	ColumnScanSpec spec;
 	ExprContext *context;
-	RangeTaker taker;
 	MemoryContext memory;
-	Oid user; /* whose privileges count when an evaluator is made */
-	IndexReader *reader;
+	Oid user;			 /* whose privileges count when an evaluator is made */
+	IndexReader *reader; /* these two only with an index */
 	Bounds *bounds;
 
 	/* All made on first need */
@@ -49,41 +52,44 @@ struct ColumnScan
 	ColumnCopy *copies[MAX_COLUMNS];
 	IndexKeys *keys[MAX_COLUMNS];
 
-	uint64 next_block; /* if the scan is not parallel */
+	bool has_begun;
+	Bitmapset *skipped; /* the ranges that the forecast has found to need no reading */
 	uint32 range;
 	Evaluator *current;
 	bool is_offered; /* the taker has seen the rows that are coming */
 	BlockSet left;	 /* for the heap, after those */
-	ScanTally tally;
 };
 
-bool
-index_has_columns(Relation index, List *expressions)
+Var *
+column_not_in_index(Relation index, List *expressions)
 {
 	ListCell *cell;
 
 	foreach (cell, pull_var_clause((Node *) expressions, PVC_RECURSE_PLACEHOLDERS))
 		if (index_column_of(index, lfirst_node(Var, cell)->varattno) < 0)
-			return false;
-	return true;
+			return lfirst(cell);
+	return NULL;
+}
+
+const char *
+why_index_does_not_serve(void)
+{
+	return IsolationIsSerializable() ? "the isolation level is serializable"
+									 : "old_snapshot_threshold is set";
 }
 
 ColumnScan *
-column_scan_create(ScanState *node, Relation index, Inputs inputs, ExprContext *context,
-				   RangeTaker taker)
+column_scan_create(ColumnScanSpec spec, ExprContext *context)
 {
 	ColumnScan *scan = palloc(sizeof(ColumnScan));
 
-	*scan = (ColumnScan){
-		node,
-		inputs,
-		context,
-		taker,
-		CurrentMemoryContext,
-		GetUserId(),
-		index_reader_open(node->ss_currentRelation, index, node->ps.state->es_snapshot),
-		bounds_create(node, context),
-	};
+	*scan = (ColumnScan){spec, context, CurrentMemoryContext, GetUserId()};
+	if (spec.index != NULL)
+	{
+		scan->reader = index_reader_open(spec.node->ss_currentRelation, spec.index,
+										 spec.node->ps.state->es_snapshot);
+		scan->bounds = bounds_create(spec.node, context);
+	}
 	return scan;
 }
 
@@ -104,7 +110,7 @@ static Evaluator *
 create_evaluator(const ColumnScan *scan, Feed *feed, List *conditions)
 {
 	Identity fetcher = become_user(scan->user);
-	Evaluator *evaluator = evaluator_create(feed, conditions, scan->inputs, scan->context);
+	Evaluator *evaluator = evaluator_create(feed, conditions, scan->spec.inputs, scan->context);
 
 	restore_user(fetcher);
 	return evaluator;
@@ -117,13 +123,13 @@ read_heap(ColumnScan *scan, BlockSet blocks)
 	{
 		MemoryContext caller = MemoryContextSwitchTo(scan->memory);
 
-		scan->heap_feed =
-			block_feed_create(scan->node->ss_currentRelation, scan->node->ps.state->es_snapshot);
+		scan->heap_feed = block_feed_create(scan->spec.node->ss_currentRelation,
+											scan->spec.node->ps.state->es_snapshot);
 		scan->heap_evaluator =
-			create_evaluator(scan, &scan->heap_feed->feed, scan->node->ps.plan->qual);
+			create_evaluator(scan, &scan->heap_feed->feed, scan->spec.conditions);
 		MemoryContextSwitchTo(caller);
 	}
-	block_feed_open(scan->heap_feed, scan->range, blocks, begun_scan(scan->node)->rs_strategy);
+	block_feed_open(scan->heap_feed, scan->range, blocks, begun_scan(scan->spec.node)->rs_strategy);
 	scan->current = scan->heap_evaluator;
 }
 
@@ -143,7 +149,7 @@ variant_for(ColumnScan *scan, uint32 met)
 	if (met != 0 && scan->nvariants >= MAX_VARIANTS - 1)
 		return variant_for(scan, 0);
 	caller = MemoryContextSwitchTo(scan->memory);
-	foreach (cell, scan->node->ps.plan->qual)
+	foreach (cell, scan->spec.conditions)
 		if (foreach_current_index(cell) >= MAX_BOUNDS || !(met >> foreach_current_index(cell) & 1))
 			conditions = lappend(conditions, lfirst(cell));
 	variant = &scan->variants[scan->nvariants];
@@ -155,25 +161,33 @@ variant_for(ColumnScan *scan, uint32 met)
 	return variant;
 }
 
+static uint32
+usable_rows(const RangeCopy *copy, const Segment *segment)
+{
+	uint32 rows = 0;
+
+	for (int block = 0; block < RANGE_BLOCKS; block++)
+		rows += block_set_has(&copy->usable, block) ? segment->head.block_rows[block] : 0;
+	return rows;
+}
+
 /* Returns true if the taker needs no batches. */
 static bool
-offer_rows(ColumnScan *scan, const RangeCopy *copy, const Segment *segment)
+offer_rows(ColumnScan *scan, const RangeCopy *copy, const Segment *segment, ScanTally *tally)
 {
 	Relation index = reader_index(scan->reader);
 	WholeRange range = {RelationGetRelid(index),
-						scan->node->ps.state->es_snapshot,
+						scan->spec.node->ps.state->es_snapshot,
 						copy,
-						0,
-						scan->inputs.expressions,
+						usable_rows(copy, segment),
+						scan->spec.inputs.expressions,
 						count_keys,
 						scan};
 
-	for (int block = 0; block < RANGE_BLOCKS; block++)
-		range.rows += block_set_has(&copy->usable, block) ? segment->head.block_rows[block] : 0;
 	scan->is_offered = true;
-	if (!scan->taker.take(scan->taker.state, &range))
+	if (!scan->spec.taker.take(scan->spec.taker.state, &range))
 		return false;
-	scan->tally.rows_in_place += range.rows;
+	tally->rows_in_place += range.rows;
 	pgstat_count_index_tuples(index, range.rows);
 	return true;
 }
@@ -182,28 +196,36 @@ static void
 withdraw_offer(ColumnScan *scan)
 {
 	if (scan->is_offered)
-		scan->taker.take(scan->taker.state, NULL);
+		scan->spec.taker.take(scan->spec.taker.state, NULL);
 	scan->is_offered = false;
 }
 
 static void
-start_range(ColumnScan *scan, BlockSet blocks)
+start_range(ColumnScan *scan, BlockSet blocks, ScanTally *tally)
 {
-	RangeCopy copy;
-	const Segment *segment = index_find_copy(scan->reader, scan->range, blocks, &copy);
+	RangeCopy copy = {0};
+	const Segment *segment = NULL;
 	Variant *variant;
 	uint32 met;
 
+	if (bms_is_member((int) scan->range, scan->skipped))
+	{
+		tally->skipped_blocks += block_set_count(blocks);
+		return;
+	}
+	if (scan->reader != NULL)
+		segment = index_find_copy(scan->reader, scan->range, blocks, &copy);
 	scan->left = block_set_minus(blocks, copy.usable);
 	if (segment == NULL)
 		return;
 	if (!bounds_admit(scan->bounds, segment, &met))
 	{
-		scan->tally.skipped_blocks += block_set_count(copy.usable);
+		tally->skipped_blocks += block_set_count(copy.usable);
 		return;
 	}
-	if (scan->taker.take == NULL || pg_popcount32(met) < list_length(scan->node->ps.plan->qual) ||
-		!offer_rows(scan, &copy, segment))
+	if (scan->spec.taker.take == NULL ||
+		pg_popcount32(met) < list_length(scan->spec.node->ps.plan->qual) ||
+		!offer_rows(scan, &copy, segment, tally))
 	{
 		variant = variant_for(scan, met);
 		if (!index_feed_open(variant->feed, &copy))
@@ -214,34 +236,73 @@ start_range(ColumnScan *scan, BlockSet blocks)
 		}
 		scan->current = variant->evaluator;
 	}
-	scan->tally.index_blocks += block_set_count(copy.usable);
+	tally->index_blocks += block_set_count(copy.usable);
 }
 
-/* Every process of a parallel scan counts this way, and none as PostgreSQL does. */
-static bool
-claim_range(ColumnScan *scan, BlockSet *blocks)
+/* None, past the table's end. */
+static BlockSet
+blocks_of_range(ColumnScan *scan, uint32 range)
 {
-	HeapScanDesc heap = begun_scan(scan->node);
-	ParallelBlockTableScanDesc shared = (ParallelBlockTableScanDesc) heap->rs_base.rs_parallel;
-	uint64 first = shared != NULL ? pg_atomic_fetch_add_u64(&shared->phs_nallocated, RANGE_BLOCKS)
-								  : scan->next_block;
+	int64 left = (int64) begun_scan(scan->spec.node)->rs_nblocks - (int64) range * RANGE_BLOCKS;
 
-	if (scan->next_block == 0)
-		pgstat_count_index_scan(reader_index(scan->reader));
-	scan->next_block = first + RANGE_BLOCKS;
-	if (first >= heap->rs_nblocks)
-		return false;
-	scan->range = first / RANGE_BLOCKS;
-	*blocks = block_set_first((int) Min(heap->rs_nblocks - first, RANGE_BLOCKS));
-	return true;
+	return block_set_first((int) Max(Min(left, RANGE_BLOCKS), 0));
+}
+
+ScanForecast
+column_scan_forecast(ColumnScan *scan, int first_conditions)
+{
+	BlockNumber nblocks = begun_scan(scan->spec.node)->rs_nblocks;
+	uint64 first = ((uint64) 1 << Min(first_conditions, MAX_BOUNDS + 1)) - 1;
+	ScanForecast forecast = {nblocks};
+
+	for (uint32 range = 0; scan->reader != NULL && range < ranges_of(nblocks); range++)
+	{
+		BlockSet blocks = blocks_of_range(scan, range);
+		RangeCopy copy;
+		const Segment *segment = index_find_copy(scan->reader, range, blocks, &copy);
+		uint32 met;
+
+		if (segment == NULL)
+			continue;
+		forecast.heap_blocks -= block_set_count(copy.usable);
+		if (bounds_admit(scan->bounds, segment, &met))
+		{
+			uint32 rows = usable_rows(&copy, segment);
+
+			forecast.index_rows += rows;
+			forecast.certain_rows += (met & first) == first ? rows : 0;
+		}
+		else if (block_set_count(copy.usable) == block_set_count(blocks))
+		{
+			MemoryContext caller = MemoryContextSwitchTo(scan->memory);
+
+			scan->skipped = bms_add_member(scan->skipped, (int) range);
+			MemoryContextSwitchTo(caller);
+		}
+	}
+	return forecast;
+}
+
+static const Batch *
+next_of_range(ColumnScan *scan, ScanTally *tally)
+{
+	uint64 pages = scan->heap_feed != NULL ? scan->heap_feed->pages : 0;
+	const Batch *batch = evaluator_next(scan->current, &tally->rejected_rows);
+
+	if (scan->heap_feed != NULL)
+		tally->heap_blocks += scan->heap_feed->pages - pages;
+	return batch;
 }
 
 const Batch *
-column_scan_next(ColumnScan *scan, uint64 *rejected)
+column_scan_next(ColumnScan *scan, pg_atomic_uint32 *next_range, ScanTally *tally)
 {
+	if (!scan->has_begun && scan->reader != NULL)
+		pgstat_count_index_scan(reader_index(scan->reader));
+	scan->has_begun = true;
 	for (;;)
 	{
-		const Batch *batch = scan->current != NULL ? evaluator_next(scan->current, rejected) : NULL;
+		const Batch *batch = scan->current != NULL ? next_of_range(scan, tally) : NULL;
 		BlockSet blocks = scan->left;
 
 		if (batch != NULL)
@@ -250,21 +311,16 @@ column_scan_next(ColumnScan *scan, uint64 *rejected)
 		scan->current = NULL;
 		scan->left = (BlockSet){0};
 		if (block_set_count(blocks) > 0)
+		{
 			read_heap(scan, blocks);
-		else if (claim_range(scan, &blocks))
-			start_range(scan, blocks);
-		else
+			continue;
+		}
+		scan->range = pg_atomic_fetch_add_u32(next_range, 1);
+		blocks = blocks_of_range(scan, scan->range);
+		if (block_set_count(blocks) == 0)
 			return NULL;
+		start_range(scan, blocks, tally);
 	}
-}
-
-ScanTally
-column_scan_tally(const ColumnScan *scan)
-{
-	ScanTally tally = scan->tally;
-
-	tally.heap_blocks = scan->heap_feed != NULL ? scan->heap_feed->pages : 0;
-	return tally;
 }
 
 void
@@ -278,8 +334,11 @@ column_scan_stop(ColumnScan *scan)
 	}
 	for (int i = 0; i < scan->nvariants; i++)
 		evaluator_rescan(scan->variants[i].evaluator);
-	bounds_forget(scan->bounds);
-	scan->next_block = 0;
+	if (scan->bounds != NULL)
+		bounds_forget(scan->bounds);
+	bms_free(scan->skipped);
+	scan->skipped = NULL;
+	scan->has_begun = false;
 	scan->current = NULL;
 	scan->left = (BlockSet){0};
 }

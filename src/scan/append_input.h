@@ -1,0 +1,14 @@
+/*
+ * append_input.h
+ *	  The input from an Append, some of whose arms give batches.
+ */
+#ifndef CPSELECT_APPEND_INPUT_H
+#define CPSELECT_APPEND_INPUT_H
+
+#include "scan/batch_input.h"
+
+/* `arms` has an input for each of its children, or NULL for one that gives rows. */
+extern BatchInput *append_input_create(AppendState *append, BatchInput **arms,
+									   BatchRequest request);
+
+#endif

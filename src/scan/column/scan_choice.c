@@ -1,0 +1,90 @@
+/*
+ * scan_choice.c
+ *	  Choosing between the column scan and its alternative, once the values are known.
+ *
+ * Finding either cost takes time, so each is looked into only as far as the other makes
+ * worthwhile.  First the alternative's index is read up to the least that a column scan could
+ * cost, which settles selective queries.  Then the segments' heads give the column scan's cost,
+ * and the index is read on up to that.
+ */
+#include "postgres.h"
+
+#include "miscadmin.h"
+#include "utils/rel.h"
+
+#include "index/block_set.h"
+#include "scan/column/index_probe.h"
+#include "scan/column/scan_choice.h"
+
+/* In nanoseconds, roughly, as measured by bench/selective.py.  Only their ratios matter. */
+#define COLUMN_SCAN_START 40000.0
+#define SEGMENT_HEAD 3000.0
+#define INDEX_VALUE 1.0
+#define INDEX_CONDITION 1.0
+#define HEAP_TUPLE 14.0
+#define INDEX_ENTRY 25.0
+#define FETCHED_TUPLE 25.0
+#define NEXT_PAGE 150.0
+#define RANDOM_PAGE 350.0
+#define PAGE_READ 2000.0
+
+/* So that looking at the heads adds at most a third to an alternative that then wins. */
+#define HEADS_MARGIN 3
+
+/* Reading more of the heap must win clearly, since its pages may have to come from a disk. */
+#define HEAP_MARGIN 1.5
+
+/* A table that outgrows shared_buffers is mostly read from outside them. */
+static double
+cost_of_reading(const FormData_pg_class *table)
+{
+	return table->relpages > NBuffers ? PAGE_READ * (1 - (double) NBuffers / table->relpages) : 0;
+}
+
+static double
+cost_of_heap_block(const FormData_pg_class *table)
+{
+	return HEAP_MARGIN * (NEXT_PAGE + cost_of_reading(table) +
+						  HEAP_TUPLE * Max(table->reltuples, 0) / Max(table->relpages, 1));
+}
+
+static double
+least_cost_worth_a_forecast(const ScanPlan *plan, const FormData_pg_class *table)
+{
+	return COLUMN_SCAN_START + (OidIsValid(plan->index)
+									? HEADS_MARGIN * SEGMENT_HEAD * ranges_of(table->relpages)
+									: table->relpages * cost_of_heap_block(table));
+}
+
+/* The other conditions, and all that follows, see the same rows either way. */
+static double
+cost_of_forecast(const ScanPlan *plan, const FormData_pg_class *table, ScanForecast forecast)
+{
+	return COLUMN_SCAN_START + forecast.heap_blocks * cost_of_heap_block(table) +
+		   forecast.index_rows * (INDEX_VALUE * list_length(plan->columns) +
+								  (INDEX_VALUE + INDEX_CONDITION) * plan->indexed_conditions);
+}
+
+ScanChoice
+choose_cheaper_scan(ScanRace race, MemoryContext scratch)
+{
+	const ScanPlan *plan = race.plan;
+	FormData_pg_class table = *race.alternative->ss_currentRelation->rd_rel;
+	FetchCosts costs = {INDEX_ENTRY, FETCHED_TUPLE, RANDOM_PAGE + cost_of_reading(&table),
+						NEXT_PAGE + cost_of_reading(&table)};
+	IndexProbe *probe = index_probe_begin(race.alternative, plan->fetched_shares, costs, scratch);
+	ScanChoice choice = {!index_probe_exceeds(probe, least_cost_worth_a_forecast(plan, &table)), 1};
+
+	if (!choice.takes_alternative)
+	{
+		ScanForecast forecast =
+			column_scan_forecast(race.prepare(race.argument), plan->indexed_conditions);
+		double cost = cost_of_forecast(plan, &table, forecast);
+
+		choice.takes_alternative =
+			forecast.certain_rows * INDEX_ENTRY <= cost && !index_probe_exceeds(probe, cost);
+		choice.usable_share = 1 - Min((double) forecast.heap_blocks / Max(table.relpages, 1), 1);
+	}
+	index_probe_end(probe);
+	return choice;
+}

@@ -1,0 +1,109 @@
+/*
+ * open_input.c
+ *	  Choosing the kind of input for a child.
+ */
+#include "postgres.h"
+
+#include "executor/executor.h"
+#include "miscadmin.h"
+#include "optimizer/optimizer.h"
+#include "utils/snapmgr.h"
+
+#include "scan/append_input.h"
+#include "scan/heap/borrowed_scan.h"
+#include "scan/open_input.h"
+#include "scan/row_input.h"
+
+#define MAX_BATCH_NODES 8
+
+static const BatchNodeMethods *batch_nodes[MAX_BATCH_NODES];
+static int nbatch_nodes;
+
+void
+register_batch_node(const BatchNodeMethods *methods)
+{
+	Assert(nbatch_nodes < MAX_BATCH_NODES);
+	RegisterCustomScanMethods(&methods->plan);
+	batch_nodes[nbatch_nodes++] = methods;
+}
+
+static const BatchNodeMethods *
+batch_methods_of(const Plan *plan)
+{
+	for (int i = 0; IsA(plan, CustomScan) && i < nbatch_nodes; i++)
+		if (((const CustomScan *) plan)->methods == &batch_nodes[i]->plan)
+			return batch_nodes[i];
+	return NULL;
+}
+
+bool
+is_all_batches(const Plan *plan)
+{
+	const BatchNodeMethods *methods = batch_methods_of(plan);
+	ListCell *cell;
+
+	if (methods != NULL)
+		return methods->is_all_batches((const CustomScan *) plan);
+	if (!IsA(plan, Append))
+		return can_borrow_plan(plan);
+	foreach (cell, ((const Append *) plan)->appendplans)
+		if (!is_all_batches(lfirst(cell)))
+			return false;
+	return true;
+}
+
+static BatchInput *open_batches(PlanState *child, BatchRequest request);
+
+static BatchInput *
+open_append(AppendState *append, BatchRequest request)
+{
+	BatchInput **arms = palloc(append->as_nplans * sizeof(BatchInput *));
+	bool any = false;
+
+	request.is_arm = true;
+	for (int i = 0; i < append->as_nplans; i++)
+	{
+		arms[i] = open_batches(append->appendplans[i], request);
+		any |= arms[i] != NULL;
+	}
+	return any ? append_input_create(append, arms, request) : NULL;
+}
+
+/* NULL for a child that gives only rows. */
+static BatchInput *
+open_batches(PlanState *child, BatchRequest request)
+{
+	const BatchNodeMethods *methods = batch_methods_of(child->plan);
+
+	check_stack_depth();
+	if (methods != NULL)
+		return methods->open((CustomScanState *) child, request);
+	if (IsA(child, AppendState))
+		return open_append((AppendState *) child, request);
+	return can_borrow_plan(child->plan) ? borrow_scan((ScanState *) child, request) : NULL;
+}
+
+static TupleTableSlot *
+next_row_of(void *child)
+{
+	return ExecProcNode(child);
+}
+
+BatchInput *
+open_input(PlanState *child, BatchRequest request)
+{
+	EState *estate = child->state;
+	BatchInput *input = NULL;
+
+	if (request.preparation == NULL)
+	{
+		/* This checks the privilege to call their functions, whether or not a row comes. */
+		ExecInitExprList(request.inputs.expressions, NULL);
+		request.preparation = preparation_create(estate);
+	}
+	if (estate->es_snapshot != NULL && IsMVCCSnapshot(estate->es_snapshot) &&
+		estate->es_epq_active == NULL &&
+		!contain_volatile_functions((Node *) request.inputs.expressions))
+		input = open_batches(child, request);
+	return input != NULL ? input : row_input_create(next_row_of, child, request);
+}
