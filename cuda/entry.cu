@@ -2,6 +2,9 @@
  * entry.cu
  *	  Devices, memory, streams and faults, and the table that the module exports.
  */
+#include <cuda.h>
+#include <dlfcn.h>
+
 #include <cstdio>
 #include <cstdlib>
 
@@ -119,9 +122,37 @@ explain_insufficient_driver()
 	fault.reason = reason;
 }
 
+/*
+ * The runtime calls cuInit once, in whichever call comes first, even cudaGetErrorString, and
+ * repeats a failure for the life of the process.  So it is not called while the driver refuses
+ * for a reason that may pass.  Both number their errors alike.
+ */
+static bool
+driver_refuses_for_now()
+{
+	static void *const driver = dlopen("libcuda.so.1", RTLD_NOW | RTLD_LOCAL);
+
+	if (driver == nullptr)
+		return false;
+
+	auto start = reinterpret_cast<decltype(&cuInit)>(dlsym(driver, "cuInit"));
+	auto explain = reinterpret_cast<decltype(&cuGetErrorString)>(dlsym(driver, "cuGetErrorString"));
+	CUresult status = start != nullptr && explain != nullptr ? start(0) : CUDA_SUCCESS;
+	const char *reason;
+
+	if (status == CUDA_SUCCESS || kind_of(static_cast<cudaError_t>(status)) != GPU_FAULT_PASSING)
+		return false;
+	fault = {GPU_FAULT_PASSING, "cuInit",
+			 explain(status, &reason) == CUDA_SUCCESS ? reason : "unknown error"};
+	return true;
+}
+
 static bool
 count_devices(int *count)
 {
+	if (driver_refuses_for_now())
+		return false;
+
 	cudaError_t status = cudaGetDeviceCount(count);
 
 	if (succeeded(status, "cudaGetDeviceCount"))

@@ -127,7 +127,7 @@ factors_of(unsigned entry)
 /* Few entries get several lanes of a warp each.  Many take a thread several rounds. */
 template <unsigned PREDICTORS>
 static __global__ void
-row_pass_kernel(const __grid_constant__ GpuRowPass pass)
+row_pass_kernel(const GpuRowPass pass)
 {
 	constexpr unsigned MOST_ENTRIES = (PREDICTORS + 2) * (PREDICTORS + 3) / 2;
 	constexpr unsigned ROUNDS = (MOST_ENTRIES + BLOCK_THREADS - 1) / BLOCK_THREADS;

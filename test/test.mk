@@ -27,7 +27,7 @@ $(eval $(call standalone_variant,arm64,aarch64-linux-gnu-gcc,))
 ifneq ($(NVCC),)
 INTERPRETER_OBJS = $(patsubst test/ptx/%.cpp,build/ptx/%.o,\
 	$(filter-out test/ptx/test_%,$(wildcard test/ptx/*.cpp)))
-INTERPRETED_LINK = $(CXX) -shared -Wl,-z,defs,-Bsymbolic
+INTERPRETED_LINK = $(CXX) -shared -Wl,-z,defs,-Bsymbolic,-soname,libcuda.so.1,--no-as-needed -ldl
 CUDA_INCLUDE = $(dir $(realpath $(shell command -v $(NVCC))))../include
 
 build/ptx/%.o: test/ptx/%.cpp $(wildcard test/ptx/*.h)

@@ -116,6 +116,8 @@ log_and_recover(bool raises_error)
 	bool quiet = session.fault.kind == GPU_FAULT_ABSENT || raises_error ||
 				 (session.nunits == 0 && strcmp(setback, fault_text(&session.fault)) == 0);
 
+	/* Or recovery would miss the device that is being opened. */
+	Assert(!session.startup.begun);
 	ereport(quiet ? DEBUG1 : LOG,
 			(errmsg("cpselect falls back to the CPU: %s", fault_text(&session.fault))));
 	session_recover(&session, backend_env());
@@ -354,7 +356,8 @@ gpu_send(Shipment shipment)
 void
 gpu_await_sent(void)
 {
-	if (!session_drain(&session, backend_env()))
+	/* No upload is under way during a start-up, and then no call may be made. */
+	if (session.sending && !session_drain(&session, backend_env()))
 		gpu_failed();
 }
 

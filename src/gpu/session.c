@@ -126,6 +126,25 @@ less_or_zero(size_t bytes, size_t less)
 	return bytes - min_u64(bytes, less);
 }
 
+/* What the slabs may keep, if the arena is to grow from `limit`.  See session_arena_limit. */
+static size_t
+slab_bytes_beside(const GpuSession *session, size_t arena_bytes, size_t limit)
+{
+	return less_or_zero(session->slab_bytes, (arena_bytes - limit) / 7 * 8);
+}
+
+/* A slab left room to select in when it was allocated, but another process may have taken that. */
+static bool
+keep_room_to_select(GpuSession *session)
+{
+	size_t least = max_u64(MIN_DEVICE_BYTES, 2 * pinned_chunk_bytes(session));
+	size_t limit;
+
+	return session->slabs == NULL ||
+		   (session_arena_limit(session, session->slab_unit, least, &limit) &&
+			(limit == least || shrink_slabs(session, slab_bytes_beside(session, least, limit))));
+}
+
 bool
 session_shed_unused(GpuSession *session)
 {
@@ -148,7 +167,7 @@ session_make_room(GpuSession *session, size_t bytes)
 
 	/* The device may have less memory than the cap allows. */
 	return session_arena_limit(session, session->slab_unit, bytes, &limit) &&
-		   shed_residents(session, less_or_zero(session->slab_bytes, (bytes - limit) / 7 * 8));
+		   shed_residents(session, slab_bytes_beside(session, bytes, limit));
 }
 
 static void
@@ -194,7 +213,7 @@ session_prepare(GpuSession *session, const SelectEnv *env)
 		if (session->staging[i] != NULL && session->staging[i]->bytes != chunk_bytes)
 			return_own_chunk(session, &session->staging[i]);
 	return session_trim_arenas(session, session_arena_cap(session), NULL) &&
-		   pinned_trim(session, false) &&
+		   keep_room_to_select(session) && pinned_trim(session, false) &&
 		   borrow_own_chunk(session, MAILBOX_BYTES, &session->mailbox) &&
 		   borrow_own_chunk(session, chunk_bytes, &session->staging[0]) &&
 		   borrow_own_chunk(session, chunk_bytes, &session->staging[1]);

@@ -10,7 +10,7 @@
 
 #include "gpu/state.h"
 
-/* Opens one device if none is, waits out queued work, and gets under the caps. */
+/* Opens one device if none is, waits out queued work, gets under the caps, and keeps some room. */
 extern bool session_prepare(GpuSession *session, const SelectEnv *env);
 
 /* Whether a stream can go on without session_prepare, which would wait for its uploads. */

@@ -104,10 +104,25 @@ note_start()
 	ptx_panel()->unmasked_starts += !sigismember(&blocked, SIGINT);
 }
 
+cudaError_t
+start_driver()
+{
+	note_start();
+	return (cudaError_t) ptx_panel()->driver_error;
+}
+
+cudaError_t
+start_runtime()
+{
+	static const cudaError_t outcome = start_driver();
+
+	return outcome;
+}
+
 static cudaError_t
 admit(const char *name, Needs needs)
 {
-	static const pid_t first_caller = (note_start(), getpid());
+	static const pid_t first_caller = getpid();
 	PtxPanel &panel = *ptx_panel();
 	Device &device = hardware().device();
 
@@ -120,6 +135,8 @@ admit(const char *name, Needs needs)
 			device.poison = (cudaError_t) panel.failure;
 		return (cudaError_t) panel.failure;
 	}
+	if (start_runtime() != cudaSuccess)
+		return start_runtime();
 	if (panel.driver_error != 0)
 		return (cudaError_t) panel.driver_error;
 	while (needs == Needs::Driver && __atomic_load_n(&panel.slow_driver, __ATOMIC_RELAXED))

@@ -70,6 +70,10 @@ enum class Needs
 	Context
 };
 
+/* The driver tries again at each cuInit.  The runtime, like NVIDIA's, asks it only once. */
+cudaError_t start_driver();
+cudaError_t start_runtime();
+
 /* Every call starts here: it is counted, and may fail as the panel says. */
 cudaError_t runtime_call(const char *name, Needs needs, const std::function<cudaError_t()> &body);
 

@@ -2,6 +2,8 @@
  * runtime.cpp
  *	  The stand-in CUDA runtime: devices, memory, streams and events.
  */
+#include <cuda.h>
+
 #include <cstdio>
 #include <cstdlib>
 #include <cstring>
@@ -133,8 +135,8 @@ cudaGetLastError()
 	return std::exchange(hardware().last_error, cudaSuccess);
 }
 
-const char *
-cudaGetErrorString(cudaError_t error)
+static const char *
+error_text(cudaError_t error)
 {
 	switch (error)
 	{
@@ -151,6 +153,27 @@ cudaGetErrorString(cudaError_t error)
 		default:
 			return "another error";
 	}
+}
+
+const char *
+cudaGetErrorString(cudaError_t error)
+{
+	(void) start_runtime();
+	return error_text(error);
+}
+
+/* With the soname libcuda.so.1, this library is what dlopen() finds for the driver too. */
+CUresult
+cuInit(unsigned)
+{
+	return (CUresult) start_driver();
+}
+
+CUresult
+cuGetErrorString(CUresult error, const char **text)
+{
+	*text = error_text((cudaError_t) error);
+	return CUDA_SUCCESS;
 }
 
 cudaError_t

@@ -249,6 +249,39 @@ def test_one_device_does_not_disable_the_others(rig, trouble, contexts):
     assert usable == [(trouble == "full_devices",)]
 
 
+def test_a_device_that_was_being_opened_is_closed_with_the_others(server, rig):
+    one_slot = {**EAGER, "cpselect.max_gpu_backends": 1}
+    db, panel = rig(one_slot, devices=2)
+    wait_until(lambda: db.run(QUERY) or db.last_run()["device"] == "gpu", "the slot is free")
+    panel.full_devices = panel.slow_start = 1
+    other, _ = rig(one_slot)
+    state = f"SELECT state FROM pg_stat_activity WHERE pid = {db.pid}"
+
+    def cancel_a_median():
+        query = Background(db, "SELECT gpu_median(x) FROM large")
+        wait_until(lambda: panel.context_tries == 2, "the second device is being opened")
+        wait_until(lambda: other.value(state) == "active", "the query has begun")
+        other.run(f"SELECT pg_sleep(0.2), pg_cancel_backend({db.pid})")
+        with raises("57014"):
+            query.finish()
+
+    # Until the second device is open, no call is made that could find the first one lost.
+    cancel_a_median()
+    calls = panel.calls
+    cancel_a_median()
+    assert panel.calls == calls
+
+    # The list waits for the second device, but does not add it to the session.
+    panel.slow_start = 0
+    db.run("SELECT * FROM cpselect_devices()")
+    assert panel.contexts == 2
+    panel.failure, panel.failing_call = ILLEGAL_ADDRESS, panel.calls + 1
+    assert db.value(QUERY) == core_median(db)
+    assert "illegal address" in db.last_run()["fallback_reason"] and panel.contexts == 0
+    other.run(QUERY)
+    assert other.last_run()["device"] == "gpu"
+
+
 @pytest.mark.parametrize("failure", [214, 999], ids=["ECC error", "prohibited"])
 def test_a_broken_device_is_passed_over(rig, failure):
     db, panel = rig({"cpselect.device": "gpu"}, devices=2, failing_call=2, failure=failure)
@@ -292,8 +325,11 @@ def test_an_occupied_device_is_not_tried_or_logged_by_every_statement(server, ri
     "error", [SYSTEM_NOT_READY, MPS_NOT_READY, MPS_TOO_MANY_CLIENTS, MPS_TOO_MANY_CONNECTIONS]
 )
 def test_a_temporary_refusal_passes(rig, error):
+    """CUDA's runtime would remember it, had it been the one to start the driver."""
     db, panel = rig(EAGER, driver_error=error)
-    assert db.value(QUERY) == core_median(db) and db.last_run()["device"] == "cpu"
+    assert db.rows("SELECT device FROM cpselect_devices() WHERE usable") == [("cpu",)]
+    assert db.value(QUERY) == core_median(db)
+    assert "cuInit failed" in db.last_run()["fallback_reason"]
     panel.driver_error = 0
     assert db.value(QUERY) == core_median(db) and db.last_run()["device"] == "gpu"
 

@@ -1,5 +1,6 @@
 """Segments of a column index that stay on the GPU between queries."""
 
+import math
 import re
 
 import pytest
@@ -250,17 +251,45 @@ def test_an_idle_arena_gives_way(connect, rig):
     assert "Resident Values: 100000" in db.plan("SELECT gpu_median(x) FROM few", "ANALYZE")
 
 
-def test_other_residents_give_way_to_a_selection_on_a_full_device(db, rig):
+@pytest.fixture
+def crowded(db, rig):
+    """Makes some columns resident, of 200,000 values each, and then has the device run full."""
     db.run(
-        "CREATE TABLE wide AS SELECT hashint4(i) / 7.0::float8 x, hashint4(-i) / 3.0::float8 y FROM generate_series(1, 200000) i"
+        """CREATE TABLE wide AS SELECT hashint4(i) / 7.0::float8 x, hashint4(-i) / 3.0::float8 y
+        FROM generate_series(1, 200000) i"""
     )
     db.run("VACUUM ANALYZE wide")
     db.run("CREATE INDEX ON wide USING cpselect (x, y)")
-    small = {"cpselect.pinned_mem": "1MB", "search_path": "scratch, public"}
-    db, panel = rig({**ON_GPU, **small}, ignore_races=1)
-    db.run("SELECT gpu_median(x) FROM wide; SELECT gpu_median(y) FROM wide")
 
-    # The lower cap frees the arena, and another process takes all but the 25 slabs.
-    db.set({"cpselect.gpu_mem": "4400kB"})
-    panel.memory = 25 * 131072 + 100_000
-    assert resident(db, rest="FROM wide") == 200_000
+    def with_residents(*columns):
+        small = {"cpselect.pinned_mem": "1MB", "search_path": "scratch, public"}
+        session, panel = rig({**ON_GPU, **small}, ignore_races=1)
+        for column in columns:
+            session.run(f"SELECT gpu_median({column}) FROM wide")
+
+        # The lower cap frees the arena, and another process takes all but the slabs of 128 kB.
+        slabs = math.ceil(len(columns) * 200_000 * 8 / 131072)
+        session.set({"cpselect.gpu_mem": f"{slabs * 128 + 1100}kB"})
+        panel.memory = slabs * 131072 + 100_000
+        return session
+
+    return with_residents
+
+
+def test_other_residents_give_way_to_a_selection_on_a_full_device(crowded):
+    assert resident(crowded("x", "y"), "y", "FROM wide") == 200_000
+
+
+def test_a_selections_own_residents_give_way_last(crowded):
+    assert 0 < resident(crowded("x"), rest="FROM wide") < 200_000
+
+
+@pytest.mark.parametrize("rows", [3_000, 85_000, 190_000])
+def test_residents_give_way_to_other_values(crowded, rows):
+    """Sent after the scan; during it, into just the slabs of one segment; and into all slabs."""
+    db = crowded("x")
+    rest = f"FROM generate_series(1, {rows}) i"
+    assert db.value(f"SELECT gpu_median(hashint4(i)) {rest}") == db.value(
+        f"SELECT {MEDIAN.format('hashint4(i)')} {rest}"
+    )
+    assert db.last_run()["device"] == "gpu"
