@@ -4,7 +4,6 @@
  */
 #include "postgres.h"
 
-#include "access/transam.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/paths.h"
 #include "optimizer/planner.h"
@@ -40,7 +39,6 @@ static bool
 find_candidate(Node *node, bool *found)
 {
 	const Aggref *aggref = (Aggref *) node;
-	Percentile percentile;
 
 	if (node == NULL || !IsA(node, Aggref))
 		return node != NULL && expression_tree_walker(node, find_candidate, found);
@@ -49,23 +47,21 @@ find_candidate(Node *node, bool *found)
 		*found |= plan_setting(SETTING_ACCELERATE_BUILTINS);
 		builtins_seen++;
 	}
-	else if (!*found && aggref->aggfnoid >= FirstNormalObjectId)
-		*found = recognize_percentile(aggref, &percentile);
+	else if (!*found)
+		*found = is_own_aggregate(aggref);
 	return false;
 }
 
 static bool
 find_percentile(Node *node, void *context)
 {
-	Percentile percentile;
 	const Aggref *aggref = (Aggref *) node;
 
 	if (node == NULL || !IsA(node, Aggref))
 		return node != NULL && expression_tree_walker(node, find_percentile, context);
 	return is_builtin_percentile(aggref->aggfnoid)
 			   ? OidIsValid(builtin_replacement(aggref->aggfnoid))
-			   : aggref->aggfnoid >= FirstNormalObjectId &&
-					 recognize_percentile(aggref, &percentile);
+			   : is_own_aggregate(aggref);
 }
 
 static bool
