@@ -338,3 +338,59 @@ END
 $$;
 COMMENT ON FUNCTION cpselect_suggest_index(regclass)
 	IS 'the statements that give a table a column index, without blocking writes';
+
+-- Support functions that declare their types.  Citus calls them with no expression to read the
+-- types from, and refuses a final function whose result is polymorphic.  An aggregate that is
+-- replaced keeps its OID, and so its views, comment and privileges.
+
+DO $$
+DECLARE
+	item record;
+BEGIN
+	FOR item IN
+		WITH forms (name, types, argument, final, result) AS (VALUES
+			('median', '{int2, int4, int8, float4, float8, numeric}'::text[], '', 'median', '%s'),
+			('median_cont', '{int2, int4, int8, float4, float8, numeric, interval, date, timestamp, timestamptz}',
+				'', 'median_cont', NULL),
+			('quantile_cont', '{float8, interval, timestamp, timestamptz}', ', k float8', 'quantile_cont', '%s'),
+			('quantile_cont', '{float8, interval, timestamp, timestamptz}', ', k float8[]', 'quantiles_cont', '%s[]'),
+			('quantile_cont', '{date}', ', k float8', 'quantile_cont', NULL),
+			('quantile_cont', '{date}', ', k float8[]', 'quantiles_cont', NULL),
+			('mad', '{float8, int8}', '', 'mad', NULL),
+			('trimmed_mean', '{float8, int8}', ', "trim" float8', 'trimmed_mean', NULL),
+			('boxplot', '{float8, int8}', '', 'boxplot', NULL))
+		SELECT name, final, pg_catalog.concat('x ', type, argument) AS arguments,
+			pg_catalog.format(result, type) AS result,
+			CASE WHEN result IS NOT NULL THEN 'typed_' END AS prefix,
+			pg_catalog.row_number() OVER (PARTITION BY type, argument OPERATOR(pg_catalog.~~) '%[]',
+				argument OPERATOR(pg_catalog.=) '') OPERATOR(pg_catalog.=) 1 AS is_first
+		FROM forms, pg_catalog.unnest(types) AS type
+		ORDER BY is_first DESC
+	LOOP
+		IF item.is_first THEN
+			EXECUTE pg_catalog.format($sql$
+				CREATE FUNCTION cpselect_typed_add(internal, %1$s) RETURNS internal
+					AS 'MODULE_PATHNAME', 'cpselect_add' LANGUAGE C IMMUTABLE PARALLEL SAFE;
+				COMMENT ON FUNCTION cpselect_typed_add(internal, %1$s) IS 'aggregate transition function'
+			$sql$, item.arguments);
+		END IF;
+		IF item.result IS NOT NULL THEN
+			EXECUTE pg_catalog.format($sql$
+				CREATE FUNCTION cpselect_typed_%1$s_final(internal, %2$s) RETURNS %3$s
+					AS 'MODULE_PATHNAME', 'cpselect_%1$s_final' LANGUAGE C IMMUTABLE PARALLEL SAFE;
+				COMMENT ON FUNCTION cpselect_typed_%1$s_final(internal, %2$s) IS 'aggregate final function'
+			$sql$, item.final, item.arguments, item.result);
+		END IF;
+		EXECUTE pg_catalog.format($sql$
+			CREATE OR REPLACE AGGREGATE gpu_%1$s(%2$s) (
+				STYPE = internal, SSPACE = 160, SFUNC = cpselect_typed_add,
+				FINALFUNC = cpselect_%4$s%3$s_final, FINALFUNC_EXTRA,
+				COMBINEFUNC = cpselect_combine,
+				SERIALFUNC = cpselect_serialize, DESERIALFUNC = cpselect_deserialize,
+				MSTYPE = internal, MSFUNC = cpselect_add, MINVFUNC = cpselect_remove,
+				MFINALFUNC = cpselect_%3$s_final, MFINALFUNC_EXTRA,
+				PARALLEL = SAFE)
+		$sql$, item.name, item.arguments, item.final, item.prefix);
+	END LOOP;
+END
+$$;

@@ -6,6 +6,7 @@
 
 #include "access/parallel.h"
 #include "catalog/pg_aggregate.h"
+#include "catalog/pg_type_d.h"
 #include "nodes/execnodes.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
@@ -13,6 +14,7 @@
 #include "utils/lsyscache.h"
 
 #include "functions/accumulator.h"
+#include "functions/declared_types.h"
 #include "stats/percentile_call.h"
 #include "host/trees.h"
 
@@ -76,6 +78,8 @@ learn_call_site(FunctionCallInfo fcinfo, int position)
 	Oid collation = PG_GET_COLLATION();
 	Oid sort_operator = InvalidOid;
 
+	if (fcinfo->flinfo->fn_expr == NULL)
+		report_undeclared_type();
 	if (aggref != NULL && AGGKIND_IS_ORDERED_SET(aggref->aggkind))
 	{
 		SortGroupClause *order = linitial(aggref->aggorder);
@@ -190,15 +194,45 @@ note_argument_of_row(FunctionCallInfo fcinfo, Accumulator *group, MemoryContext 
 									   site->argument_by_reference});
 }
 
+/*
+ * Citus's worker_partial_agg gives no expression, and a new FmgrInfo with each row, and its
+ * Aggref is not ours.  So the group keeps what a call site would.
+ */
+static Accumulator *
+group_without_expression(FunctionCallInfo fcinfo, MemoryContext context)
+{
+	int position = argument_position(false);
+	Accumulator *group = PG_ARGISNULL(0) ? NULL : (Accumulator *) PG_GETARG_POINTER(0);
+
+	if (group == NULL)
+	{
+		Signature signature = signature_of(fcinfo);
+
+		if (PG_NARGS() != position + OidIsValid(signature.argument))
+			report_undeclared_type();
+		group = group_create(fcinfo, signature.type, false);
+		group->is_portable = true;
+		group->argument_by_reference = signature.argument == FLOAT8ARRAYOID;
+	}
+	if (PG_NARGS() > position && !PG_ARGISNULL(1))
+		group_note_argument(group, context,
+							(Argument){PG_GETARG_DATUM(position), PG_ARGISNULL(position),
+									   group->argument_by_reference});
+	return group;
+}
+
 static pg_noinline Accumulator *
 add_row(FunctionCallInfo fcinfo)
 {
 	MemoryContext context = aggregate_context(fcinfo);
-	Accumulator *group = group_of_row(fcinfo, context, false);
+	bool has_expression = fcinfo->flinfo->fn_expr != NULL;
+	Accumulator *group = has_expression ? group_of_row(fcinfo, context, false)
+										: group_without_expression(fcinfo, context);
 
 	if (PG_ARGISNULL(1))
 		return group;
-	note_argument_of_row(fcinfo, group, context);
+	if (has_expression)
+		note_argument_of_row(fcinfo, group, context);
 	if (group->in_window && ((WindowAccumulator *) group)->frame != NULL)
 		frame_add(((WindowAccumulator *) group)->frame, PG_GETARG_DATUM(1));
 	else

@@ -32,7 +32,8 @@ typedef struct Accumulator
 	bool argument_settled; /* it came with a value that is not NULL */
 	bool descending;
 	bool is_weighted;
-	bool in_window; /* then this is a WindowAccumulator */
+	bool is_portable; /* its caller is none of PostgreSQL's plans: see portable_state.c */
+	bool in_window;	  /* then this is a WindowAccumulator */
 } Accumulator;
 
 /*

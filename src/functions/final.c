@@ -7,7 +7,9 @@
  */
 #include "postgres.h"
 
-#include "functions/accumulator.h"
+#include "utils/lsyscache.h"
+
+#include "functions/portable_state.h"
 #include "stats/percentile_call.h"
 #include "stats/ranking.h"
 #include "functions/shard_round.h"
@@ -49,6 +51,8 @@ finish(FunctionCallInfo fcinfo, PercentileKind kind, bool is_array, const Nullab
 	{
 		Accumulator *group = (Accumulator *) PG_GETARG_POINTER(0);
 
+		if (group->is_portable)
+			check_portable_group(fcinfo, group);
 		ranked = ranked_group(group, context);
 		call.descending = group->descending;
 		call.argument = (NullableDatum){group->argument, group->argument_isnull};
@@ -56,7 +60,7 @@ finish(FunctionCallInfo fcinfo, PercentileKind kind, bool is_array, const Nullab
 	if (argument != NULL)
 		call.argument = *argument;
 	if (kind == CALL_BOXPLOT)
-		call.result_type = get_fn_expr_rettype(fcinfo->flinfo);
+		call.result_type = get_func_rettype(fcinfo->flinfo->fn_oid);
 	if (kind == CALL_ROUND)
 		answer = answer_round(ranked.count > 0 ? ranked.holder : NULL, call.argument);
 	else

@@ -2,16 +2,19 @@
  * partial.c
  *	  Partial states of the plain aggregates, for parallel and partitionwise plans.
  *
- * A serialized state never leaves its query, and no SQL can supply one.  The
- * executor hands each deserialized state straight to the combine function, so
- * that is just the message, and the values are copied once.
+ * Between PostgreSQL's own Partial and Finalize nodes a state never leaves its query, and no SQL
+ * can supply one.  So it may have raw structs and name files.  Any other caller gives and gets
+ * the states of portable_state.c.
+ *
+ * A deserialized state only ever goes to the combine function, so it is just the message, and
+ * the values are copied once.
  */
 #include "postgres.h"
 
 #include "executor/executor.h"
 #include "libpq/pqformat.h"
 
-#include "functions/accumulator.h"
+#include "functions/portable_state.h"
 #include "host/compat.h"
 
 typedef struct Header
@@ -83,6 +86,17 @@ gather_below(PlanState *node)
 	return node;
 }
 
+/*
+ * An aggregate that wraps ours, as Citus's do, passes on its own AggState.  But that node is not
+ * split, or if it is for another reason, the wrapper has no expression for our function.
+ */
+static bool
+is_called_by_split_agg(FunctionCallInfo fcinfo, int option)
+{
+	return fcinfo->flinfo->fn_expr != NULL && IsA(fcinfo->context, AggState) &&
+		   (((AggState *) fcinfo->context)->aggsplit & option) != 0;
+}
+
 PG_FUNCTION_INFO_V1(cpselect_serialize);
 Datum
 cpselect_serialize(PG_FUNCTION_ARGS)
@@ -94,6 +108,8 @@ cpselect_serialize(PG_FUNCTION_ARGS)
 	Header header;
 
 	aggregate_context(fcinfo);
+	if (!is_called_by_split_agg(fcinfo, AGGSPLITOP_SERIALIZE))
+		PG_RETURN_BYTEA_P(portable_state_of(group));
 	type = group->is_weighted ? group->weighted.type : group->values.type;
 	header = (Header){type->type,
 					  type->collation,
@@ -130,7 +146,7 @@ cpselect_combine(PG_FUNCTION_ARGS)
 {
 	MemoryContext context = aggregate_context(fcinfo);
 	Accumulator *group = PG_ARGISNULL(0) ? NULL : (Accumulator *) PG_GETARG_POINTER(0);
-	PartialSite *site = watch_source(fcinfo->flinfo, gather_below((PlanState *) fcinfo->context));
+	PartialSite *site;
 	StringInfoData message;
 	Header header;
 
@@ -139,6 +155,9 @@ cpselect_combine(PG_FUNCTION_ARGS)
 		fcinfo->isnull = group == NULL;
 		PG_RETURN_POINTER(group);
 	}
+	if (!is_called_by_split_agg(fcinfo, AGGSPLITOP_DESERIALIZE))
+		PG_RETURN_POINTER(add_portable_state(fcinfo, group, (const bytea *) PG_GETARG_POINTER(1)));
+	site = watch_source(fcinfo->flinfo, gather_below((PlanState *) fcinfo->context));
 	message = message_of((const bytea *) PG_GETARG_POINTER(1));
 	pq_copymsgbytes(&message, (char *) &header, sizeof(header));
 	if (header.argument_bytes > 0)

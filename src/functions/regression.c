@@ -14,6 +14,7 @@
 #include "funcapi.h"
 #include "utils/array.h"
 #include "utils/memutils.h"
+#include "utils/lsyscache.h"
 
 #include "functions/coordinates.h"
 #include "functions/accumulator.h"
@@ -234,7 +235,7 @@ finish_regression(FunctionCallInfo fcinfo, Estimator estimator)
 	values[3] = Float8GetDatum(solution.scale);
 	values[4] = Int64GetDatum((int64) regression->count);
 
-	return form_result_row(get_fn_expr_rettype(fcinfo->flinfo), lengthof(types), types, values,
+	return form_result_row(get_func_rettype(fcinfo->flinfo->fn_oid), lengthof(types), types, values,
 						   nulls);
 }
 

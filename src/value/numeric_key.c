@@ -104,3 +104,18 @@ numeric_from_key(Key key)
 	SET_VARSIZE(result, VARHDRSZ + (1 + ndigits) * sizeof(uint16));
 	return PointerGetDatum(result);
 }
+
+bool
+is_numeric_key(Key key)
+{
+	int scale = (int) (key & (KEY_SCALES - 1));
+	uint64 position = (uint64) llabs((key - scale) / KEY_SCALES) - 1;
+	int exponent = (int) (position / KEY_MANTISSAS) + KEY_MIN_EXPONENT;
+
+	/* The digits that lie beyond the scale must be zeros. */
+	int beyond = Max(KEY_PRECISION - exponent - scale, 0);
+
+	return key == scale || key == KEY_MIN || key >= KEY_MAX - 1 ||
+		   (exponent <= KEY_MAX_EXPONENT && beyond < KEY_PRECISION &&
+			position % KEY_MANTISSAS % small_power_of_ten(beyond) == 0);
+}

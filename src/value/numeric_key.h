@@ -18,6 +18,9 @@
 extern bool numeric_to_key(Datum value, Key *key);
 extern Datum numeric_from_key(Key key);
 
+/* Whether any value has this key, as numeric_from_key requires. */
+extern bool is_numeric_key(Key key);
+
 /* The key that numeric_to_key gives, but false may also mean that it would take longer. */
 static inline bool
 decimal_to_key(Decimal value, Key *key)
