@@ -6,6 +6,7 @@ import psycopg2
 import pytest
 
 NODE = "Custom Scan (cpselect)"
+SCAN = "Custom Scan (cpselect scan)"
 PAGES = "Input: pages"
 ROWS = "Input: rows"
 ANALYZE = "ANALYZE, COSTS OFF, TIMING OFF"

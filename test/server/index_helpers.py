@@ -45,11 +45,11 @@ def same_as_heap(db, select=SUMMARY, rest="FROM t", index="t_columns"):
 
 
 def blocks_read(db, query):
-    """From the index, from the heap, and skipped."""
+    """From the index, from the heap, and skipped, over all of its scans."""
     plan = db.plan(query, "ANALYZE")
     found = re.findall(r"Blocks (?:from Index|from Heap|Skipped): (\d+)", plan)
-    assert len(found) == 3, plan
-    return tuple(map(int, found))
+    assert found and len(found) % 3 == 0, plan
+    return tuple(sum(map(int, found[kind::3])) for kind in range(3))
 
 
 def fill(db, first, last, table="t"):

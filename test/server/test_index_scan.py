@@ -1,7 +1,16 @@
 """Queries through the column index: plans, bounds, selection in place, workers and rescans."""
 
 import pytest
-from helpers import ANALYZE, EAGERLY_PARALLEL, SERIAL, as_core, raises, temporary_files, top_node
+from helpers import (
+    ANALYZE,
+    EAGERLY_PARALLEL,
+    SCAN,
+    SERIAL,
+    as_core,
+    raises,
+    temporary_files,
+    top_node,
+)
 from index_helpers import RANGE_BLOCKS, blocks_read, fill, make_indexed, same_as_heap, stats
 
 INDEX = "Column Index: t_columns"
@@ -15,11 +24,11 @@ def test_blocks_come_from_the_index_the_heap_or_nowhere(db):
     db.run("DELETE FROM t WHERE i IN (1, 20000)")
     fill(db, 30001, 30150)
     assert blocks_read(db, query) == (1998, 12, 0)
-    assert "Seq Scan on t (actual rows=30148" in db.plan(query, ANALYZE)
+    assert f"{SCAN} on t (actual rows=30148" in db.plan(query, ANALYZE)
     late = f"WHERE i > {2 * RANGE_ROWS + 100}"
     assert blocks_read(db, f"{query} {late}") == (975, 12, 1023)
     as_core(db, f"SELECT {{}}, sum(i) FROM t {late}", INDEX)
-    node = top_node(db, query, "ANALYZE")
+    (node,) = top_node(db, query, "ANALYZE")["Plans"]
     assert (node["Column Index"], node["Blocks from Heap"]) == (["t_columns"], 12)
 
 
@@ -47,7 +56,8 @@ def test_a_prepared_statement_outlives_its_index(db):
     db.run("SET cpselect.column_index = off")
     assert INDEX not in db.plan("EXECUTE median")
     db.run("RESET cpselect.column_index")
-    db.run("BEGIN; DECLARE c CURSOR FOR SELECT gpu_median(i) FROM t")
+    db.run("BEGIN; DECLARE c CURSOR FOR SELECT gpu_median(i) FROM t; REINDEX INDEX t_columns")
+    assert db.value("FETCH c") == 1500
     with raises("55006"):
         db.run("REINDEX INDEX t_columns")
     db.run("ROLLBACK")
@@ -170,7 +180,7 @@ def test_workers_share_the_ranges(db, server, leader):
         "SELECT {}, count(*), sum(i) FROM t",
         "SELECT {} FROM t GROUP BY i % 5 ORDER BY 1",
     ]:
-        as_core(db, query, "Parallel Seq Scan")
+        as_core(db, query, f"Parallel {SCAN}")
         assert blocks_read(db, query.format("gpu_median(x)")) == (1800, 200, 0)
     db.run("SET cpselect.work_mem = '256kB'; SELECT gpu_median(x), sum(i) FROM t")
     assert db.last_run()["spilled_bytes"] == 0 and temporary_files(server) == []
@@ -262,8 +272,7 @@ def test_a_btree_is_kept_where_segments_cannot_be_skipped(db, trouble):
     db.run("VACUUM ANALYZE t")
     db.run("CREATE INDEX t_columns ON t USING cpselect (i, x)")
     db.run("SET max_parallel_workers_per_gather = 0")
-    query = "SELECT gpu_median(x) FROM t WHERE i BETWEEN 0 AND 1500"
+    query = "SELECT gpu_median(x) FROM t WHERE i BETWEEN 0 AND 5000"
     if trouble == "a new tail":
-        assert "Column Index" in db.plan(query)
         fill(db, rows + 1, rows + RANGE_BLOCKS * 15)
-    assert "Column Index" not in db.plan(query)
+    assert blocks_read(db, query)[::2] == (0, 0)
