@@ -8,15 +8,13 @@
 #include "fmgr.h"
 #include "nodes/parsenodes.h"
 
-#include "expr/equality.h"
+#include "expr/hashing.h"
 
 typedef struct GroupKey
 {
 	Equality equality;
-	Oid collation;
 	FmgrInfo equal;
-	FmgrInfo hash;
-	MemoryContext scratch; /* current whenever a key is used, and reset after a costly row */
+	Hasher hasher; /* its collation and its scratch memory serve for comparing too */
 } GroupKey;
 
 /* A numeric whose units fit a word is just those, and any other has WIDE_NUMERIC for a scale. */
@@ -31,8 +29,11 @@ typedef struct StoredKey
 extern void group_key_init(GroupKey *key, const SortGroupClause *clause, Oid collation,
 						   MemoryContext scratch);
 
-/* Mixes the key into each row's hash.  For one key of words without NULLs, that is one to one. */
-extern void hash_key(GroupKey *key, const Vector *vector, Rows rows, bool is_first, uint64 *hashes);
+static inline void
+hash_key(GroupKey *key, const Vector *vector, Rows rows, bool is_first, uint64 *hashes)
+{
+	hash_rows(&key->hasher, vector, rows, is_first, hashes);
+}
 
 /*
  * Takes from each row its group, if it has one, unless the stored key at this position is

@@ -5,7 +5,8 @@
  * PostgreSQL's TupleHashTable takes a slot and runs compiled expressions for every row,
  * which is the cost that the node exists to avoid.  Here each step is a loop over the
  * batch: hash, guess a group from the hash alone, and verify a key at a time.  Only the
- * rows that are left probe in the usual way.
+ * rows that are left probe in the usual way.  Where the keys have few values, a cache
+ * comes before all that.
  */
 #include "postgres.h"
 
@@ -47,6 +48,7 @@ group_table_clear(GroupTable *table)
 	table->buckets = NULL;
 	table->groups = NULL;
 	table->hash_bits = NULL;
+	table->caches = NULL;
 	table->nbuckets = table->ngroups = table->other_bytes = 0;
 	table->any_null_key = table->is_full = false;
 }
@@ -62,7 +64,7 @@ group_table_bytes(const GroupTable *table)
 {
 	return table->arena.used + table->ngroups * table->group_overhead + table->other_bytes +
 		   table->nbuckets * (sizeof(Bucket) + HASH_BITS_PER_BUCKET / 8) +
-		   capacity_of(table->nbuckets) * sizeof(char *);
+		   capacity_of(table->nbuckets) * sizeof(char *) + group_caches_bytes(table->caches);
 }
 
 Size
@@ -212,8 +214,8 @@ rows_that_may_belong(GroupTable *table, const uint64 *hashes, Rows rows, uint16 
 	return (Rows){buffer, count};
 }
 
-bool
-group_table_find(GroupTable *table, Vector **columns, Rows rows, uint64 *hashes, char **groups)
+static bool
+find_by_hash(GroupTable *table, Vector **columns, Rows rows, uint64 *hashes, char **groups)
 {
 	bool hash_decides = table->nkeys == 1 && table->keys[0].equality == EQUAL_WORDS &&
 						!table->any_null_key && !columns[0]->any_null;
@@ -240,5 +242,27 @@ group_table_find(GroupTable *table, Vector **columns, Rows rows, uint64 *hashes,
 			groups[row] = find_group(table, columns, row, hashes[row]);
 			all_found &= groups[row] != NULL;
 		}
+	return all_found;
+}
+
+bool
+group_table_find(GroupTable *table, Vector **columns, Rows rows, uint64 *hashes, char **groups)
+{
+	uint16 buffer[BATCH_ROWS];
+	GroupCache *cache;
+	bool all_found;
+
+	/* The first batch may be the only one. */
+	if (table->nkeys == 0 || rows.count == 0 || table->buckets == NULL)
+		return find_by_hash(table, columns, rows, hashes, groups);
+	if (table->caches == NULL)
+		table->caches =
+			group_caches_create(table->arena.context, table->nkeys, group_table_limit() / 4);
+	cache = group_cache_for(table->caches, columns, rows);
+	if (cache == NULL)
+		return find_by_hash(table, columns, rows, hashes, groups);
+	rows = group_cache_find(cache, rows, groups, buffer);
+	all_found = rows.count == 0 || find_by_hash(table, columns, rows, hashes, groups);
+	group_cache_add(cache, rows, groups);
 	return all_found;
 }

@@ -5,6 +5,7 @@
 #ifndef CPSELECT_GROUP_TABLE_H
 #define CPSELECT_GROUP_TABLE_H
 
+#include "agg/group_cache.h"
 #include "agg/group_keys.h"
 
 typedef struct Bucket Bucket;
@@ -28,6 +29,7 @@ typedef struct GroupTable
 	bool any_null_key;
 	bool is_full;
 	uint8 *hash_bits; /* once a large one is full: a bit for the hash of each group */
+	GroupCaches *caches;
 	Size other_bytes; /* of the groups' states; the owner keeps this up to date */
 } GroupTable;
 
@@ -40,7 +42,8 @@ extern Size group_table_limit(void);
 
 /*
  * Finds or adds each row's group, whose states start as zeros.  A group is NULL if
- * it is new and there is no room.  Returns whether every row got one.
+ * it is new and there is no room, and only then is the row's hash sure to be set.
+ * Returns whether every row got one.
  */
 extern bool group_table_find(GroupTable *table, Vector **columns, Rows rows, uint64 *hashes,
 							 char **groups);

@@ -92,6 +92,24 @@ call_has_kernel(const Call *call)
 	return call->kernel != NULL;
 }
 
+KernelFunction *
+call_kernel(const Call *call)
+{
+	return call->kernel != NULL ? call->kernel->run : NULL;
+}
+
+int
+call_cost(const Call *call)
+{
+	KernelFunction *run = call_kernel(call);
+
+	if (run == NULL)
+		return COST_OF_CALL;
+	if (run == compare_integers || run == convert_integer)
+		return 1;
+	return call->spec.args[0]->by_value ? COST_OF_KERNEL : 2 * COST_OF_KERNEL;
+}
+
 void
 call_forget(Call *call)
 {
@@ -176,7 +194,7 @@ call_apply(Call *call, Rows rows)
 		return;
 	if (call->spec.function->fn_strict)
 		rows = apply_strictness(call, rows, present);
-	if (call->kernel != NULL && call->kernel->run != NULL && rows.count > 0)
+	if (call_kernel(call) != NULL && rows.count > 0)
 		rows = run_kernel(call, rows, unsure);
 	call_for_rows(call, rows);
 }

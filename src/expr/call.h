@@ -38,6 +38,14 @@ typedef struct CallSpec
 extern Call *call_create(const CallSpec *spec, Workspace *workspace);
 extern bool call_has_kernel(const Call *call);
 
+/* NULL if the function is called for each row or for each text. */
+extern KernelFunction *call_kernel(const Call *call);
+
+/* Roughly, for a row.  Comparing two integers costs 1. */
+#define COST_OF_KERNEL 4
+#define COST_OF_CALL 50
+extern int call_cost(const Call *call);
+
 /* The result's nulls must be false for these rows. */
 extern void call_apply(Call *call, Rows rows);
 

@@ -17,6 +17,7 @@
 #include "utils/typcache.h"
 
 #include "expr/array_expr.h"
+#include "expr/code_cache.h"
 #include "expr/compile.h"
 #include "expr/kernels/kernel_table.h"
 #include "expr/logic.h"
@@ -315,6 +316,7 @@ use_column(Evaluation *evaluation, VectorExpr *expr, const Var *column)
 {
 	expr->vector = evaluation->feed->want(evaluation->feed, column->varattno, column->vartype);
 	expr->compute = compute_column;
+	expr->column = expr;
 #ifdef USE_ASSERT_CHECKING
 	/* A feed may keep rows in its vector for a later slice, so it is a copy that is poisoned. */
 	expr->detail = expr->vector;
@@ -331,6 +333,20 @@ strip_relabeling(Expr *expression)
 			   (getBaseType(exprType((Node *) ((RelabelType *) expression)->arg)) == NUMERICOID))
 		expression = ((RelabelType *) expression)->arg;
 	return expression;
+}
+
+static int
+cost_of(const VectorExpr *expr)
+{
+	int cost = expr->compute == compute_by_executor ? COST_OF_CALL
+			   : expr->call != NULL					? call_cost(expr->call)
+													: expr->nargs > 0;
+
+	if (IsA(expr->expression, ScalarArrayOpExpr))
+		cost += COST_OF_KERNEL;
+	for (int i = 0; i < expr->nargs; i++)
+		cost = Min(cost + expr->args[i]->cost, PG_INT16_MAX);
+	return cost;
 }
 
 static VectorExpr *
@@ -368,6 +384,8 @@ compile_node(Evaluation *evaluation, Expr *expression, bool may_split)
 	if (expr->compute == compute_by_executor ||
 		(expr->call != NULL && !call_has_kernel(expr->call)))
 		evaluation->row_by_row = lappend(evaluation->row_by_row, expression);
+	expr->cost = cost_of(expr);
+	prepare_code_cache(expr);
 	evaluation->exprs = lappend(evaluation->exprs, expr);
 	return expr;
 }

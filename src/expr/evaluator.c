@@ -11,8 +11,10 @@
 #include "miscadmin.h"
 
 #include "expr/array_expr.h"
+#include "expr/code_cache.h"
 #include "expr/compile.h"
 #include "expr/evaluator.h"
+#include "expr/filter.h"
 #include "expr/invariants.h"
 #include "host/settings.h"
 
@@ -22,11 +24,10 @@
 struct Evaluator
 {
 	Evaluation evaluation;
-	List *conditions;
+	Filter *filter;
 	List *inputs;
 	List *guards;
 	Batch batch;
-	uint16 live[BATCH_ROWS];
 
 	/* The feed's batch is taken in slices. */
 	int fed;
@@ -62,7 +63,7 @@ evaluator_create(Feed *feed, List *conditions, Inputs inputs, ExprContext *conte
 	evaluation->context = context;
 	evaluation->workspace.scratch = context->ecxt_per_tuple_memory;
 	arena_init(&evaluation->workspace.arena);
-	evaluator->conditions = compile_filter(evaluation, conditions);
+	evaluator->filter = filter_create(compile_filter(evaluation, conditions));
 	evaluator->inputs = compile_all(evaluation, inputs.expressions);
 	evaluator->guards = inputs.guards;
 	evaluator->slice = BATCH_ROWS;
@@ -90,9 +91,7 @@ evaluate_slice(Evaluator *evaluator, Rows rows)
 	if (evaluation->feed->start != NULL)
 		evaluation->feed->start(evaluation->feed, rows);
 
-	foreach (expr, evaluator->conditions)
-		evaluation->live = rows_true(evaluate(lfirst(expr), evaluation, evaluation->live),
-									 evaluation->live, evaluator->live);
+	filter_apply(evaluator->filter, evaluation);
 	forboth (expr, evaluator->inputs, guard, evaluator->guards)
 		evaluate(
 			lfirst(expr), evaluation,
@@ -167,6 +166,7 @@ evaluator_rescan(Evaluator *evaluator)
 	ListCell *cell;
 
 	evaluator->fed = evaluator->taken = 0;
+	filter_rescan(evaluator->filter);
 	foreach (cell, evaluator->evaluation.exprs)
 	{
 		VectorExpr *expr = lfirst(cell);
@@ -175,6 +175,7 @@ evaluator_rescan(Evaluator *evaluator)
 			continue;
 		expr->is_known = false;
 		forget_array(expr);
+		forget_codes(expr);
 		if (expr->call != NULL && !call_has_kernel(expr->call))
 			call_forget(expr->call);
 		for (int i = 0; i < expr->nargs && expr->call != NULL; i++)

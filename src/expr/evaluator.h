@@ -28,8 +28,8 @@ typedef struct Batch
 typedef struct Evaluator Evaluator;
 
 /*
- * The conditions are tested in order, and none sees a row that an earlier one has
- * rejected: that protects row security.  compile.h says what the expressions may be.
+ * No condition sees a row that an earlier one rejects, unless it is leakproof and cannot
+ * fail: that protects guards and row security.  compile.h says what the expressions may be.
  * Everything but the context's own memory lies in the current context.
  */
 extern Evaluator *evaluator_create(Feed *feed, List *conditions, Inputs inputs,

@@ -4,7 +4,10 @@
  */
 #include "postgres.h"
 
+#include "utils/datum.h"
+
 #include "expr/invariants.h"
+#include "value/bytes.h"
 
 #ifdef USE_ASSERT_CHECKING
 
@@ -63,6 +66,38 @@ assert_decimal(const Vector *vector, Size row)
 		Assert(stored.units == decimal.units && stored.scale == decimal.scale);
 }
 
+static bool
+are_identical(const Vector *vector, Size a, Size b)
+{
+	if (vector->nulls[a] || vector->nulls[b])
+		return vector->nulls[a] == vector->nulls[b];
+	if (vector->scales != NULL && !is_wide(vector, a) && !is_wide(vector, b))
+		return vector->units[a] == vector->units[b] && vector->scales[a] == vector->scales[b];
+	if (vector->length == -1)
+		return is_toasted(vector->values[a]) || is_toasted(vector->values[b]) ||
+			   bytes_equal(bytes_of(vector->values[a]), bytes_of(vector->values[b]));
+	return datumIsEqual(vector->values[a], vector->values[b], vector->by_value, vector->length);
+}
+
+/* Each row is held against the latest whose code has the same low bits. */
+static void
+assert_codes(const Vector *vector, Rows rows)
+{
+	const uint32 *codes = vector->codes.of_row;
+	int latest[256];
+
+	Assert(vector->codes.identity != 0);
+	memset(latest, -1, sizeof(latest));
+	foreach_row (row, rows)
+	{
+		int *other = &latest[codes[row] % lengthof(latest)];
+
+		Assert(codes[row] < vector->codes.count);
+		Assert(*other < 0 || codes[*other] != codes[row] || are_identical(vector, *other, row));
+		*other = (int) row;
+	}
+}
+
 void
 assert_vector(const Vector *vector, Rows rows)
 {
@@ -80,6 +115,8 @@ assert_vector(const Vector *vector, Rows rows)
 		else
 			assert_decimal(vector, row);
 	}
+	if (vector->codes.count > 0)
+		assert_codes(vector, rows);
 }
 
 static void

@@ -21,6 +21,14 @@ row_range(int first, int end)
 	return (Rows){numbers + first, end - first};
 }
 
+uint64
+new_code_identity(void)
+{
+	static uint64 latest;
+
+	return ++latest;
+}
+
 Vector *
 vector_create(Oid type)
 {

@@ -48,6 +48,33 @@ rows_fill_their_span(Rows rows, int *first, int *end)
 	return 4 * rows.count >= *end - *first;
 }
 
+/* Runs a statement for each row, in a loop that the compiler can vectorize if they are dense. */
+#define for_rows_at_once(row, rows, ...)                                                           \
+	do                                                                                             \
+	{                                                                                              \
+		if (rows_are_dense(rows))                                                                  \
+			for (Size row = 0, row##_end = (rows).count; row < row##_end; row++)                   \
+				__VA_ARGS__;                                                                       \
+		else                                                                                       \
+			foreach_row_unrolled (row, rows)                                                       \
+				__VA_ARGS__;                                                                       \
+	} while (0)
+
+/*
+ * Small numbers that stand for a vector's values.  Under one identity, rows with the same code
+ * have the identical value or are both NULL, in whichever batch.  Two codes may stand for one
+ * value, and a code may stand for a value that no live row has.
+ */
+typedef struct Codes
+{
+	const uint32 *of_row;
+	uint32 count; /* above every code; it may grow.  0 if this batch has no codes. */
+	uint64 identity;
+} Codes;
+
+/* Never 0, and never the same in a process. */
+extern uint64 new_code_identity(void);
+
 /* In place of a scale: the numeric is no Decimal, and is in `values`. */
 #define WIDE_NUMERIC PG_UINT8_MAX
 
@@ -69,6 +96,8 @@ typedef struct Vector
 	int128 *units;
 	uint8 *scales;
 	bool has_datums;
+
+	Codes codes; /* in addition to the values */
 } Vector;
 
 extern Vector *vector_create(Oid type);
@@ -173,6 +202,7 @@ vector_set(Vector *vector, Size row, Datum value, bool isnull, Arena *arena)
 /* Gives the rows the value that the vector has for row 0. */
 extern void vector_spread(Vector *vector, Rows rows);
 
+/* The codes are not copied. */
 extern void vector_copy(Vector *to, const Vector *from, Rows rows);
 
 /* These list their result in `buffer`, which may be the list of the given rows. */

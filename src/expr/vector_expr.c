@@ -46,7 +46,9 @@ compute_missing_rows(VectorExpr *expr, Evaluation *evaluation, Rows rows)
 			memset(expr->done, false, BATCH_ROWS);
 		rows = rows_left_to_do(expr, rows, buffer);
 	}
-	if (rows.count > 0)
+	if (rows.count > 0 && expr->compute_by_code != NULL)
+		expr->compute_by_code(expr, evaluation, rows, is_first);
+	else if (rows.count > 0)
 		expr->compute(expr, evaluation, rows);
 
 	/* A kernel may have written to the rows between those that it was given. */
@@ -105,6 +107,7 @@ compute_column(VectorExpr *expr, Evaluation *evaluation, Rows rows)
 	vector_clear_nulls(expr->vector);
 	vector_copy(expr->vector, expr->detail, evaluation->live);
 	expr->vector->has_datums = ((Vector *) expr->detail)->has_datums;
+	expr->vector->codes = ((Vector *) expr->detail)->codes;
 #endif
 }
 

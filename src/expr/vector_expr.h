@@ -39,6 +39,14 @@ struct VectorExpr
 	Call *call;	  /* if it has one */
 	void *detail; /* whatever else `compute` needs */
 
+	VectorExpr *column; /* the only one that it depends on, if so.  A column has itself. */
+	int cost;			/* for a row, with its arguments; comparing two integers costs 1 */
+
+	/* If it depends on one column, this is called in place of `compute`.  is_first: in the epoch */
+	void (*compute_by_code)(VectorExpr *expr, Evaluation *evaluation, Rows rows, bool is_first);
+	struct CodeCache *cache;
+	bool has_caching_parent;
+
 	bool is_constant;
 	bool varies_by_scan; /* it has a parameter, or a function that is only stable */
 	bool is_known;		 /* a constant that has been evaluated */

@@ -16,6 +16,9 @@
 
 #define MAX_UNIT_DIGITS 19
 
+/* To pick one row costs as much as to unpack so many in a run. */
+#define COST_OF_PICKING 5
+
 #define EACH_BYTE UINT64CONST(0x0101010101010101)
 #ifdef WORDS_BIGENDIAN
 #define BIT_OF_EACH_BYTE UINT64CONST(0x0102040810204080)
@@ -29,6 +32,7 @@ column_copy_create(void)
 	ColumnCopy *copy = palloc0(sizeof(ColumnCopy));
 
 	copy->context = CurrentMemoryContext;
+	copy->codebook = codebook_create();
 	return copy;
 }
 
@@ -51,7 +55,7 @@ column_copy_read(ColumnCopy *copy, const Segment *segment, int column)
 	copy->type = &segment->types[column];
 	copy->packed = segment->head.columns[column];
 	copy->parts = parts_of(&copy->packed, segment->head.rows);
-	copy->has_entries = false;
+	copy->is_prepared = false;
 	copy->bytes =
 		at_least(copy->context, copy->bytes, &copy->capacity, copy->parts.end + SLACK_BYTES);
 	return segment_value_starts(segment, column, copy->starts) &&
@@ -179,107 +183,163 @@ unpack_keys(const ColumnCopy *copy, uint32 first_value, int count, Key *keys)
 		fail_as_damaged(copy->index);
 }
 
-static void
-unpack_nulls(const ColumnCopy *copy, BlockRun run, Vector *vector)
+/* The rows of a batch that are unpacked. */
+typedef struct Choice
+{
+	Rows rows;
+	bool is_whole;
+	uint32 first_value;
+	int values; /* in the whole batch */
+	const bool *nulls;
+	uint16 places[BATCH_ROWS]; /* unless it is whole: of each row's value among those */
+} Choice;
+
+static inline uint64
+eight_null_bits(const ColumnCopy *copy, BlockRun run, Size group)
 {
 	const uint8 *bits = (const uint8 *) copy->bytes + copy->parts.null_bits + run.first_row / 8;
+
+	return (bits[group] | bits[group + 1] << 8) >> run.first_row % 8 & 0xFF;
+}
+
+static VECTORIZED void
+unpack_nulls(const ColumnCopy *copy, BlockRun run, Vector *vector)
+{
 	uint64 flags[BATCH_ROWS / 8 + 1];
 
 	for (int i = 0; i < (run.rows + 7) / 8; i++)
 	{
-		uint64 eight = (bits[i] | bits[i + 1] << 8) >> run.first_row % 8 & 0xFF;
+		uint64 spread = eight_null_bits(copy, run, i) * EACH_BYTE & BIT_OF_EACH_BYTE;
 
-		flags[i] = ((eight * EACH_BYTE & BIT_OF_EACH_BYTE) + 0x7F * EACH_BYTE) >> 7 & EACH_BYTE;
+		flags[i] = (spread + 0x7F * EACH_BYTE) >> 7 & EACH_BYTE;
 	}
 	memcpy(vector->nulls, flags, run.rows);
 	vector->any_null = true;
 }
 
-typedef void (*UnpackPart)(const ColumnCopy *copy, uint32 first, int count, int64 *to);
+/* A NULL gets a neighbor's place. */
+static void
+pick_nulls(const ColumnCopy *copy, BlockRun run, Choice *choice, Vector *vector)
+{
+	bool *nulls = vector->nulls;
+	Size counted = 0;
+	Size skipped = 0;
+
+	foreach_row (row, choice->rows)
+	{
+		uint64 bits = eight_null_bits(copy, run, row / 8);
+		Size place;
+
+		for (; counted < row / 8; counted++)
+			skipped += pg_number_of_ones[eight_null_bits(copy, run, counted)];
+		place = row - skipped - pg_number_of_ones[bits & ((1U << row % 8) - 1)];
+		nulls[row] = bits >> row % 8 & 1;
+		if (unlikely(place >= (Size) choice->values + nulls[row]))
+			fail_as_damaged(copy->index);
+		choice->places[row] = Min(place, (Size) choice->values - 1);
+	}
+	vector->any_null = true;
+}
+
+static void
+pick(const char *from, int width, int64 base, const uint16 *places, Rows rows, int64 *restrict to)
+{
+	if (width == 0)
+		foreach_row (row, rows)
+			to[row] = base;
+	else if (width == sizeof(uint8))
+		foreach_row (row, rows)
+			to[row] = (int64) ((uint64) base + ((const uint8 *) from)[places[row]]);
+	else if (width == sizeof(uint16))
+		foreach_row (row, rows)
+			to[row] = (int64) ((uint64) base + ((const uint16 *) from)[places[row]]);
+	else if (width == sizeof(uint32))
+		foreach_row (row, rows)
+			to[row] = (int64) ((uint64) base + ((const uint32 *) from)[places[row]]);
+	else
+		foreach_row (row, rows)
+			to[row] = ((const int64 *) from)[places[row]];
+}
 
 /* Gives each row its integer.  A NULL gets a neighbor's, so that later loops need no branch. */
 static void
-unpack_for_rows(const ColumnCopy *copy, UnpackPart unpack, BlockRun run, const Vector *vector,
-				int64 *to)
+unpack_part(const ColumnCopy *copy, uint64 part, int width, int64 base, const Choice *choice,
+			int64 *restrict to)
 {
-	uint32 first = copy->starts[run.first_block];
-	int count = (int) (copy->starts[run.end_block] - first);
-	const bool *nulls = vector->nulls;
+	const char *from = copy->bytes + part + (Size) choice->first_value * width;
+	const bool *nulls = choice->nulls;
 	int64 dense[BATCH_ROWS + 1];
+	int count = choice->rows.count;
 	Size next = 0;
 
-	if (count == run.rows)
+	if (!choice->is_whole)
 	{
-		unpack(copy, first, count, to);
+		pick(from, width, base, nulls != NULL ? choice->places : row_range(0, 0).index,
+			 choice->rows, to);
 		return;
 	}
-	unpack(copy, first, count, dense);
-	dense[count] = dense[0]; /* NOLINT(clang-analyzer-core.uninitialized.Assign) */
-	for (int row = 0; row < run.rows; row++)
+	widen(from, width, base, choice->values, nulls != NULL ? dense : to);
+	if (nulls == NULL)
+		return;
+	dense[choice->values] = dense[0]; /* NOLINT(clang-analyzer-core.uninitialized.Assign) */
+#pragma GCC unroll 4
+	for (int row = 0; row < count; row++)
 	{
 		to[row] = dense[next]; /* NOLINT(clang-analyzer-core.uninitialized.Assign) */
-		next += !nulls[row];
+		next += nulls[row] ^ 1;
 	}
-	if (next != (Size) count)
+	if (next != (Size) choice->values)
 		fail_as_damaged(copy->index);
-}
-
-VECTORIZED static bool
-all_below(const int64 *integers, int count, int64 limit)
-{
-	int64 outside = 0;
-
-	for (int i = 0; i < count; i++)
-		outside |= integers[i] | (int64) ((uint64) limit - 1 - (uint64) integers[i]);
-	return outside >= 0;
 }
 
 VECTORIZED static void
-words_to_values(const ColumnType *type, int64 *words, int count)
+words_to_values(const ColumnType *type, int64 *words, Rows rows)
 {
 	if (type->codec == CODEC_FLOAT64)
-		for (int i = 0; i < count; i++)
-			words[i] = flip_if_float(CODEC_FLOAT64, words[i]);
+		for_rows_at_once(row, rows, words[row] = flip_if_float(CODEC_FLOAT64, words[row]));
 	else if (type->codec == CODEC_FLOAT32)
-		for (int i = 0; i < count; i++)
-			words[i] = flip_if_float(CODEC_FLOAT32, words[i]);
+		for_rows_at_once(row, rows, words[row] = flip_if_float(CODEC_FLOAT32, words[row]));
 	else if (type->is_boolean)
-		for (int i = 0; i < count; i++)
-			words[i] = words[i] != 0;
+		for_rows_at_once(row, rows, words[row] = words[row] != 0);
 }
 
 static void
-words_to_decimals(const ColumnCopy *copy, BlockRun run, const int64 *words, Vector *vector)
+words_to_decimals(const ColumnCopy *copy, const Choice *choice, const int64 *words, Vector *vector)
 {
-	int128 *units = vector->units;
-	uint8 *to = vector->scales;
+	int128 *restrict units = vector->units;
+	uint8 *restrict to = vector->scales;
+	Rows rows = choice->rows;
 	int64 scales[BATCH_ROWS];
+	bool is_damaged = false;
 
 	vector->has_datums = false;
-	for (int row = 0; row < run.rows; row++)
-		units[row] = words[row];
+	for_rows_at_once(row, rows, units[row] = words[row]);
 	if (copy->packed.scale_width == 0 && copy->packed.scale_base <= DECIMAL_MAX_SCALE)
 	{
-		memset(to, copy->packed.scale_base, run.rows);
+		memset(to, copy->packed.scale_base, rows.index[rows.count - 1] + 1);
 		return;
 	}
-	unpack_for_rows(copy, unpack_scales, run, vector, scales);
-	if (!all_below(scales, run.rows, DECIMAL_MAX_SCALE + 1))
-		fail_as_damaged(copy->index);
-	for (int row = 0; row < run.rows; row++)
+	unpack_part(copy, copy->parts.scales, copy->packed.scale_width, copy->packed.scale_base, choice,
+				scales);
+	foreach_row (row, rows)
+	{
+		is_damaged |= (uint64) scales[row] > DECIMAL_MAX_SCALE;
 		to[row] = scales[row];
+	}
+	if (is_damaged)
+		fail_as_damaged(copy->index);
 }
 
 /* As value_from_key, without allocating for each. */
 static void
-words_to_intervals(ColumnCopy *copy, int64 *words, int count)
+words_to_intervals(ColumnCopy *copy, int64 *words, Rows rows)
 {
 	if (copy->intervals == NULL)
 		copy->intervals = MemoryContextAllocZero(copy->context, BATCH_ROWS * sizeof(Interval));
-	for (int i = 0; i < count; i++)
+	foreach_row (row, rows)
 	{
-		copy->intervals[i] = interval_of_key(words[i]);
-		words[i] = (int64) PointerGetDatum(&copy->intervals[i]);
+		copy->intervals[row] = interval_of_key(words[row]);
+		words[row] = (int64) PointerGetDatum(&copy->intervals[row]);
 	}
 }
 
@@ -330,55 +390,141 @@ list_entries(ColumnCopy *copy)
 		copy->entries[i] = PointerGetDatum(dictionary + offset);
 		offset += length;
 	}
-	copy->has_entries = true;
+}
+
+/* Of all the column's words from their base.  Those of 8 bytes have none. */
+static VECTORIZED uint64
+greatest_distance(const ColumnCopy *copy)
+{
+	const char *words = copy->bytes + copy->parts.words;
+	uint32 count = copy->packed.values;
+	uint8 of_bytes = 0;
+	uint16 of_pairs = 0;
+	uint32 of_quads = 0;
+
+	if (copy->packed.word_width == sizeof(uint8))
+		for (Size i = 0; i < count; i++)
+			of_bytes = Max(of_bytes, ((const uint8 *) words)[i]);
+	else if (copy->packed.word_width == sizeof(uint16))
+		for (Size i = 0; i < count; i++)
+			of_pairs = Max(of_pairs, ((const uint16 *) words)[i]);
+	else if (copy->packed.word_width == sizeof(uint32))
+		for (Size i = 0; i < count; i++)
+			of_quads = Max(of_quads, ((const uint32 *) words)[i]);
+	else if (copy->packed.word_width != 0)
+		return PG_UINT64_MAX;
+	return of_bytes | of_pairs | of_quads;
+}
+
+/* What is done once for a segment, when its first rows are asked for. */
+static void
+prepare_segment(ColumnCopy *copy)
+{
+	const PackedColumn *packed = &copy->packed;
+
+	copy->has_codes = false;
+	if (packed->values > 0 && packed->packing == PACKED_DICTIONARY)
+	{
+		if (packed->word_base != 0 || greatest_distance(copy) >= packed->dictionary_entries)
+			fail_as_damaged(copy->index);
+		list_entries(copy);
+		copy->has_codes =
+			codebook_take_dictionary(copy->codebook, packed, copy->entries, copy->type->length);
+	}
+	else if (packed->values > 0 && packed->packing == PACKED_BY_VALUE &&
+			 (packed->word_width <= sizeof(uint16) || copy->type->length < (int) sizeof(int64)))
+	{
+		int128 limit = (int128) 1 << (8 * copy->type->length - 1);
+		uint64 distance = greatest_distance(copy);
+
+		if (packed->word_base < -limit || (int128) packed->word_base + distance >= limit)
+			fail_as_damaged(copy->index);
+		copy->has_codes = codebook_take_span(copy->codebook, packed->word_base, distance);
+	}
+	copy->is_prepared = true;
+}
+
+static VECTORIZED void
+words_to_codes(const int64 *restrict words, uint64 base, Rows rows, uint32 *restrict codes)
+{
+	for_rows_at_once(row, rows, codes[row] = (uint32) (words[row] - base + 1));
 }
 
 static void
-words_to_entries(ColumnCopy *copy, int64 *words, int count)
+words_to_entries(const ColumnCopy *copy, int64 *restrict words, Rows rows, uint32 *restrict codes)
 {
-	const Datum *entries;
+	const Datum *entries = copy->entries;
+	const uint32 *entry_codes = copy->codebook->entry_codes;
 
-	if (!copy->has_entries)
-		list_entries(copy);
-	if (!all_below(words, count, copy->packed.dictionary_entries))
-		fail_as_damaged(copy->index);
-	entries = copy->entries;
-	for (int i = 0; i < count; i++)
-		words[i] = (int64) entries[words[i]];
+	if (!copy->has_codes)
+		foreach_row_unrolled (row, rows)
+			words[row] = (int64) entries[words[row]];
+	else
+		foreach_row_unrolled (row, rows)
+		{
+			codes[row] = entry_codes[words[row]];
+			words[row] = (int64) entries[words[row]];
+		}
 }
 
-void
-unpack_vector(ColumnCopy *copy, BlockRun run, Vector *vector)
+static VECTORIZED void
+code_nulls(const uint8 *restrict nulls, Rows rows, uint32 *restrict codes)
 {
-	uint32 count = copy->starts[run.end_block] - copy->starts[run.first_block];
-	int64 *words = (int64 *) vector->values;
+	for_rows_at_once(row, rows, codes[row] &= nulls[row] - 1U);
+}
 
-	if (count == 0)
+bool
+unpack_vector(ColumnCopy *copy, BlockRun run, Rows rows, Vector *vector)
+{
+	int64 *words = (int64 *) vector->values;
+	Choice choice;
+
+	choice.is_whole = rows.count * COST_OF_PICKING >= run.rows;
+	choice.rows = rows = choice.is_whole ? row_range(0, run.rows) : rows;
+	choice.first_value = copy->starts[run.first_block];
+	choice.values = (int) (copy->starts[run.end_block] - choice.first_value);
+	choice.nulls = choice.values < run.rows ? vector->nulls : NULL;
+	vector->codes = (Codes){0};
+	if (choice.values == 0)
 	{
 		memset(vector->nulls, true, run.rows);
 		vector->any_null = true;
-		return;
+		memset(copy->codes, 0, run.rows * sizeof(uint32));
+		vector->codes = (Codes){copy->codes, copy->codebook->count, copy->codebook->identity};
+		return true;
 	}
-	if (count == (uint32) run.rows)
+	if (!copy->is_prepared)
+		prepare_segment(copy);
+	if (choice.nulls == NULL)
 		vector_clear_nulls(vector);
-	else
+	else if (choice.is_whole)
 		unpack_nulls(copy, run, vector);
-	unpack_for_rows(copy, unpack_words, run, vector, words);
+	else
+		pick_nulls(copy, run, &choice, vector);
+	unpack_part(copy, copy->parts.words, copy->packed.word_width, copy->packed.word_base, &choice,
+				words);
 
 	switch ((Packing) copy->packed.packing)
 	{
 		case PACKED_BY_VALUE:
-			words_to_values(copy->type, words, run.rows);
+			if (copy->has_codes)
+				words_to_codes(words, copy->codebook->least, rows, copy->codes);
+			words_to_values(copy->type, words, rows);
 			break;
 		case PACKED_DECIMALS:
-			words_to_decimals(copy, run, words, vector);
+			words_to_decimals(copy, &choice, words, vector);
 			break;
 		case PACKED_INTERVALS:
-			words_to_intervals(copy, words, run.rows);
+			words_to_intervals(copy, words, rows);
 			break;
 		case PACKED_DICTIONARY:
-			words_to_entries(copy, words, run.rows);
-			vector_decode_numerics(vector, row_range(0, run.rows));
+			words_to_entries(copy, words, rows, copy->codes);
+			vector_decode_numerics(vector, rows);
 			break;
 	}
+	if (copy->has_codes)
+		vector->codes = (Codes){copy->codes, copy->codebook->count, copy->codebook->identity};
+	if (copy->has_codes && choice.nulls != NULL)
+		code_nulls((const uint8 *) choice.nulls, rows, copy->codes);
+	return choice.is_whole;
 }

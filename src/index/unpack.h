@@ -8,6 +8,7 @@
 #include "datatype/timestamp.h"
 
 #include "expr/vector.h"
+#include "index/codebook.h"
 #include "index/segment.h"
 
 /* Its memory serves one segment after another. */
@@ -21,10 +22,17 @@ typedef struct ColumnCopy
 	BlockStarts starts;
 	char *bytes;
 	Size capacity;
-	Datum *entries; /* of the dictionary, listed on first need */
+	Codebook *codebook;
+
+	/* Of the segment, on first need */
+	bool is_prepared;
+	bool has_codes;
+	Datum *entries; /* of the dictionary */
 	Size entry_capacity;
-	bool has_entries;
-	Interval *intervals; /* of a batch */
+
+	/* Of a batch */
+	Interval *intervals;
+	uint32 codes[BATCH_ROWS];
 } ColumnCopy;
 
 /* In the current context. */
@@ -42,7 +50,8 @@ typedef struct BlockRun
 	int rows;
 } BlockRun;
 
-extern void unpack_vector(ColumnCopy *copy, BlockRun run, Vector *vector);
+/* For at least these rows, which are not none.  Returns whether it did all of the run's. */
+extern bool unpack_vector(ColumnCopy *copy, BlockRun run, Rows rows, Vector *vector);
 
 /* At most BATCH_ROWS, of a column that has keys. */
 extern void unpack_keys(const ColumnCopy *copy, uint32 first_value, int count, Key *keys);

@@ -539,9 +539,12 @@ def promised(kernels):
         yield [left], [f"a::{target}" for target in kernels.casts(left) if target != "bool"]
         first, second = kernels.constants(left)[2:4]
         lists = [f"a IN ({first}, {second})", f"a = ANY (ARRAY[{first}, NULL])"]
+        lists += [f"a NOT IN ({', '.join(kernels.constants(left)[:9])})"]
         yield (left, left), choices(first) + lists
     for kinds in itertools.permutations(NUMBERS, 2):
         yield kinds, [f"a {name} b" for name in COMPARISONS + ARITHMETIC]
+    for kind in ("int4", "float8", "numeric"):
+        yield [kind], ["width_bucket(a, 0, 100, 10)", "width_bucket(a, ARRAY[1, 5])"]
     yield ["bool"] * 3, LOGIC
     yield ["mood"], ["a = 'sad'", "a <> 'sad'", "a IN ('sad', 'glad')"]
     for kind in ("text", "varchar"):
@@ -549,7 +552,7 @@ def promised(kernels):
     for kind in ("timestamp", "timestamptz"):
         yield [kind], [f"date_trunc('{unit}', a)" for unit in TRUNC_UNITS]
         yield [kind], ["date_bin('5 min', a, '2000-01-01')", "a AT TIME ZONE 'Europe/Berlin'"]
-        yield [kind], ["floor(extract(epoch FROM a) / 300) * 300"]
+        yield [kind], ["floor(extract(epoch FROM a) / 300) * 300", "to_char(a, 'YYYY-MM')"]
         yield (kind, kind), ["extract(epoch FROM b - a) / 3600"]
     yield ["timestamptz"], ["date_trunc('day', a, 'Europe/Berlin')"]
     for kind in [*MOMENTS, "interval"]:

@@ -10,7 +10,7 @@
 
 #include "expr/vector.h"
 
-#define KERNEL_MAX_ARGS 3
+#define KERNEL_MAX_ARGS 4
 
 typedef struct Operands
 {
@@ -141,6 +141,9 @@ extern KernelFunction compare_numerics, numeric_arithmetic, numeric_sign_of, rou
 	fit_numeric, floor_quotient, integer_to_numeric, float_to_numeric, numeric_to_integer,
 	numeric_to_float;
 
+/* bucket.c */
+extern KernelFunction bucket_of_float, bucket_of_numeric, bucket_by_thresholds;
+
 /* time.c.  A variant has the kinds of the times, two bits each. */
 typedef enum TimeKind
 {
@@ -155,7 +158,7 @@ typedef enum TimeKind
 #define SECOND_KIND(variant) ((TimeKind) ((variant) >> 6 & 3))
 
 extern KernelFunction compare_times, convert_time, shift_time, shift_date, subtract_dates,
-	truncate_time, bin_time, extract_from_time, epoch_to_time;
+	truncate_time, bin_time, extract_from_time, epoch_to_time, format_time;
 
 /* interval.c */
 extern KernelFunction compare_intervals, subtract_timestamps, interval_arithmetic, scale_interval,

@@ -139,6 +139,11 @@ static const Kernel kernels[] = {
 	{F_FLOAT4_NUMERIC, numeric_to_float},
 	{F_FLOAT8_NUMERIC, numeric_to_float},
 
+	/* Histograms */
+	{F_WIDTH_BUCKET_FLOAT8_FLOAT8_FLOAT8_INT4, bucket_of_float},
+	{F_WIDTH_BUCKET_NUMERIC_NUMERIC_NUMERIC_INT4, bucket_of_numeric},
+	{F_WIDTH_BUCKET_ANYCOMPATIBLE_ANYCOMPATIBLEARRAY, bucket_by_thresholds, 0, SECOND_ARG},
+
 	/* Dates and times */
 	COMPARISONS(F_DATE_, , compare_integers, 0),
 	COMPARISONS(F_TIMESTAMP_, , compare_integers, 0),
@@ -177,6 +182,8 @@ static const Kernel kernels[] = {
 	{F_DATE_MII, shift_date, SUBTRACT},
 	{F_DATE_MI, subtract_dates},
 	{F_TO_TIMESTAMP_FLOAT8, epoch_to_time},
+	{F_TO_CHAR_TIMESTAMP_TEXT, format_time, KINDS(KIND_TIMESTAMP, 0), SECOND_ARG},
+	{F_TO_CHAR_TIMESTAMPTZ_TEXT, format_time, KINDS(KIND_TIMESTAMPTZ, 0), SECOND_ARG},
 
 	/* Intervals */
 	COMPARISONS(F_INTERVAL_, , compare_intervals, 0),

@@ -5,7 +5,7 @@
 #include "postgres.h"
 
 #include "mb/pg_wchar.h"
-#include "utils/uuid.h"
+#include "port/pg_bswap.h"
 
 #include "expr/kernels/numbers.h"
 #include "value/bytes.h"
@@ -42,12 +42,21 @@ ROW_KERNEL(compare_texts)
 						   : !bytes_equal(a, b));
 }
 
+/* uuid_internal_cmp() compares the bytes. */
+static inline uint128
+uuid_as_number(Datum value)
+{
+	const char *bytes = DatumGetPointer(value);
+
+	return (uint128) pg_ntoh64(load_uint64(bytes)) << 64 | pg_ntoh64(load_uint64(bytes + 8));
+}
+
 ROW_KERNEL(compare_uuids)
 {
-	int order = memcmp(DatumGetPointer(in->args[0].values[row]),
-					   DatumGetPointer(in->args[1].values[row]), UUID_LEN);
+	uint128 a = uuid_as_number(in->args[0].values[row]);
+	uint128 b = uuid_as_number(in->args[1].values[row]);
 
-	return set_outcome(in, row, ORDER_OF(order, 0));
+	return set_outcome(in, row, ORDER_OF(a, b));
 }
 
 /* In other encodings, a match of bytes may begin within a character. */

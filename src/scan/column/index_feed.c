@@ -90,7 +90,6 @@ next_batch(Feed *base)
 	return run.rows;
 }
 
-/* All the rows of a batch are unpacked faster than a few of them are picked. */
 static void
 load_column(Feed *base, AttrNumber column, Rows rows)
 {
@@ -99,8 +98,8 @@ load_column(Feed *base, AttrNumber column, Rows rows)
 
 	if (rows.count == 0 || fed->loaded_batch == feed->batch)
 		return;
-	unpack_vector(feed->copies[fed - feed->columns], feed->run, fed->vector);
-	fed->loaded_batch = feed->batch;
+	if (unpack_vector(feed->copies[fed - feed->columns], feed->run, rows, fed->vector))
+		fed->loaded_batch = feed->batch;
 }
 
 Feed *
