@@ -28,14 +28,14 @@ extern ColumnType *column_types_of(Relation index);
 /* The place in the index of one of the heap's columns, or -1. */
 extern int index_column_of(Relation index, AttrNumber attribute);
 
-/* Likewise of an expression that is one of the index's fields. */
-extern int index_field_of(const ColumnType *types, int columns, Expr *expression);
+/*
+ * In expressions of the index's table, puts a column for each field that the index has.  Those
+ * columns have numbers that no table has, and only index_column_of() knows them.
+ */
+extern List *with_fields_as_columns(Relation index, List *expressions);
 
-static inline int64
-sign_extend(uint64 value, int bytes)
-{
-	return (int64) (value << (64 - 8 * bytes)) >> (64 - 8 * bytes);
-}
+/* Whether the index has a field of this column. */
+extern bool index_has_field_of(Relation index, AttrNumber document);
 
 /* The word of a value that is passed by value, and also the reverse.  Both are sign-extended. */
 static inline int64

@@ -60,12 +60,13 @@ static void
 words_by_value(Packer *packer)
 {
 	Codec codec = packer->type->codec;
-	int length = packer->type->length;
+	int unused_bits = 64 - 8 * packer->type->length;
 
 	start_packing(packer, PACKED_BY_VALUE, codec_is_total(codec), codec_is_total(codec));
 	for (uint32 i = 0; i < packer->count; i++)
 	{
-		int64 word = flip_if_float(codec, sign_extend(packer->values[i], length));
+		int64 word =
+			flip_if_float(codec, (int64) (packer->values[i] << unused_bits) >> unused_bits);
 		Key key = key_of_word(codec, word);
 
 		packer->words[i] = word;

@@ -36,8 +36,7 @@ packing_suits(const PackedColumn *column, const ColumnType *type)
 	switch (column->packing)
 	{
 		case PACKED_BY_VALUE:
-			return type->by_value && column->word_width <= type->length &&
-				   sign_extend(column->word_base, type->length) == column->word_base;
+			return type->by_value;
 		case PACKED_DECIMALS:
 			return type->codec == CODEC_NUMERIC && !column->words_are_keys;
 		case PACKED_INTERVALS:

@@ -97,9 +97,35 @@ typedef struct Spans
 	int without_keys;
 } Spans;
 
-static void
-add_span(Spans *spans, const PackedColumn *column)
+/* Of a typical block.  A few late rows stretch the segment's ends, but not its large tiles. */
+static double
+span_of(const Segment *segment, int place)
 {
+	const PackedColumn *column = &segment->head.columns[place];
+	double span = (double) column->greatest - (double) column->least;
+	Tile *tiles;
+
+	if (column->tiles <= RANGE_BLOCKS / STRIP_BLOCKS)
+		return span;
+	tiles = palloc(column->tiles * sizeof(Tile));
+	if (segment_tiles(segment, place, tiles))
+	{
+		double area = 0;
+
+		for (const Tile *tile = tiles; tile < tiles + column->tiles; tile++)
+			area += ((double) tile->greatest - (double) tile->least + 1) *
+					(tile->last_block - tile->first_block + 1);
+		span = Min(span, area / RANGE_BLOCKS);
+	}
+	pfree(tiles);
+	return span;
+}
+
+static void
+add_span(Spans *spans, const Segment *segment, int place)
+{
+	const PackedColumn *column = &segment->head.columns[place];
+
 	if (column->values == 0)
 		return;
 	spans->without_keys += !column->has_keys;
@@ -108,7 +134,7 @@ add_span(Spans *spans, const PackedColumn *column)
 	spans->least = spans->with_keys > 0 ? Min(spans->least, column->least) : (double) column->least;
 	spans->greatest =
 		spans->with_keys > 0 ? Max(spans->greatest, column->greatest) : (double) column->greatest;
-	spans->total += (double) column->greatest - (double) column->least;
+	spans->total += span_of(segment, place);
 	spans->with_keys++;
 }
 
@@ -151,7 +177,7 @@ index_estimate(Relation heap, Relation index)
 		{
 			estimate.row_bytes[column] +=
 				(double) parts_of(&segment->head.columns[column], segment->head.rows).end;
-			add_span(&spans[column], &segment->head.columns[column]);
+			add_span(&spans[column], segment, column);
 		}
 	}
 	estimate.usable_share = Min(estimate.usable_share / Max(heap_blocks, 1), 1);

@@ -48,8 +48,8 @@ at_least(MemoryContext context, void *memory, Size *capacity, Size bytes)
 	return MemoryContextAllocZero(context, *capacity);
 }
 
-bool
-column_copy_read(ColumnCopy *copy, const Segment *segment, int column)
+static void
+start_column(ColumnCopy *copy, const Segment *segment, int column)
 {
 	copy->index = segment->file->index;
 	copy->type = &segment->types[column];
@@ -58,8 +58,67 @@ column_copy_read(ColumnCopy *copy, const Segment *segment, int column)
 	copy->is_prepared = false;
 	copy->bytes =
 		at_least(copy->context, copy->bytes, &copy->capacity, copy->parts.end + SLACK_BYTES);
-	return segment_value_starts(segment, column, copy->starts) &&
-		   segment_read(segment, copy->packed.start, copy->parts.end, copy->bytes);
+}
+
+/* Gathers the wanted bytes of a column, in their order, into reads that share no page. */
+typedef struct Reading
+{
+	ColumnCopy *copy;
+	const Segment *segment;
+	uint64 start;
+	uint64 end;
+	bool has_failed;
+} Reading;
+
+static void
+finish_read(Reading *reading)
+{
+	reading->has_failed =
+		reading->has_failed ||
+		!segment_read(reading->segment, reading->copy->packed.start + reading->start,
+					  reading->end - reading->start, reading->copy->bytes + reading->start);
+}
+
+static void
+want_bytes(Reading *reading, uint64 start, uint64 end)
+{
+	if (start >= reading->end + PAYLOAD_BYTES)
+	{
+		finish_read(reading);
+
+		/* greatest_distance() looks at all the narrower words. */
+		if (reading->copy->packed.word_width < sizeof(int64) ||
+			reading->copy->packed.packing == PACKED_DICTIONARY)
+			memset(reading->copy->bytes + reading->end, 0, start - reading->end);
+		reading->start = start;
+	}
+	reading->end = end;
+}
+
+static void
+want_blocks(Reading *reading, uint64 part, uint64 width, const BlockSet *blocks)
+{
+	const uint32 *starts = reading->copy->starts;
+
+	for (int block = 0; block < RANGE_BLOCKS && width > 0; block++)
+		if (block_set_has(blocks, block))
+			want_bytes(reading, part + starts[block] * width, part + starts[block + 1] * width);
+}
+
+bool
+column_copy_read(ColumnCopy *copy, const Segment *segment, int column, BlockSet blocks)
+{
+	Reading reading = {copy, segment};
+
+	start_column(copy, segment, column);
+	if (!segment_value_starts(segment, column, copy->starts))
+		return false;
+	want_bytes(&reading, 0, copy->parts.words);
+	want_blocks(&reading, copy->parts.words, copy->packed.word_width, &blocks);
+	want_blocks(&reading, copy->parts.scales, copy->packed.scale_width, &blocks);
+	want_bytes(&reading, copy->parts.dictionary, copy->parts.end);
+	finish_read(&reading);
+	return !reading.has_failed;
 }
 
 static VECTORIZED void
@@ -390,6 +449,17 @@ list_entries(ColumnCopy *copy)
 		copy->entries[i] = PointerGetDatum(dictionary + offset);
 		offset += length;
 	}
+}
+
+const Datum *
+column_copy_read_dictionary(ColumnCopy *copy, const Segment *segment, int column)
+{
+	start_column(copy, segment, column);
+	if (!segment_read(segment, copy->packed.start + copy->parts.dictionary,
+					  copy->packed.dictionary_bytes, copy->bytes + copy->parts.dictionary))
+		return NULL;
+	list_entries(copy);
+	return copy->entries;
 }
 
 /* Of all the column's words from their base.  Those of 8 bytes have none. */

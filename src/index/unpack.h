@@ -38,8 +38,12 @@ typedef struct ColumnCopy
 /* In the current context. */
 extern ColumnCopy *column_copy_create(void);
 
-/* Fails as segment.h says. */
-extern bool column_copy_read(ColumnCopy *copy, const Segment *segment, int column);
+/* Only these blocks may be unpacked afterwards.  Fails as segment.h says. */
+extern bool column_copy_read(ColumnCopy *copy, const Segment *segment, int column, BlockSet blocks);
+
+/* Reads nothing else.  Returns its entries, which last until the next read, or NULL likewise. */
+extern const Datum *column_copy_read_dictionary(ColumnCopy *copy, const Segment *segment,
+												int column);
 
 /* Whole blocks that follow each other, with at most BATCH_ROWS rows. */
 typedef struct BlockRun

@@ -21,6 +21,7 @@
 #include "host/settings.h"
 #include "index/handler.h"
 #include "index/reader.h"
+#include "plan/scan_columns.h"
 #include "plan/scan_path.h"
 #include "plan/scan_planning.h"
 #include "plan/statement.h"
@@ -105,7 +106,7 @@ obstacle_to_indexes(PlannerInfo *root, RelOptInfo *rel)
 
 /* Those that have every column.  The others are noted. */
 static List *
-open_covering_indexes(List *indexes, Oid table, List *columns)
+open_covering_indexes(PlannerInfo *root, RelOptInfo *rel, List *indexes, Oid table)
 {
 	List *covering = NIL;
 	ListCell *cell;
@@ -113,7 +114,7 @@ open_covering_indexes(List *indexes, Oid table, List *columns)
 	foreach (cell, indexes)
 	{
 		Relation index = index_open(lfirst_oid(cell), NoLock);
-		const Var *missing = column_not_in_index(index, columns);
+		const Var *missing = column_not_in_index(index, columns_to_read(root, rel, index));
 
 		if (missing == NULL)
 		{
@@ -129,14 +130,15 @@ open_covering_indexes(List *indexes, Oid table, List *columns)
 }
 
 static Candidate
-cheapest_index(PlannerInfo *root, RelOptInfo *rel, List *indexes, List *columns)
+cheapest_index(PlannerInfo *root, RelOptInfo *rel, List *indexes)
 {
 	Candidate best = {InvalidOid};
 	ListCell *cell;
 
 	foreach (cell, indexes)
 	{
-		ColumnCost cost = cost_of_column_index(root, rel, lfirst(cell), columns);
+		ColumnCost cost =
+			cost_of_column_index(root, rel, lfirst(cell), columns_to_read(root, rel, lfirst(cell)));
 
 		if (!OidIsValid(best.index) || serial_cost(cost) < serial_cost(best.cost))
 			best = (Candidate){RelationGetRelid((Relation) lfirst(cell)), cost};
@@ -210,7 +212,7 @@ fetches_few_rows(const RelOptInfo *rel, const Alternative *alternative)
 
 /* Returns why not, or NULL. */
 static const char *
-replace_paths(PlannerInfo *root, RelOptInfo *rel, List *indexes, List *columns)
+replace_paths(PlannerInfo *root, RelOptInfo *rel, List *indexes)
 {
 	bool is_forced = !enable_seqscan || cpselect_settings.scan_choice != CHOICE_BY_COST;
 	Path *theirs = first_unparameterized(rel->pathlist);
@@ -229,7 +231,7 @@ replace_paths(PlannerInfo *root, RelOptInfo *rel, List *indexes, List *columns)
 	else if (fetches_few_rows(rel, &alternative) && cpselect_settings.scan_choice == CHOICE_BY_COST)
 		return "another index is cheaper";
 
-	best = cheapest_index(root, rel, indexes, columns);
+	best = cheapest_index(root, rel, indexes);
 	if (best.cost.usable_share < MIN_USABLE_SHARE && !is_forced)
 		return psprintf("%.0f%% of its blocks are usable", 100 * best.cost.usable_share);
 	rel->pathlist = replace_path(rel->pathlist, theirs,
@@ -243,7 +245,6 @@ use_column_index(PlannerInfo *root, RelOptInfo *rel, const RangeTblEntry *table)
 {
 	List *indexes = table->inh || IS_DUMMY_REL(rel) ? NIL : column_indexes_of(rel);
 	const char *reason;
-	List *columns;
 	ListCell *cell;
 
 	if (indexes == NIL || !may_use_nodes(root))
@@ -253,12 +254,10 @@ use_column_index(PlannerInfo *root, RelOptInfo *rel, const RangeTblEntry *table)
 		note_unused_index(table->relid, linitial_oid(indexes), reason);
 		return;
 	}
-	columns = columns_in(list_concat_copy(rel->reltarget->exprs,
-										  extract_actual_clauses(rel->baserestrictinfo, false)));
-	indexes = open_covering_indexes(indexes, table->relid, columns);
+	indexes = open_covering_indexes(root, rel, indexes, table->relid);
 	if (indexes == NIL)
 		return;
-	reason = replace_paths(root, rel, indexes, columns);
+	reason = replace_paths(root, rel, indexes);
 	note_unused_index(table->relid, RelationGetRelid((Relation) linitial(indexes)),
 					  reason != NULL ? reason : "another scan suits the plan better");
 	foreach (cell, indexes)

@@ -94,6 +94,9 @@ def test_a_stored_sample_is_read_and_kept_up(db, server, version):
     build_sample(db, version)
     replace_file(db, server, gzip.decompress(SAMPLES[version].read_bytes()))
     same_as_heap(db, EVERYTHING)
+    same_as_heap(db, EVERYTHING, "FROM t WHERE route = '' AND (i IN (4, 8) OR took > '900 h')")
+    if version >= 2:
+        same_as_heap(db, "gpu_median(doc->'a'->>'b'), count(*)", "FROM t WHERE at < '2025-01-09'")
     db.run("SET enable_seqscan = off")
     assert blocks_read(db, f"SELECT {EVERYTHING} FROM t")[0] == stats(db).usable_blocks > 0
 
@@ -178,7 +181,16 @@ def places_that_matter(content, chance):
     head = pages_of(content, HEAD)[0] + PAYLOAD_START
     data = pages_of(content, DATA)
     directory = pages_of(content, DIRECTORY)[0] + PAYLOAD_START
+
+    def near_a_column_end():
+        """There lie its dictionary and its tiles."""
+        column = head + FIRST_COLUMN + chance.randrange(1, len(COLUMNS) + 2) * COLUMN_BYTES
+        ends = [struct.unpack_from("I", content, at)[0] for at in (column + 24, head + 4)]
+        page, offset = divmod(chance.choice(ends) - chance.randrange(1, 200), PAGE - PAYLOAD_START)
+        return data[page] + PAYLOAD_START + offset
+
     return [
+        *(near_a_column_end() for _ in range(4)),
         PAYLOAD_START + chance.randrange(28),
         directory + chance.randrange(ENTRY_BYTES),
         head + chance.randrange(160),
@@ -219,6 +231,8 @@ def test_damage_behind_a_right_checksum_crashes_nothing(db, server, content):
         f"SELECT gpu_median(x), {', '.join(f'count({c} IS NULL OR NULL)' for c in COLUMNS)} FROM t",
         "SELECT gpu_median(x), gpu_median(amount), gpu_median(took), gpu_median(i) FROM t",
         "SELECT gpu_median(i) FROM t WHERE amount > 1 AND took > '1 h' AND x < 0.5 GROUP BY route",
+        "SELECT gpu_median(x) FROM t WHERE at < '2025-01-03' AND doc->'a'->>'b' IN ('0', '2')",
+        "SELECT gpu_median(i) FROM t WHERE route = '' OR id = md5('3')::uuid OR i IN (5, 900)",
     ]
     db.run("SET enable_seqscan = off")
     errors = 0

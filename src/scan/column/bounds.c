@@ -1,108 +1,83 @@
 /*
  * bounds.c
- *	  The conditions of a scan that a segment's least and greatest keys can decide.
+ *	  Decides from a scan's conditions which blocks of a segment need no reading.
  *
- * A bound is IS [NOT] NULL, or compares a column with what has one value for the whole
- * scan.  The two ends are compared with that by the function of the operator's b-tree
- * family, so types may be mixed.  Only core's functions are used, which raise no error.
- * The ends may be those of rows that row security hides, so there the operator must be
- * leakproof, as for an index condition.
+ * It asks in the order of cost: the head's least and greatest values, then dictionaries, then the
+ * tiles of one column after another.  All of those tell of every copied row, so they hold for the
+ * usable ones.  What cannot be read decides nothing, and the scan will find out why.
  *
- * As for an index scan, the value is computed whether or not a row would have needed it.
+ * They also tell of rows that row security hides, so there an operator must be leakproof, as for an
+ * index condition.  And as for one, a limit is computed whether or not a row would have needed it.
  */
 #include "postgres.h"
 
-#include "access/nbtree.h"
-#include "access/transam.h"
-#include "catalog/pg_type_d.h"
-#include "nodes/nodeFuncs.h"
-#include "utils/lsyscache.h"
 #include "utils/memutils.h"
 #include "utils/rls.h"
-#include "utils/timestamp.h"
-#include "utils/typcache.h"
 
-#include "host/trees.h"
+#include "index/unpack.h"
+#include "scan/column/bound.h"
 #include "scan/column/bounds.h"
 
-/* No zone's clocks have jumped so far. */
-#define GREATEST_CLOCK_JUMP (25 * USECS_PER_HOUR)
+/* So few marks are judged one by one, which finds that IN (6, 7) holds for all from 6 to 7. */
+#define FEW_MARKS 64
 
-typedef struct Bound
+/* A larger dictionary costs as much as its column, and is searched only while that skips. */
+#define SMALL_DICTIONARY_BYTES (4 * PAYLOAD_BYTES)
+#define SEARCHES_IN_VAIN 4
+#define SEARCH_AGAIN_EVERY 8
+
+typedef struct BoundColumn
 {
-	int position; /* among the conditions */
-	Var *column;
-	NullTest *null_test; /* if it is none, the rest */
-	int strategy;		 /* with the column on the left */
-	Oid comparison;
-	bool is_local_time; /* that is compared with an instant */
-	Expr *limit;
-
-	FmgrInfo function;
-	ExprState *state;
-	bool is_known;
-	NullableDatum value;
-} Bound;
+	ColumnCopy *copy;
+	const Datum *entries; /* of the segment's dictionary, if it has been read */
+} BoundColumn;
 
 struct Bounds
 {
 	List *items;
+	List *positions; /* of each among the conditions */
+	uint32 positions_used;
+	List *leaves;
 	ExprContext *context;
-	MemoryContext values;
+	MemoryContext memory;
+	MemoryContext limits;
+
+	const Segment *segment;
+	BoundColumn columns[MAX_COLUMNS];
+	uint64 round; /* a leaf's verdict on the whole segment lasts for one */
+	int searches_in_vain;
+	Tile *tiles;
 };
 
-typedef enum Verdict
+/* Some rows of one column: its NULLs, or those with a range of marks. */
+typedef struct Slice
 {
-	NO_ROW,
-	SOME_ROWS,
-	EVERY_ROW
-} Verdict;
-
-static bool
-recognize_comparison(const OpExpr *operation, Bound *bound)
-{
-	bool commuted = as_column(linitial(operation->args)) == NULL;
-	Oid operator_oid = commuted ? get_commutator(operation->opno) : operation->opno;
-	Oid type;
-	Oid family;
-	Oid left;
-	Oid right;
-
-	bound->column = as_column(list_nth(operation->args, commuted));
-	bound->limit = list_nth(operation->args, !commuted);
-	if (bound->column == NULL || operation->opno >= FirstGenbkiObjectId ||
-		!is_scan_constant((Node *) bound->limit))
-		return false;
-	type = getBaseType(bound->column->vartype);
-	if (codec_of(type) == CODEC_BOXED)
-		return false;
-	family = lookup_type_cache(type, TYPECACHE_BTREE_OPFAMILY)->btree_opf;
-	if (!op_in_opfamily(operator_oid, family))
-		return false;
-	get_op_opfamily_properties(operator_oid, family, false, &bound->strategy, &left, &right);
-	bound->comparison = get_opfamily_proc(family, left, right, BTORDER_PROC);
-	bound->is_local_time = left == TIMESTAMPOID && right == TIMESTAMPTZOID;
-	return left == type && OidIsValid(bound->comparison);
-}
-
-static bool
-recognize_bound(Expr *condition, Bound *bound)
-{
-	if (IsA(condition, OpExpr) && list_length(((OpExpr *) condition)->args) == 2)
-		return recognize_comparison((OpExpr *) condition, bound);
-	if (!IsA(condition, NullTest) || ((NullTest *) condition)->argisrow)
-		return false;
-	bound->null_test = (NullTest *) condition;
-	bound->column = as_column(bound->null_test->arg);
-	return bound->column != NULL;
-}
+	int place;
+	bool is_null;
+	int64 least;
+	int64 greatest;
+} Slice;
 
 Var *
 bounded_column(Expr *condition)
 {
-	Bound bound = {0};
+	Bound *bound = recognize_bound(condition);
+	Var *column = NULL;
+	ListCell *cell;
 
-	return recognize_bound(condition, &bound) ? bound.column : NULL;
+	if (bound == NULL)
+		return NULL;
+	foreach (cell, leaves_of(bound))
+	{
+		const Bound *leaf = lfirst(cell);
+
+		if (leaf->kind == BOUND_CONSTANT)
+			continue;
+		if (leaf->column == NULL || (column != NULL && !equal(column, leaf->column)))
+			return NULL;
+		column = leaf->column;
+	}
+	return column;
 }
 
 /* A partition is under the policies of the table through which it is read. */
@@ -122,31 +97,47 @@ may_hide_rows(const ScanState *scan)
 	return scan->ss_currentRelation->rd_rel->relrowsecurity;
 }
 
-Bounds *
-bounds_create(const ScanState *scan, ExprContext *context)
+static bool
+may_leak(Bound *bound)
 {
-	List *conditions = scan->ps.plan->qual;
+	ListCell *cell;
+
+	foreach (cell, leaves_of(bound))
+		if (((Bound *) lfirst(cell))->may_leak)
+			return true;
+	return false;
+}
+
+static void
+add_bound(Bounds *bounds, Bound *bound, int position)
+{
+	ListCell *cell;
+
+	bounds->items = lappend(bounds->items, bound);
+	bounds->positions = lappend_int(bounds->positions, position);
+	bounds->positions_used |= (uint32) 1 << position;
+	foreach (cell, leaves_of(bound))
+	{
+		prepare_leaf(lfirst(cell));
+		bounds->leaves = lappend(bounds->leaves, lfirst(cell));
+	}
+}
+
+Bounds *
+bounds_create(const ScanState *scan, List *conditions, ExprContext *context)
+{
 	Bounds *bounds = palloc0(sizeof(Bounds));
 
 	bounds->context = context;
-	bounds->values =
+	bounds->memory = CurrentMemoryContext;
+	bounds->limits =
 		AllocSetContextCreate(CurrentMemoryContext, "cpselect bounds", ALLOCSET_SMALL_SIZES);
 	for (int i = 0; i < Min(list_length(conditions), MAX_BOUNDS); i++)
 	{
-		Bound *bound = palloc0(sizeof(Bound));
+		Bound *bound = recognize_bound(list_nth(conditions, i));
 
-		if (!recognize_bound(list_nth(conditions, i), bound) ||
-			(bound->null_test == NULL &&
-			 !get_func_leakproof(list_nth_node(OpExpr, conditions, i)->opfuncid) &&
-			 may_hide_rows(scan)))
-			continue;
-		bound->position = i;
-		if (bound->null_test == NULL)
-		{
-			fmgr_info(bound->comparison, &bound->function);
-			bound->state = ExecInitExpr(bound->limit, NULL);
-		}
-		bounds->items = lappend(bounds->items, bound);
+		if (bound != NULL && !(may_leak(bound) && may_hide_rows(scan)))
+			add_bound(bounds, bound, i);
 	}
 	return bounds;
 }
@@ -156,98 +147,302 @@ bounds_forget(Bounds *bounds)
 {
 	ListCell *cell;
 
-	foreach (cell, bounds->items)
-		((Bound *) lfirst(cell))->is_known = false;
-	MemoryContextReset(bounds->values);
+	foreach (cell, bounds->leaves)
+		((Bound *) lfirst(cell))->has_limits = false;
+	MemoryContextReset(bounds->limits);
+	bounds->searches_in_vain = 0;
 }
 
-/* A local time that the clocks have skipped is a later instant than some that follow it. */
-static Key
-widen(Key local_time, int direction)
+static void
+need_limits(Bounds *bounds, Bound *leaf)
 {
-	if (IS_VALID_TIMESTAMP(local_time) &&
-		IS_VALID_TIMESTAMP(local_time + direction * GREATEST_CLOCK_JUMP))
-		return local_time + direction * GREATEST_CLOCK_JUMP;
-	return direction < 0 ? DT_NOBEGIN : DT_NOEND;
+	MemoryContext caller;
+
+	if (leaf->has_limits)
+		return;
+	caller = MemoryContextSwitchTo(bounds->limits);
+	compute_limits(leaf, bounds->context);
+	MemoryContextSwitchTo(caller);
 }
 
-static int
-compare_end(Bound *bound, Codec codec, Key end, int direction)
+static inline Verdict
+verdict_on_both(Verdict a, Verdict b)
 {
-	Datum value = value_from_key(codec, bound->is_local_time ? widen(end, direction) : end);
-
-	return DatumGetInt32(FunctionCall2(&bound->function, value, bound->value.value));
+	return a == b ? a : SOME_ROWS;
 }
 
 static bool
-satisfies(int strategy, int order)
+uses_dictionary(const Bound *leaf)
 {
-	if (order == 0)
-		return strategy != BTLessStrategyNumber && strategy != BTGreaterStrategyNumber;
-	return order < 0 ? strategy < BTEqualStrategyNumber : strategy > BTEqualStrategyNumber;
+	return leaf->kind == BOUND_COMPARISON && leaf->compared_by != BY_KEY &&
+		   leaf->compared_by != BY_WORD;
 }
 
-/* Of the rows that are not NULL. */
 static Verdict
-judge_values(Bounds *bounds, Bound *bound, const PackedColumn *column, Codec codec)
+judge_entries(Bounds *bounds, Bound *leaf, const Slice *slice)
 {
-	int least;
-	int greatest;
+	const Datum *entries = bounds->columns[slice->place].entries;
+	Verdict verdict;
 
-	if (bound->null_test != NULL)
-		return bound->null_test->nulltesttype == IS_NULL ? NO_ROW : EVERY_ROW;
-	if (!column->has_keys)
+	if (entries == NULL || slice->least < 0 ||
+		slice->greatest >= bounds->segment->head.columns[slice->place].dictionary_entries)
 		return SOME_ROWS;
-	if (!bound->is_known)
-	{
-		MemoryContext caller = MemoryContextSwitchTo(bounds->values);
-
-		bound->value = evaluate_to_keep(bound->state, bounds->context);
-		bound->is_known = true;
-		MemoryContextSwitchTo(caller);
-	}
-	if (bound->value.isnull)
-		return NO_ROW;
-	least = compare_end(bound, codec, column->least, -1);
-	greatest = compare_end(bound, codec, column->greatest, 1);
-	if (satisfies(bound->strategy, least) != satisfies(bound->strategy, greatest))
-		return SOME_ROWS;
-	if (satisfies(bound->strategy, least))
-		return EVERY_ROW;
-	return least < 0 && greatest > 0 ? SOME_ROWS : NO_ROW;
+	need_limits(bounds, leaf);
+	verdict = judge_entry(leaf, entries[slice->least]);
+	for (int64 i = slice->least + 1; i <= slice->greatest && verdict != SOME_ROWS; i++)
+		verdict = verdict_on_both(verdict, judge_entry(leaf, entries[i]));
+	return verdict;
 }
 
-/* What the head says is of all the copied rows, so it holds for the usable ones. */
 static Verdict
-judge(Bounds *bounds, Bound *bound, const Segment *segment)
+judge_slice(Bounds *bounds, Bound *leaf, const Slice *slice)
 {
-	int place = segment_column(segment, bound->column->varattno);
+	if (slice->is_null || leaf->kind != BOUND_COMPARISON)
+		return slice->is_null == (leaf->kind == BOUND_IS_NULL) ? EVERY_ROW : NO_ROW;
+	if (uses_dictionary(leaf))
+		return judge_entries(bounds, leaf, slice);
+	if (leaf->compared_by == BY_KEY && !bounds->segment->head.columns[slice->place].has_keys)
+		return SOME_ROWS;
+	need_limits(bounds, leaf);
+	return judge_marks(leaf, bounds->segment->types[slice->place].codec, slice->least,
+					   slice->greatest);
+}
+
+static Slice
+all_values(const Segment *segment, int place)
+{
 	const PackedColumn *column = &segment->head.columns[place];
-	Verdict of_nulls =
-		bound->null_test != NULL && bound->null_test->nulltesttype == IS_NULL ? EVERY_ROW : NO_ROW;
+
+	if (column->packing == PACKED_DICTIONARY)
+		return (Slice){place, false, 0, (int64) column->dictionary_entries - 1};
+	return (Slice){place, false, column->least, column->greatest};
+}
+
+static Verdict
+judge_column(Bounds *bounds, Bound *leaf)
+{
+	const SegmentHead *head = &bounds->segment->head;
+	Verdict of_nulls = judge_slice(bounds, leaf, &(Slice){leaf->place, true});
+	Slice values = all_values(bounds->segment, leaf->place);
 	Verdict of_values;
 
-	if (column->values == 0)
+	if (head->columns[leaf->place].values == 0)
 		return of_nulls;
-	of_values = judge_values(bounds, bound, column, segment->types[place].codec);
-	return column->values == segment->head.rows || of_values == of_nulls ? of_values : SOME_ROWS;
+	of_values = judge_slice(bounds, leaf, &values);
+	return head->columns[leaf->place].values == head->rows ? of_values
+														   : verdict_on_both(of_values, of_nulls);
+}
+
+/* Of the rows of the slice, or without one, of the segment. */
+static Verdict
+judge(Bounds *bounds, Bound *bound, const Slice *slice)
+{
+	Verdict decisive = bound->kind == BOUND_AND ? NO_ROW : EVERY_ROW;
+	Verdict verdict = bound->kind == BOUND_AND ? EVERY_ROW : NO_ROW;
+
+	switch (bound->kind)
+	{
+		case BOUND_AND:
+		case BOUND_OR:
+			check_stack_depth();
+			for (int i = 0; i < list_length(bound->members) && verdict != decisive; i++)
+			{
+				Verdict of_member = judge(bounds, list_nth(bound->members, i), slice);
+
+				verdict =
+					bound->kind == BOUND_AND ? Min(verdict, of_member) : Max(verdict, of_member);
+			}
+			return verdict;
+		case BOUND_UNKNOWN:
+			return SOME_ROWS;
+		case BOUND_CONSTANT:
+			need_limits(bounds, bound);
+			return bound->nlimits > 0 ? EVERY_ROW : NO_ROW;
+		default:
+			if (slice != NULL && slice->place == bound->place)
+				return judge_slice(bounds, bound, slice);
+			if (bound->round != bounds->round)
+				bound->of_segment = judge_column(bounds, bound);
+			bound->round = bounds->round;
+			return bound->of_segment;
+	}
+}
+
+/* Returns false if no row passes.  Adds to *met, and does not ask again about what that has. */
+static bool
+judge_all(Bounds *bounds, const Slice *slice, uint32 *met)
+{
+	CHECK_FOR_INTERRUPTS();
+	for (int i = 0; i < list_length(bounds->items); i++)
+	{
+		uint32 bit = (uint32) 1 << list_nth_int(bounds->positions, i);
+		Verdict verdict = *met & bit ? EVERY_ROW : judge(bounds, list_nth(bounds->items, i), slice);
+
+		if (verdict == NO_ROW)
+			return false;
+		*met |= verdict == EVERY_ROW ? bit : 0;
+	}
+	return true;
+}
+
+static bool
+is_undecided(const Bounds *bounds, const Bound *leaf)
+{
+	return leaf->column != NULL && leaf->round == bounds->round && leaf->of_segment == SOME_ROWS;
+}
+
+/* Returns whether one of them is large. */
+static bool
+read_dictionaries(Bounds *bounds)
+{
+	bool may_be_large = bounds->searches_in_vain < SEARCHES_IN_VAIN ||
+						bounds->searches_in_vain % SEARCH_AGAIN_EVERY == 0;
+	bool has_large = false;
+	ListCell *cell;
+
+	foreach (cell, bounds->leaves)
+	{
+		const Bound *leaf = lfirst(cell);
+		BoundColumn *column = &bounds->columns[leaf->place];
+		bool is_large;
+
+		if (!uses_dictionary(leaf) || !is_undecided(bounds, leaf) || column->entries != NULL)
+			continue;
+		is_large =
+			bounds->segment->head.columns[leaf->place].dictionary_bytes > SMALL_DICTIONARY_BYTES;
+		has_large |= is_large;
+		if (is_large && !may_be_large)
+			continue;
+		if (column->copy == NULL)
+		{
+			MemoryContext caller = MemoryContextSwitchTo(bounds->memory);
+
+			column->copy = column_copy_create();
+			MemoryContextSwitchTo(caller);
+		}
+		column->entries = column_copy_read_dictionary(column->copy, bounds->segment, leaf->place);
+	}
+	return has_large;
+}
+
+/* Those that are stored, or else one over all the blocks for each of a few marks. */
+static int
+find_tiles_of(Bounds *bounds, int place)
+{
+	const PackedColumn *column = &bounds->segment->head.columns[place];
+	Codec codec = bounds->segment->types[place].codec;
+	Slice values = all_values(bounds->segment, place);
+	int count = 0;
+
+	if (bounds->tiles == NULL)
+		bounds->tiles = MemoryContextAlloc(bounds->memory, MAX_TILES * sizeof(Tile));
+	if (column->tiles > 0)
+		return segment_tiles(bounds->segment, place, bounds->tiles) ? column->tiles : 0;
+	if (column->values == 0 || (codec > CODEC_INT64 && codec != CODEC_BOXED) ||
+		values.least > values.greatest || key_distance(values.least, values.greatest) >= FEW_MARKS)
+		return 0;
+	for (; (uint64) count <= key_distance(values.least, values.greatest); count++)
+		bounds->tiles[count] =
+			(Tile){values.least + count, values.least + count, 0, RANGE_BLOCKS - 1};
+	return count;
+}
+
+static BlockSet
+blocks_of(const Tile *tile)
+{
+	return block_set_minus(block_set_first(tile->last_block + 1),
+						   block_set_first(tile->first_block));
+}
+
+/* All the conditions are put to each tile, so a late row cannot meet one and its block another. */
+static void
+narrow_by_tiles(Bounds *bounds, int place, BlockSet *blocks, uint32 *met)
+{
+	const SegmentHead *head = &bounds->segment->head;
+	int count = find_tiles_of(bounds, place);
+	BlockSet admitted = {0};
+	uint32 met_by_all = PG_UINT32_MAX;
+	uint32 *met_by;
+
+	if (count == 0)
+		return;
+	if (head->columns[place].values < head->rows)
+	{
+		met_by_all = *met;
+		if (judge_all(bounds, &(Slice){place, true}, &met_by_all))
+			admitted = block_set_full();
+	}
+	met_by = palloc(count * sizeof(uint32));
+	for (int i = 0; i < count; i++)
+	{
+		const Tile *tile = &bounds->tiles[i];
+
+		met_by[i] = *met;
+		if (judge_all(bounds, &(Slice){place, false, tile->least, tile->greatest}, &met_by[i]))
+			admitted = block_set_union(admitted, blocks_of(tile));
+	}
+	*blocks = block_set_intersect(*blocks, admitted);
+	for (int i = 0; i < count && met_by_all != *met; i++)
+		if ((met_by_all & ~met_by[i]) != 0 &&
+			block_set_count(block_set_intersect(*blocks, blocks_of(&bounds->tiles[i]))) > 0)
+			met_by_all &= met_by[i];
+	*met |= met_by_all & bounds->positions_used;
+}
+
+static bool
+admit(Bounds *bounds, BlockSet *blocks, uint32 *met)
+{
+	uint32 narrowed = 0;
+	bool has_large;
+	bool may_pass;
+	ListCell *cell;
+
+	bounds->round++;
+	if (!judge_all(bounds, NULL, met))
+		return false;
+	has_large = read_dictionaries(bounds);
+	foreach (cell, bounds->leaves)
+		if (uses_dictionary(lfirst(cell)))
+			((Bound *) lfirst(cell))->round = 0;
+	may_pass = judge_all(bounds, NULL, met);
+	if (has_large)
+		bounds->searches_in_vain = may_pass ? bounds->searches_in_vain + 1 : 0;
+	if (!may_pass)
+		return false;
+	foreach (cell, bounds->leaves)
+	{
+		const Bound *leaf = lfirst(cell);
+
+		if (!is_undecided(bounds, leaf) || narrowed >> leaf->place & 1)
+			continue;
+		narrowed |= (uint32) 1 << leaf->place;
+		narrow_by_tiles(bounds, leaf->place, blocks, met);
+		if (block_set_count(*blocks) == 0)
+			return false;
+	}
+	return true;
 }
 
 bool
-bounds_admit(Bounds *bounds, const Segment *segment, uint32 *met)
+bounds_admit(Bounds *bounds, const Segment *segment, BlockSet *blocks, uint32 *met)
 {
 	MemoryContext caller = MemoryContextSwitchTo(bounds->context->ecxt_per_tuple_memory);
-	Verdict verdict = EVERY_ROW;
+	bool is_admitted;
+	ListCell *cell;
 
-	*met = 0;
-	for (int i = 0; i < list_length(bounds->items) && verdict != NO_ROW; i++)
+	bounds->segment = segment;
+	foreach (cell, bounds->leaves)
 	{
-		Bound *bound = list_nth(bounds->items, i);
+		Bound *leaf = lfirst(cell);
 
-		verdict = judge(bounds, bound, segment);
-		*met |= (uint32) (verdict == EVERY_ROW) << bound->position;
+		leaf->place = leaf->column != NULL ? segment_column(segment, leaf->column->varattno) : 0;
+		bounds->columns[leaf->place].entries = NULL;
 	}
+	*met = 0;
+	is_admitted = admit(bounds, blocks, met);
+	if (!is_admitted)
+		*blocks = (BlockSet){0};
 	MemoryContextSwitchTo(caller);
 	ResetExprContext(bounds->context);
-	return verdict != NO_ROW;
+	return is_admitted;
 }

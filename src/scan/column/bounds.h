@@ -1,6 +1,6 @@
 /*
  * bounds.h
- *	  The conditions of a scan that a segment's least and greatest keys can decide.
+ *	  Decides from a scan's conditions which blocks of a segment need no reading.
  */
 #ifndef CPSELECT_BOUNDS_H
 #define CPSELECT_BOUNDS_H
@@ -14,17 +14,17 @@
 
 typedef struct Bounds Bounds;
 
-/* The column, if the condition is a bound, and else NULL. */
+/* The column, if all of the condition is a bound on that one, and else NULL. */
 extern Var *bounded_column(Expr *condition);
 
-/* From the scan's conditions, in the current context. */
-extern Bounds *bounds_create(const ScanState *scan, ExprContext *context);
+/* In the current context.  In the conditions, the index's fields are columns. */
+extern Bounds *bounds_create(const ScanState *scan, List *conditions, ExprContext *context);
 
 /*
- * Returns false if no row of the segment can meet the conditions.  Else *met has a bit for
- * each condition that every row meets.
+ * Takes out of the blocks those in which no row can meet the conditions.  Returns false if none is
+ * left.  Else *met has a bit for each condition that every row of the others meets.
  */
-extern bool bounds_admit(Bounds *bounds, const Segment *segment, uint32 *met);
+extern bool bounds_admit(Bounds *bounds, const Segment *segment, BlockSet *blocks, uint32 *met);
 
 /* Parameters may have changed. */
 extern void bounds_forget(Bounds *bounds);

@@ -44,6 +44,10 @@ struct ColumnScan
 	IndexReader *reader; /* these two only with an index */
 	Bounds *bounds;
 
+	/* For the index, whose fields are columns in these */
+	List *index_conditions;
+	Inputs index_inputs;
+
 	/* All made on first need */
 	TupleFeed *heap_feed;
 	Evaluator *heap_evaluator;
@@ -65,7 +69,8 @@ column_not_in_index(Relation index, List *expressions)
 {
 	ListCell *cell;
 
-	foreach (cell, pull_var_clause((Node *) expressions, PVC_RECURSE_PLACEHOLDERS))
+	foreach (cell, pull_var_clause((Node *) with_fields_as_columns(index, expressions),
+								   PVC_RECURSE_PLACEHOLDERS))
 		if (index_column_of(index, lfirst_node(Var, cell)->varattno) < 0)
 			return lfirst(cell);
 	return NULL;
@@ -88,7 +93,12 @@ column_scan_create(ColumnScanSpec spec, ExprContext *context)
 	{
 		scan->reader = index_reader_open(spec.node->ss_currentRelation, spec.index,
 										 spec.node->ps.state->es_snapshot);
-		scan->bounds = bounds_create(spec.node, context);
+		scan->bounds = bounds_create(
+			spec.node, with_fields_as_columns(spec.index, spec.node->ps.plan->qual), context);
+		scan->index_conditions = with_fields_as_columns(spec.index, spec.conditions);
+		scan->index_inputs = spec.inputs;
+		scan->index_inputs.expressions =
+			with_fields_as_columns(spec.index, spec.inputs.expressions);
 	}
 	return scan;
 }
@@ -107,10 +117,10 @@ count_keys(const WholeRange *range, AttrNumber column, uint32 *keys)
 }
 
 static Evaluator *
-create_evaluator(const ColumnScan *scan, Feed *feed, List *conditions)
+create_evaluator(const ColumnScan *scan, Feed *feed, List *conditions, Inputs inputs)
 {
 	Identity fetcher = become_user(scan->user);
-	Evaluator *evaluator = evaluator_create(feed, conditions, scan->spec.inputs, scan->context);
+	Evaluator *evaluator = evaluator_create(feed, conditions, inputs, scan->context);
 
 	restore_user(fetcher);
 	return evaluator;
@@ -125,8 +135,8 @@ read_heap(ColumnScan *scan, BlockSet blocks)
 
 		scan->heap_feed = block_feed_create(scan->spec.node->ss_currentRelation,
 											scan->spec.node->ps.state->es_snapshot);
-		scan->heap_evaluator =
-			create_evaluator(scan, &scan->heap_feed->feed, scan->spec.conditions);
+		scan->heap_evaluator = create_evaluator(scan, &scan->heap_feed->feed, scan->spec.conditions,
+												scan->spec.inputs);
 		MemoryContextSwitchTo(caller);
 	}
 	block_feed_open(scan->heap_feed, scan->range, blocks, begun_scan(scan->spec.node)->rs_strategy);
@@ -149,13 +159,13 @@ variant_for(ColumnScan *scan, uint32 met)
 	if (met != 0 && scan->nvariants >= MAX_VARIANTS - 1)
 		return variant_for(scan, 0);
 	caller = MemoryContextSwitchTo(scan->memory);
-	foreach (cell, scan->spec.conditions)
+	foreach (cell, scan->index_conditions)
 		if (foreach_current_index(cell) >= MAX_BOUNDS || !(met >> foreach_current_index(cell) & 1))
 			conditions = lappend(conditions, lfirst(cell));
 	variant = &scan->variants[scan->nvariants];
 	variant->met = met;
 	variant->feed = index_feed_create(scan->reader, scan->copies);
-	variant->evaluator = create_evaluator(scan, variant->feed, conditions);
+	variant->evaluator = create_evaluator(scan, variant->feed, conditions, scan->index_inputs);
 	scan->nvariants++;
 	MemoryContextSwitchTo(caller);
 	return variant;
@@ -218,11 +228,10 @@ start_range(ColumnScan *scan, BlockSet blocks, ScanTally *tally)
 	scan->left = block_set_minus(blocks, copy.usable);
 	if (segment == NULL)
 		return;
-	if (!bounds_admit(scan->bounds, segment, &met))
-	{
-		tally->skipped_blocks += block_set_count(copy.usable);
+	tally->skipped_blocks += block_set_count(copy.usable);
+	if (!bounds_admit(scan->bounds, segment, &copy.usable, &met))
 		return;
-	}
+	tally->skipped_blocks -= block_set_count(copy.usable);
 	if (scan->spec.taker.take == NULL ||
 		pg_popcount32(met) < list_length(scan->spec.node->ps.plan->qual) ||
 		!offer_rows(scan, &copy, segment, tally))
@@ -260,19 +269,20 @@ column_scan_forecast(ColumnScan *scan, int first_conditions)
 		BlockSet blocks = blocks_of_range(scan, range);
 		RangeCopy copy;
 		const Segment *segment = index_find_copy(scan->reader, range, blocks, &copy);
+		int usable = block_set_count(copy.usable);
 		uint32 met;
 
 		if (segment == NULL)
 			continue;
-		forecast.heap_blocks -= block_set_count(copy.usable);
-		if (bounds_admit(scan->bounds, segment, &met))
+		forecast.heap_blocks -= usable;
+		if (bounds_admit(scan->bounds, segment, &copy.usable, &met))
 		{
 			uint32 rows = usable_rows(&copy, segment);
 
 			forecast.index_rows += rows;
 			forecast.certain_rows += (met & first) == first ? rows : 0;
 		}
-		else if (block_set_count(copy.usable) == block_set_count(blocks))
+		else if (usable == block_set_count(blocks))
 		{
 			MemoryContext caller = MemoryContextSwitchTo(scan->memory);
 

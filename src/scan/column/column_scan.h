@@ -39,7 +39,7 @@ typedef struct ScanForecast
 	double certain_rows; /* of those, the ones that are known to meet the first conditions */
 } ScanForecast;
 
-/* The first column that these expressions of its table use, and the index lacks; or NULL. */
+/* The first column that these expressions of its table need, and the index lacks; or NULL. */
 extern Var *column_not_in_index(Relation index, List *expressions);
 
 /* In a few words, where index_serves_transaction() is false. */
@@ -48,7 +48,7 @@ extern const char *why_index_does_not_serve(void);
 /* As evaluator_create.  It can serve one scan after another. */
 extern ColumnScan *column_scan_create(ColumnScanSpec spec, ExprContext *context);
 
-/* Before the first batch.  It reads each segment's head, but no column. */
+/* Before the first batch.  It reads what bounds need of each segment, but no rows. */
 extern ScanForecast column_scan_forecast(ColumnScan *scan, int first_conditions);
 
 /* All the processes of one scan claim ranges from one counter, which starts at 0. */

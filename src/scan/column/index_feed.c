@@ -54,7 +54,8 @@ index_feed_open(Feed *base, const RangeCopy *copy)
 	if (segment == NULL)
 		return false;
 	for (int i = 0; i < MAX_COLUMNS; i++)
-		if (feed->columns[i].vector != NULL && !column_copy_read(feed->copies[i], segment, i))
+		if (feed->columns[i].vector != NULL &&
+			!column_copy_read(feed->copies[i], segment, i, copy->usable))
 		{
 			reader_expect_replaced(feed->reader, copy);
 			return false;

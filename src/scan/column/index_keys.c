@@ -174,7 +174,7 @@ visit_in_place(IndexKeys *keys, KeyVisitor visit, void *state, BlockSet *unread)
 static bool
 visit_unpacked(IndexKeys *keys, KeyVisitor visit, void *state, BlockSet *unread)
 {
-	if (!column_copy_read(keys->copy, keys->segment, keys->column))
+	if (!column_copy_read(keys->copy, keys->segment, keys->column, *unread))
 		return false;
 	for (int block = 0; block < RANGE_BLOCKS;)
 	{

@@ -9,9 +9,12 @@
 #include "postgres.h"
 
 #include "executor/executor.h"
+#include "nodes/makefuncs.h"
+#include "nodes/nodeFuncs.h"
 #include "optimizer/clauses.h"
 #include "optimizer/optimizer.h"
 
+#include "index/field.h"
 #include "scan/column/bounds.h"
 #include "scan/column/scan_rows.h"
 
@@ -30,6 +33,15 @@ struct ScanRows
 	int position;
 };
 
+/* Taking a field of a jsonb column is as safe as taking the column. */
+static Node *
+without_fields(Node *node, void *context)
+{
+	if (node != NULL && document_of_field((Expr *) node) != NULL)
+		return (Node *) makeVar(OUTER_VAR, 1, exprType(node), -1, exprCollation(node), 0);
+	return expression_tree_mutator(node, without_fields, context);
+}
+
 static List *
 leading_safe_conditions(List *conditions)
 {
@@ -38,7 +50,9 @@ leading_safe_conditions(List *conditions)
 
 	foreach (cell, conditions)
 	{
-		if (contain_leaked_vars(lfirst(cell)) && bounded_column(lfirst(cell)) == NULL)
+		Node *condition = without_fields(lfirst(cell), NULL);
+
+		if (contain_leaked_vars(condition) && bounded_column((Expr *) condition) == NULL)
 			break;
 		safe = lappend(safe, lfirst(cell));
 	}

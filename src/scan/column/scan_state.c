@@ -7,7 +7,9 @@
 #include "access/relation.h"
 #include "access/tableam.h"
 #include "executor/executor.h"
+#include "utils/builtins.h"
 #include "utils/inval.h"
+#include "utils/lsyscache.h"
 
 #include "host/settings.h"
 #include "index/handler.h"
@@ -35,13 +37,22 @@ open_index(ScanNodeState *state)
 
 	AcceptInvalidationMessages();
 	if (index != NULL && is_column_index(index) && index->rd_index->indisvalid &&
-		index->rd_index->indrelid == RelationGetRelid(state->base.ss.ss_currentRelation) &&
-		column_not_in_index(index, list_make2(state->base.ss.ps.plan->qual, state->plan.columns)) ==
-			NULL)
-		return index;
+		index->rd_index->indrelid == RelationGetRelid(state->base.ss.ss_currentRelation))
+	{
+		/* The planner may have counted on a parent that takes fields, and not their document. */
+		const Var *missing = column_not_in_index(
+			index, list_concat_copy(state->base.ss.ps.plan->qual, state->inputs.expressions));
+
+		if (missing == NULL)
+			return index;
+		snprintf(
+			state->unused_reason, sizeof(state->unused_reason), "it lacks %s",
+			quote_identifier(get_attname(index->rd_index->indrelid, missing->varattno, false)));
+	}
+	else
+		note_unused(state, "it is no longer valid");
 	if (index != NULL)
 		relation_close(index, AccessShareLock);
-	note_unused(state, "it is no longer valid");
 	return NULL;
 }
 

@@ -1,0 +1,178 @@
+"""Skipping blocks of a column index: by lists, by OR, by equality, and despite late rows."""
+
+import random
+
+import pytest
+from helpers import SERIAL
+from index_helpers import blocks_read, same_as_heap, stats
+
+ROWS = 24000
+SUMS = "count(*), sum(i), gpu_median(i)"
+
+# Each makes a value from the number {}, and a greater one from a greater.
+KINDS = {
+    "int2": "({})::int2",
+    "int8": "({}) * 10000000000",
+    "float4": "(({}) / 4.0)::float4",
+    "numeric": "round(({}) / 4.0, 2 + ({}) % 2)",
+    "date": "date '2024-01-01' + ({})",
+    "timestamptz": "timestamptz '2024-01-01' + ({}) * interval '1 h'",
+    "interval": "({}) * interval '1 min'",
+    "text": "'site ' || ({})",
+    "varchar": "('site ' || ({}))::varchar",
+    "bpchar": "(({}) || repeat(' ', ({}) % 3))::bpchar",
+    "uuid": "md5(({})::text)::uuid",
+    "level": "('l' || ({}))::level",
+}
+UNORDERED = {"text", "varchar", "bpchar", "uuid", "level"}
+
+
+def value(kind, number):
+    return f"({KINDS[kind].replace('{}', str(number))})"
+
+
+def make_table(db, columns, rows=ROWS):
+    """About 15 rows a block, and so four segments."""
+    labels = ", ".join(f"'l{n}'" for n in range(200))
+    db.run(f"CREATE TYPE level AS ENUM ({labels})")
+    select = ", ".join(f"{expression} AS {name}" for name, expression in columns.items())
+    db.run(
+        f"""CREATE UNLOGGED TABLE t WITH (fillfactor = 10) AS
+        SELECT i, {select} FROM generate_series(0, {rows - 1}) i"""
+    )
+    db.run("VACUUM ANALYZE t")
+    db.run(f"CREATE INDEX t_columns ON t USING cpselect (i, {', '.join(columns)})")
+    db.set(SERIAL)
+
+
+def share_read(db, condition):
+    """Also checks the result."""
+    same_as_heap(db, SUMS, f"FROM t WHERE {condition}")
+    db.run("SET enable_seqscan = off")
+    from_index, _, skipped = blocks_read(db, f"SELECT {SUMS} FROM t WHERE {condition}")
+    db.run("RESET enable_seqscan")
+    # The planner may have found that the condition contradicts itself.
+    assert from_index + skipped in (0, stats(db).usable_blocks)
+    return from_index / stats(db).usable_blocks
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_equality_lists_and_or(db, kind):
+    make_table(db, {"x": value(kind, "i / 1200")})
+    three, nine, absent = (value(kind, n) for n in (3, 9, 150))
+    for condition, share in [
+        (f"x = {three}", 0.05),
+        (f"{nine} = x", 0.05),
+        (f"x IN ({nine}, {absent}, {three}, {nine})", 0.1),
+        (f"x = ANY (ARRAY[{three}, NULL])", 0.05),
+        (f"x = ANY ((SELECT ARRAY[[{nine}], [{three}]])::{kind}[])", 0.1),
+        (f"x = {three} OR x IS NULL OR x = {nine}", 0.1),
+        (f"x = {absent} OR i < 1200", 0.05),
+        (f"(x = {three} AND i % 2 = 0) OR x = {nine}", 0.1),
+        (f"x = {absent}", 0),
+        (f"x = ANY ((SELECT '{{}}'::{kind}[])::{kind}[])", 0),
+        (f"x = ANY ((SELECT NULL)::{kind}[])", 0),
+        (f"x = {three} OR i % 2 = 0", 1),
+        (f"x <> ALL (ARRAY[{three}, {nine}])", 1),
+        (f"x = ALL (ARRAY[{three}, {three}]) IS NOT TRUE", 1),
+    ]:
+        assert share_read(db, condition) == pytest.approx(share, abs=0.025), condition
+
+
+def test_lists_of_another_type(db):
+    make_table(db, {"n": "(i / 1200)::int2", "day": value("date", "i / 1200"), "f": "i > 21600"})
+    assert share_read(db, "n = ANY ('{65539, 9, -1}'::int8[])") < 0.06
+    assert share_read(db, "day = ANY ('{2024-01-04 01:00, 2024-01-03}'::timestamp[])") < 0.06
+    assert share_read(db, "f") < 0.11 and 0.89 < share_read(db, "NOT f") < 0.91
+
+
+def test_a_list_that_covers_a_segment_leaves_it_in_place(db):
+    make_table(db, {"n": "6 + i % 2", "s": "'s' || i % 2", "x": "i::float8"}, 4 * ROWS)
+    db.set({"enable_seqscan": "off", "cpselect.work_mem": "256kB"})
+    for condition in ("n IN (6, 7)", "n = 7 OR n = 6", "s IN ('s0', 's1')", "n <> 5"):
+        assert db.value(f"SELECT gpu_median(x) FROM t WHERE {condition}") == 2 * ROWS - 1
+        assert (db.last_run()["spilled_bytes"] > 0) == ("<>" in condition), condition
+
+
+def test_an_optional_parameter_in_a_generic_plan(db):
+    make_table(db, {"s": value("text", "i / 1200")})
+    db.set({"plan_cache_mode": "force_generic_plan", "enable_seqscan": "off"})
+    db.run(f"PREPARE p (text) AS SELECT {SUMS} FROM t WHERE $1 IS NULL OR s = $1")
+    db.run(f"PREPARE guarded (int) AS SELECT {SUMS} FROM t WHERE $1 = 0 OR i = 100 / $1")
+    for call, rows in [("p (NULL)", ROWS), ("p ('site 2')", 1200), ("guarded (0)", ROWS)]:
+        assert db.value(f"EXECUTE {call}") == rows
+        from_index, _, skipped = blocks_read(db, f"EXECUTE {call}")
+        assert from_index / (from_index + skipped) == pytest.approx(rows / ROWS, abs=0.01)
+
+
+def test_texts_that_bytes_do_not_decide(db):
+    make_table(db, {"s": "CASE WHEN i = 7 THEN repeat('long', 3000) ELSE 'Site ' || i / 1200 END"})
+    assert same_as_heap(db, SUMS, "FROM t WHERE s = repeat('long', 3000)")[0][0] == 1
+    if not db.value("SELECT count(*) FROM pg_collation WHERE collprovider = 'i'"):
+        pytest.skip("this server has no ICU")
+    db.run(
+        "CREATE COLLATION anycase (provider = icu, locale = 'und-u-ks-level2', deterministic = false)"
+    )
+    assert same_as_heap(db, SUMS, "FROM t WHERE s = 'SITE 3' COLLATE anycase")[0][0] == 1200
+
+
+def test_large_dictionaries_are_searched_while_that_skips(db):
+    make_table(db, {"id": value("uuid", "i"), "mixed": value("uuid", "i % 5000")}, 3 * ROWS)
+    assert share_read(db, f"id IN ({value('uuid', 5)}, {value('uuid', 60000)})") < 0.3
+    assert share_read(db, f"mixed = {value('uuid', 5)}") > 0.9
+
+
+@pytest.mark.parametrize("kind", ["timestamptz", "int8"])
+@pytest.mark.parametrize(
+    "is_late", ["i % 500 = 7", "i % 50 = 7", "i % 3000 < 30"], ids=["few", "many", "bursts"]
+)
+def test_late_rows_do_not_spoil_a_range(db, kind, is_late):
+    time = f"CASE WHEN {is_late} THEN abs(hashint4(i)) % (i + 1) ELSE i END"
+    make_table(db, {"at": value(kind, time)})
+    condition = f"at >= {value(kind, 1000)} AND at < {value(kind, 1400)}"
+    assert share_read(db, condition) < 0.09
+    assert "Column Index" in db.plan(f"SELECT {SUMS} FROM t WHERE {condition}")
+
+
+def test_an_operator_that_may_leak_skips_nothing_under_row_security(db):
+    make_table(db, {"e": value("level", "i / 1200"), "s": value("text", "i / 1200")})
+    db.run(
+        """ALTER TABLE t ENABLE ROW LEVEL SECURITY; CREATE POLICY some_rows ON t USING (i % 2 = 0);
+        GRANT USAGE ON SCHEMA scratch TO pg_monitor; GRANT SELECT ON t TO pg_monitor;
+        SET ROLE pg_monitor"""
+    )
+    assert share_read(db, "s IN ('site 3', 'site 4')") < 0.11
+    assert share_read(db, "e IN ('l3', 'l4')") == share_read(db, "s = '' OR e = 'l3'") == 1
+
+
+SHAPES = [
+    "i / 150",
+    "i / 3000",
+    "CASE WHEN i % 701 = 0 THEN i % 160 ELSE i / 150 END",
+    "CASE WHEN i % 4 = 0 AND i % 9000 < 999 THEN abs(hashint4(i)) % 160 ELSE i / 150 END",
+    "nullif(i / 150 + i % 3, 20)",
+    "CASE WHEN i / 4000 <> 2 THEN i % 2 * 7 + i / 8000 END",
+]
+
+
+def random_condition(chance, kinds, depth=0):
+    if depth < 2 and chance.random() < 0.6:
+        members = [random_condition(chance, kinds, depth + 1) for _ in range(chance.randint(2, 3))]
+        return "(" + chance.choice([" AND ", " OR "]).join(members) + ")"
+    column, kind = chance.choice(list(kinds.items()))
+    first = chance.choice([chance.randrange(10), chance.randrange(165)])
+    near = ", ".join(value(kind, first + n) for n in range(chance.randint(2, 30)))
+    tests = [f"= {value(kind, first)}", f"IN ({near})", f"IN ({near})", "IS NULL", "IS NOT NULL"]
+    if kind not in UNORDERED:
+        tests += [f"{sign} {value(kind, first)}" for sign in ("<", "<=", ">", ">=", "<>")]
+    return f"{column} {chance.choice(tests)}"
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_random_conditions(db, seed):
+    chance = random.Random(seed)
+    kinds = {f"c{n}": kind for n, kind in enumerate(list(KINDS)[seed::4])}
+    make_table(db, {name: value(kind, chance.choice(SHAPES)) for name, kind in kinds.items()})
+    db.run("DELETE FROM t WHERE i % 2999 = 0")
+    shares = [share_read(db, random_condition(chance, kinds)) for _ in range(70)]
+    assert sum(0 < share < 0.9 for share in shares) > 15
