@@ -16,20 +16,25 @@
 #include "scan/column/index_probe.h"
 #include "scan/column/scan_choice.h"
 
-/* In nanoseconds, roughly, as measured by bench/selective.py.  Only their ratios matter. */
+/* In nanoseconds, roughly, as timed under cpselect.scan_choice.  Only their ratios matter. */
 #define COLUMN_SCAN_START 40000.0
 #define SEGMENT_HEAD 3000.0
-#define INDEX_VALUE 1.0
-#define INDEX_CONDITION 1.0
+#define INDEX_VALUE 0.7
+#define INDEX_CONDITION 0.7
 #define HEAP_TUPLE 14.0
-#define INDEX_ENTRY 25.0
+#define BITMAP_ENTRY 25.0
+#define INDEX_ENTRY 60.0
 #define FETCHED_TUPLE 25.0
-#define NEXT_PAGE 150.0
-#define RANDOM_PAGE 350.0
+#define CACHE_MISS 90.0
+#define NEXT_PAGE 300.0
+#define RANDOM_PAGE 400.0
 #define PAGE_READ 2000.0
 
-/* So that looking at the heads adds at most a third to an alternative that then wins. */
-#define HEADS_MARGIN 3
+/* So that looking at the heads adds at most half to an alternative that then wins. */
+#define HEADS_MARGIN 2
+
+/* With so few tuples on a page, each that is fetched misses the cache. */
+#define WIDE_TUPLES_PER_PAGE 30
 
 /* Reading more of the heap must win clearly, since its pages may have to come from a disk. */
 #define HEAP_MARGIN 1.5
@@ -42,10 +47,24 @@ cost_of_reading(const FormData_pg_class *table)
 }
 
 static double
+tuples_per_page(const FormData_pg_class *table)
+{
+	return Max(table->reltuples, 1) / Max(table->relpages, 1);
+}
+
+static double
 cost_of_heap_block(const FormData_pg_class *table)
 {
-	return HEAP_MARGIN * (NEXT_PAGE + cost_of_reading(table) +
-						  HEAP_TUPLE * Max(table->reltuples, 0) / Max(table->relpages, 1));
+	return HEAP_MARGIN * (NEXT_PAGE + cost_of_reading(table) + HEAP_TUPLE * tuples_per_page(table));
+}
+
+static FetchCosts
+costs_of_fetching(const ScanState *scan, const FormData_pg_class *table)
+{
+	return (FetchCosts){IsA(scan, BitmapHeapScanState) ? BITMAP_ENTRY : INDEX_ENTRY,
+						FETCHED_TUPLE +
+							CACHE_MISS * Min(WIDE_TUPLES_PER_PAGE / tuples_per_page(table), 1),
+						RANDOM_PAGE + cost_of_reading(table), NEXT_PAGE + cost_of_reading(table)};
 }
 
 static double
@@ -70,8 +89,7 @@ choose_cheaper_scan(ScanRace race, MemoryContext scratch)
 {
 	const ScanPlan *plan = race.plan;
 	FormData_pg_class table = *race.alternative->ss_currentRelation->rd_rel;
-	FetchCosts costs = {INDEX_ENTRY, FETCHED_TUPLE, RANDOM_PAGE + cost_of_reading(&table),
-						NEXT_PAGE + cost_of_reading(&table)};
+	FetchCosts costs = costs_of_fetching(race.alternative, &table);
 	IndexProbe *probe = index_probe_begin(race.alternative, plan->fetched_shares, costs, scratch);
 	ScanChoice choice = {!index_probe_exceeds(probe, least_cost_worth_a_forecast(plan, &table)), 1};
 
@@ -82,7 +100,7 @@ choose_cheaper_scan(ScanRace race, MemoryContext scratch)
 		double cost = cost_of_forecast(plan, &table, forecast);
 
 		choice.takes_alternative =
-			forecast.certain_rows * INDEX_ENTRY <= cost && !index_probe_exceeds(probe, cost);
+			forecast.certain_rows * costs.entry <= cost && !index_probe_exceeds(probe, cost);
 		choice.usable_share = 1 - Min((double) forecast.heap_blocks / Max(table.relpages, 1), 1);
 	}
 	index_probe_end(probe);
