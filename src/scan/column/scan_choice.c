@@ -18,7 +18,7 @@
 
 /* In nanoseconds, roughly, as timed under cpselect.scan_choice.  Only their ratios matter. */
 #define COLUMN_SCAN_START 40000.0
-#define SEGMENT_HEAD 3000.0
+#define SEGMENT_HEAD 2000.0
 #define INDEX_VALUE 0.7
 #define INDEX_CONDITION 0.7
 #define HEAP_TUPLE 14.0
