@@ -29,8 +29,8 @@ class ClickHouse:
         lines = self.session.query(query, "JSONCompactEachRow").bytes().splitlines()
         return [tuple(json.loads(line)) for line in lines]
 
-    def create_table(self, name: str, columns: str) -> None:
-        source = f"(SELECT number::Int64 AS i FROM numbers(1, {ROWS}))"
+    def create_table(self, name: str, columns: str, rows: int = ROWS) -> None:
+        source = f"(SELECT number::Int64 AS i FROM numbers(1, {rows}))"
         self.run(f"CREATE TABLE {name} ENGINE = Memory AS SELECT {columns} FROM {source}")
 
     def contender(self, query: str, expected: object, threads: int) -> Contender:

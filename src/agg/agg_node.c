@@ -10,6 +10,9 @@
  * and core's percentiles are always sorted.  So groups are reused only if nothing is volatile.
  * They are kept for that only where a rescan is likely; otherwise the node frees them at its end.
  *
+ * In a parallel plan each process groups its share of the input, exchange.c gives every group to
+ * one of them, and that one returns it.  Without shared memory the node runs as in a serial plan.
+ *
  * A row's results live in the node's per-tuple memory, or in its group, which lasts until
  * the next row is asked for.  aggregator.h has the other contexts.
  */
@@ -20,16 +23,12 @@
 #include "agg/explain.h"
 #include "agg/grouping.h"
 #include "agg/agg_node.h"
-#include "host/settings.h"
+#include "agg/worker_report.h"
+#include "gpu/choice.h"
 #include "host/trees.h"
 #include "scan/open_input.h"
 
-/*
- * A partial node sends its states as it goes, while they are in the cache and each fits
- * the queue to the leader.  A group should have this many rows first, to be worth a tuple.
- */
-#define ROWS_PER_PARTIAL_GROUP 512
-#define MIN_ROWS_PER_PARTIAL_FILL 3000
+#define REPORT_BYTES MAXALIGN(sizeof(WorkerReport))
 
 typedef struct AggNode
 {
@@ -44,8 +43,13 @@ typedef struct AggNode
 	bool input_done;
 	bool groups_freed;
 	uint32 next_group;
-	Run runs;
+	NodeWork work;
 	double spilled_blocks; /* see spilled_blocks_of */
+
+	/* While grouping->team points to it */
+	Team team;
+	WorkerReport *report;
+	uint64 runs_before_launch;
 } AggNode;
 
 static void
@@ -57,7 +61,7 @@ begin_node(CustomScanState *state, EState *estate, int flags)
 	int jit_flags = estate->es_jit_flags;
 
 	node->can_reuse_groups = (plan.columns != NIL || plan.sets != NIL) &&
-							 plan.stage != STAGE_PARTIAL && !plan.is_volatile;
+							 !scan->scan.plan.parallel_aware && !plan.is_volatile;
 	node->expects_rescan = (flags & EXEC_FLAG_REWIND) != 0;
 
 	/* As in ExecInitAgg(), the child is spared a rewind that will not reach it. */
@@ -65,8 +69,7 @@ begin_node(CustomScanState *state, EState *estate, int flags)
 		flags &= ~EXEC_FLAG_REWIND;
 
 	/* Loading the JIT compiler, for expressions that it will never run, takes long. */
-	if (plan.stage == STAGE_FINAL ? is_all_batches(outerPlan(outerPlan(outerPlan(scan))))
-								  : is_all_batches(outerPlan(scan)))
+	if (is_all_batches(outerPlan(scan)))
 		estate->es_jit_flags = 0;
 	outerPlanState(node) =
 		ExecInitNode(outerPlan(scan), estate, flags & ~(EXEC_FLAG_BACKWARD | EXEC_FLAG_MARK));
@@ -76,21 +79,10 @@ begin_node(CustomScanState *state, EState *estate, int flags)
 	node->input =
 		open_input(outerPlanState(node),
 				   (BatchRequest){&state->ss.ps,
-								  node->grouping->inputs,
+								  node->grouping->aggregators.inputs,
 								  {node->grouping->aggregators.grouped ? NULL : grouping_take_range,
 								   node->grouping}});
 	node->own_params = exec_params_in((Node *) list_make2(plan.columns, plan.aggrefs));
-}
-
-static bool
-is_time_to_send(const Grouping *grouping)
-{
-	return grouping->plan.stage == STAGE_PARTIAL &&
-		   (grouping->table.is_full ||
-			grouping->rows_in_fill >=
-				Max(MIN_ROWS_PER_PARTIAL_FILL,
-					Min((uint64) ROWS_PER_PARTIAL_GROUP * grouping->table.ngroups,
-						selection_bytes() / sizeof(int64))));
 }
 
 /* Takes as the node's own the temporary blocks that were written since the count was `before`. */
@@ -103,19 +95,37 @@ count_spill(AggNode *node, int64 before)
 }
 
 static void
+share_groups(AggNode *node)
+{
+	const Instrumentation *instrument = node->base.ss.ps.instrument;
+	int64 written = pgBufferUsage.temp_blks_written;
+
+	discard_run_totals();
+	exchange_groups(node->grouping, instrument != NULL && instrument->need_timer,
+					&node->work.exchanges);
+	take_run_totals(&node->work.runs);
+	count_spill(node, written);
+}
+
+static void
 read_input(AggNode *node)
 {
-	const Batch *batch = NULL;
+	Team *team = node->grouping->team;
+	const Batch *batch;
 
+	node->input_done = true;
+	if (team != NULL && !team_join(team))
+		return;
 	grouping_start_input(node->grouping);
-	while (!is_time_to_send(node->grouping) && (batch = batch_input_next(node->input)) != NULL)
+	while ((batch = batch_input_next(node->input)) != NULL)
 	{
 		int64 written = pgBufferUsage.temp_blks_written;
 
 		grouping_consume(node->grouping, batch);
 		count_spill(node, written);
 	}
-	node->input_done = batch == NULL;
+	if (team != NULL)
+		share_groups(node);
 }
 
 static bool
@@ -162,9 +172,7 @@ next_group(AggNode *node)
 			InstrCountFiltered2(node, 1);
 		else if (node->input_done)
 		{
-			/* A partial node holds the files of its states, which the final one may yet open. */
-			if (grouping->plan.stage != STAGE_PARTIAL)
-				free_groups(node);
+			free_groups(node);
 			return NULL;
 		}
 		else
@@ -194,7 +202,7 @@ next_row(CustomScanState *state)
 		caller = MemoryContextSwitchTo(context->ecxt_per_tuple_memory);
 		discard_run_totals();
 		grouping_fill_slot(node->grouping, group, ExecClearTuple(state->ss.ss_ScanTupleSlot));
-		take_run_totals(&node->runs);
+		take_run_totals(&node->work.runs);
 		count_spill(node, written);
 		MemoryContextSwitchTo(caller);
 		row = project_scan_tuple(&state->ss);
@@ -231,12 +239,74 @@ end_node(CustomScanState *state)
 	ExecEndNode(outerPlanState(node));
 }
 
+static Size
+estimate_shared(CustomScanState *state, ParallelContext *context)
+{
+	return add_size(REPORT_BYTES, team_estimate(context->nworkers));
+}
+
+/* InitializeParallelDSM() makes do with private memory, and no workers, if it gets no segment. */
+static void
+init_shared(CustomScanState *state, ParallelContext *context, void *memory)
+{
+	AggNode *node = (AggNode *) state;
+	const AggPlan *plan = &node->grouping->plan;
+
+	if (context->seg == NULL)
+		return;
+	if (gpu_may_beat_workers(plan->group_rows, plan->rows_in_place))
+		ReinitializeParallelWorkers(context, 0);
+	if (context->nworkers_to_launch == 0)
+		return;
+	node->report = memory;
+	worker_report_init(node->report);
+	team_init(&node->team, (char *) memory + REPORT_BYTES, context);
+	node->grouping->team = &node->team;
+	node->runs_before_launch = count_runs();
+}
+
+static void
+reinit_shared(CustomScanState *state, ParallelContext *context, void *memory)
+{
+	AggNode *node = (AggNode *) state;
+
+	if (node->grouping->team == NULL)
+		return;
+	worker_report_take(node->report, &node->work, false);
+	team_reset(&node->team);
+}
+
+static void
+attach_shared(CustomScanState *state, shm_toc *toc, void *memory)
+{
+	AggNode *node = (AggNode *) state;
+
+	node->report = memory;
+	team_attach(&node->team, (char *) memory + REPORT_BYTES);
+	node->grouping->team = &node->team;
+}
+
+/* The shared memory goes after this. */
+static void
+shut_down(CustomScanState *state)
+{
+	AggNode *node = (AggNode *) state;
+
+	if (node->grouping->team == NULL)
+		return;
+	if (node->team.seat > 0)
+		worker_report_add(node->report, &node->work);
+	else
+		worker_report_take(node->report, &node->work, count_runs() == node->runs_before_launch);
+	node->grouping->team = NULL;
+}
+
 static void
 explain(CustomScanState *state, List *ancestors, ExplainState *output)
 {
 	AggNode *node = (AggNode *) state;
 
-	explain_agg_node(&state->ss.ps, &node->grouping->plan, node->input, &node->runs,
+	explain_agg_node(&state->ss.ps, &node->grouping->plan, node->input, &node->work,
 					 *spilled_blocks_of(&state->ss.ps, &node->spilled_blocks), ancestors, output);
 }
 
@@ -246,6 +316,11 @@ static const CustomExecMethods agg_exec_methods = {
 	.ExecCustomScan = next_row,
 	.EndCustomScan = end_node,
 	.ReScanCustomScan = rescan,
+	.EstimateDSMCustomScan = estimate_shared,
+	.InitializeDSMCustomScan = init_shared,
+	.ReInitializeDSMCustomScan = reinit_shared,
+	.InitializeWorkerCustomScan = attach_shared,
+	.ShutdownCustomScan = shut_down,
 	.ExplainCustomScan = explain,
 };
 

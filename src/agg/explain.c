@@ -108,17 +108,15 @@ explain_runs(const Run *runs, ExplainState *explain)
 }
 
 void
-explain_agg_node(PlanState *node, const AggPlan *plan, const BatchInput *input, const Run *runs,
-				 double spilled_blocks, List *ancestors, ExplainState *explain)
+explain_agg_node(PlanState *node, const AggPlan *plan, const BatchInput *input,
+				 const NodeWork *work, double spilled_blocks, List *ancestors,
+				 ExplainState *explain)
 {
-	static const char *const stages[] = {"Whole", "Partial", "Final"};
+	const Run *runs = &work->runs;
 	List *context = set_deparse_context_plan(explain->deparse_cxt, node->plan, ancestors);
 
-	if (plan->stage != STAGE_WHOLE)
-		ExplainPropertyText("Stage", stages[plan->stage], explain);
 	explain_keys(plan, context, explain);
-	if (plan->stage != STAGE_FINAL)
-		explain_input(node, input, context, explain);
+	explain_input(node, input, context, explain);
 	explain_unused_indexes(plan->unused_indexes, explain);
 	if (!explain->analyze)
 		return;
@@ -127,6 +125,12 @@ explain_agg_node(PlanState *node, const AggPlan *plan, const BatchInput *input, 
 	if (node->instrument->nfiltered2 > 0 && node->instrument->nloops > 0)
 		ExplainPropertyFloat("Rounds of Groups", NULL,
 							 1 + ceil(node->instrument->nfiltered2 / node->instrument->nloops), 0,
+							 explain);
+	if (node->plan->parallel_aware)
+		ExplainPropertyUInteger("Exchanged", "kB", (work->exchanges.sent_bytes + 1023) / 1024,
+								explain);
+	if (node->plan->parallel_aware && explain->timing)
+		ExplainPropertyFloat("Longest Merge", "ms", 1000 * work->exchanges.merge_seconds, 3,
 							 explain);
 	if (runs->devices != 0)
 		explain_runs(runs, explain);

@@ -6,7 +6,7 @@
 #define CPSELECT_EXPLAIN_H
 
 #include "agg/agg_plan.h"
-#include "stats/last_run.h"
+#include "agg/worker_report.h"
 #include "host/compat.h"
 #include "scan/batch_input.h"
 
@@ -14,7 +14,7 @@
 extern double *spilled_blocks_of(PlanState *node, double *local);
 
 extern void explain_agg_node(PlanState *node, const AggPlan *plan, const BatchInput *input,
-							 const Run *runs, double spilled_blocks, List *ancestors,
+							 const NodeWork *work, double spilled_blocks, List *ancestors,
 							 ExplainState *explain);
 
 #endif

@@ -7,7 +7,6 @@
  */
 #include "postgres.h"
 
-#include "access/parallel.h"
 #include "catalog/pg_operator_d.h"
 #include "catalog/pg_type_d.h"
 #include "libpq/pqformat.h"
@@ -24,6 +23,9 @@
 
 /* A table may take this much whatever the process's other nodes hold. */
 #define MIN_FILL_BYTES ((Size) 64 * 1024)
+
+/* In place of an aggregator's position: the states of all follow. */
+#define ALL_STATES (-1)
 
 static MemoryContext
 create_list_context(const char *name)
@@ -91,7 +93,7 @@ grouping_create(AggPlan plan, PlanState *node)
 		.nkeys = list_length(columns),
 		.node = node,
 		.grouped = columns != NIL,
-		.parallel = plan.stage != STAGE_WHOLE,
+		.parallel = node->plan->parallel_aware,
 		.group_bytes = list_length(columns) * sizeof(StoredKey),
 		.list_context = create_list_context("groups"),
 		.state_context = CreateWorkExprContext(node->state),
@@ -101,13 +103,12 @@ grouping_create(AggPlan plan, PlanState *node)
 	foreach (cell, plan.aggrefs)
 		take_aggregate(aggregators, lfirst(cell),
 					   list_length(plan.columns) + foreach_current_index(cell));
-	grouping->inputs = aggregators->inputs;
-	if (plan.stage == STAGE_FINAL)
-		grouping->inputs = unguarded(
-			lappend(list_copy(columns), makeVar(OUTER_VAR, (AttrNumber) (list_length(columns) + 1),
-												BYTEAOID, -1, InvalidOid, 0)));
+	grouping->layouts[ROW_OF_INPUTS] = aggregators->inputs;
+	grouping->layouts[ROW_OF_STATES] =
+		unguarded(lappend(list_copy(columns), makeNullConst(BYTEAOID, -1, InvalidOid)));
 
-	grouping->masked = palloc(list_length(grouping->inputs.expressions) * sizeof(Vector *));
+	grouping->masked =
+		palloc(list_length(grouping->aggregators.inputs.expressions) * sizeof(Vector *));
 	grouping->table = (GroupTable){list_length(clauses),
 								   list_length(columns),
 								   NULL,
@@ -129,8 +130,8 @@ start_new_groups(Grouping *grouping)
 	Assert(grouping->started_groups <= table->ngroups);
 	if (grouping->started_groups == table->ngroups)
 		return;
-	if (grouping->started_groups == 0 && grouping->plan.stage == STAGE_PARTIAL)
-		key_lists_expect_export(aggregators->list_context, IsParallelWorker());
+	if (grouping->started_groups == 0 && grouping->team != NULL)
+		key_lists_stay_on_host(aggregators->list_context);
 	foreach (cell, aggregators->items)
 	{
 		Aggregator *aggregator = lfirst(cell);
@@ -160,9 +161,18 @@ count_memory(Grouping *grouping)
 		table->is_full = true;
 }
 
+Overflow *
+grouping_overflow(Grouping *grouping)
+{
+	if (grouping->overflow == NULL)
+		grouping->overflow =
+			overflow_create(grouping->layouts, grouping->aggregators.scan_context, grouping->team);
+	return grouping->overflow;
+}
+
 /* Returns the rows that have got a group. */
 static Rows
-find_groups(Grouping *grouping, Vector **inputs, Rows rows, uint16 *placed)
+find_groups(Grouping *grouping, RowKind kind, Vector **inputs, Rows rows, uint16 *placed)
 {
 	uint16 left[BATCH_ROWS];
 	int nplaced = 0;
@@ -181,9 +191,7 @@ find_groups(Grouping *grouping, Vector **inputs, Rows rows, uint16 *placed)
 		nleft += grouping->groups[row] == NULL;
 	}
 	Assert(grouping->table.is_full && nleft > 0);
-	if (grouping->overflow == NULL)
-		grouping->overflow = overflow_create(grouping->inputs, grouping->aggregators.scan_context);
-	overflow_put(grouping->overflow, inputs, (Rows){left, nleft}, grouping->hashes);
+	overflow_put(grouping_overflow(grouping), kind, inputs, (Rows){left, nleft}, grouping->hashes);
 	return (Rows){placed, nplaced};
 }
 
@@ -195,14 +203,17 @@ import_states(Grouping *grouping, const Vector *messages, Rows rows)
 	foreach_row (row, rows)
 	{
 		StringInfoData message = message_of((const bytea *) DatumGetPointer(messages->values[row]));
+		int32 only = (int32) pq_getmsgint(&message, sizeof(int32));
 
 		foreach (cell, grouping->aggregators.items)
 		{
 			Aggregator *aggregator = lfirst(cell);
 
-			aggregator->methods->import(aggregator, state_in(aggregator, grouping->groups[row]),
-										&message);
+			if (only == ALL_STATES || only == foreach_current_index(cell))
+				aggregator->methods->import(aggregator, state_in(aggregator, grouping->groups[row]),
+											&message);
 		}
+		Assert(message.cursor == message.len);
 	}
 }
 
@@ -230,16 +241,15 @@ add_rows(Grouping *grouping, Vector **inputs, Rows rows)
 }
 
 static void
-take_rows(Grouping *grouping, Vector **inputs, Rows rows)
+take_rows(Grouping *grouping, RowKind kind, Vector **inputs, Rows rows)
 {
 	ExprContext *scratch = grouping->aggregators.scratch;
 	MemoryContext caller = MemoryContextSwitchTo(scratch->ecxt_per_tuple_memory);
 	uint16 placed[BATCH_ROWS];
 
-	grouping->rows_in_fill += rows.count;
 	if (grouping->aggregators.grouped)
-		rows = find_groups(grouping, inputs, rows, placed);
-	if (grouping->plan.stage == STAGE_FINAL)
+		rows = find_groups(grouping, kind, inputs, rows, placed);
+	if (kind == ROW_OF_STATES)
 		import_states(grouping, inputs[grouping->table.ncolumns], rows);
 	else
 		add_rows(grouping, inputs, rows);
@@ -257,7 +267,8 @@ choose_set(Grouping *grouping, int set, Vector **inputs)
 	ListCell *cell;
 
 	if (inputs != NULL)
-		memcpy(masked, inputs, list_length(grouping->inputs.expressions) * sizeof(Vector *));
+		memcpy(masked, inputs,
+			   list_length(grouping->aggregators.inputs.expressions) * sizeof(Vector *));
 	masked[0] = grouping->set_number;
 	masked[0]->values[0] = Int32GetDatum(set);
 	vector_spread(masked[0], row_range(0, BATCH_ROWS));
@@ -274,12 +285,12 @@ grouping_consume(Grouping *grouping, const Batch *batch)
 	if (batch->rows.count == 0)
 		return;
 	if (grouping->plan.sets == NIL)
-		take_rows(grouping, batch->inputs, batch->rows);
+		take_rows(grouping, ROW_OF_INPUTS, batch->inputs, batch->rows);
 	for (int set = 0; set < list_length(grouping->plan.sets); set++)
 	{
 		CHECK_FOR_INTERRUPTS();
 		choose_set(grouping, set, batch->inputs);
-		take_rows(grouping, grouping->masked, batch->rows);
+		take_rows(grouping, ROW_OF_INPUTS, grouping->masked, batch->rows);
 	}
 }
 
@@ -314,7 +325,7 @@ grouping_start_input(Grouping *grouping)
 
 	if (!grouping->aggregators.grouped)
 	{
-		find_groups(grouping, NULL, row_range(0, 1), placed);
+		find_groups(grouping, ROW_OF_INPUTS, NULL, row_range(0, 1), placed);
 		for (int row = 1; row < BATCH_ROWS; row++)
 			grouping->groups[row] = grouping->groups[0];
 	}
@@ -322,7 +333,7 @@ grouping_start_input(Grouping *grouping)
 		if (list_nth(grouping->plan.sets, set) == NIL)
 		{
 			choose_set(grouping, set, NULL);
-			find_groups(grouping, grouping->masked, row_range(0, 1), placed);
+			find_groups(grouping, ROW_OF_INPUTS, grouping->masked, row_range(0, 1), placed);
 		}
 }
 
@@ -333,7 +344,6 @@ grouping_clear_fill(Grouping *grouping)
 	MemoryContextReset(grouping->aggregators.list_context);
 	group_table_clear(&grouping->table);
 	grouping->started_groups = 0;
-	grouping->rows_in_fill = 0;
 	grouping->reserved_bytes = 0;
 }
 
@@ -341,29 +351,57 @@ bool
 grouping_replay(Grouping *grouping)
 {
 	const Batch *batch;
+	RowKind kind;
 
 	while (grouping->overflow != NULL && !grouping->table.is_full &&
 		   group_table_bytes(&grouping->table) < Min(SMALL_FILL_BYTES, group_table_limit() / 4) &&
 		   overflow_next_partition(grouping->overflow))
-		while ((batch = overflow_next_batch(grouping->overflow)) != NULL)
-			take_rows(grouping, batch->inputs, batch->rows);
+		while ((batch = overflow_next_batch(grouping->overflow, &kind)) != NULL)
+			take_rows(grouping, kind, batch->inputs, batch->rows);
 	return grouping->table.ngroups > 0;
 }
 
-static void
-export_states(Grouping *grouping, char *group, TupleTableSlot *slot)
+static bool
+export_piece(Grouping *grouping, char *group, StringInfo message)
 {
-	int first = list_length(grouping->plan.columns);
+	ListCell *cell;
+
+	foreach (cell, grouping->aggregators.items)
+	{
+		Aggregator *aggregator = lfirst(cell);
+
+		if (aggregator->methods->export_piece == NULL)
+			continue;
+		pq_sendint32(message, foreach_current_index(cell));
+		if (aggregator->methods->export_piece(aggregator, state_in(aggregator, group), message))
+			return true;
+		message->len -= sizeof(int32);
+	}
+	return false;
+}
+
+bytea *
+grouping_export(Grouping *grouping, char *group, bool *is_last)
+{
 	StringInfoData message;
 	ListCell *cell;
 
 	pq_begintypsend(&message);
-	foreach (cell, grouping->aggregators.items)
-		((Aggregator *) lfirst(cell))
-			->methods->export(lfirst(cell), state_in(lfirst(cell), group), &message);
-	for (int i = first; i < slot->tts_tupleDescriptor->natts; i++)
-		slot->tts_isnull[i] = i > first;
-	slot->tts_values[first] = PointerGetDatum(pq_endtypsend(&message));
+	*is_last = !export_piece(grouping, group, &message);
+	if (*is_last)
+	{
+		pq_sendint32(&message, ALL_STATES);
+		foreach (cell, grouping->aggregators.items)
+			((Aggregator *) lfirst(cell))
+				->methods->export(lfirst(cell), state_in(lfirst(cell), group), &message);
+	}
+	return pq_endtypsend(&message);
+}
+
+void
+grouping_import(Grouping *grouping, Vector **columns, Rows rows)
+{
+	take_rows(grouping, ROW_OF_STATES, columns, rows);
 }
 
 /* A bit for each argument, set if it is not among the keys of the group's set. */
@@ -391,11 +429,6 @@ grouping_fill_slot(Grouping *grouping, char *group, TupleTableSlot *slot)
 		slot->tts_values[i] = stored_value(&stored[grouping->first_column + i]);
 		slot->tts_isnull[i] = stored[grouping->first_column + i].isnull;
 	}
-	if (plan->stage == STAGE_PARTIAL)
-	{
-		export_states(grouping, group, slot);
-		return;
-	}
 	foreach (cell, grouping->aggregators.items)
 		((Aggregator *) lfirst(cell))
 			->methods->finish(lfirst(cell), state_in(lfirst(cell), group), slot);
@@ -421,4 +454,5 @@ grouping_stop(Grouping *grouping)
 			((Aggregator *) lfirst(cell))->methods->stop(lfirst(cell));
 	MemoryContextReset(grouping->aggregators.scan_context);
 	grouping->overflow = NULL;
+	grouping->aggregators.has_keyless_value = false;
 }

@@ -15,9 +15,10 @@ typedef struct Grouping
 {
 	AggPlan plan;
 	AggregatorSet aggregators;
-	Inputs inputs; /* what it wants of each row */
+	Inputs layouts[NUM_ROW_KINDS]; /* what it wants of each row */
 	GroupTable table;
 	Overflow *overflow;
+	Team *team; /* NULL unless other processes may share the input */
 
 	/* With grouping sets the first input is the set's number, and keys outside the set are NULL. */
 	int first_column;
@@ -26,7 +27,6 @@ typedef struct Grouping
 	Vector **null_keys;
 
 	uint32 started_groups;
-	uint64 rows_in_fill;
 	Size reserved_bytes;
 	char *groups[BATCH_ROWS];
 	uint64 hashes[BATCH_ROWS];
@@ -41,6 +41,16 @@ extern void grouping_consume(Grouping *grouping, const Batch *batch);
 
 /* A RangeTaker, for a grouping with no keys and no sets. */
 extern bool grouping_take_range(void *state, const WholeRange *range);
+
+/*
+ * Moves some of a group's states into a value for the last column of a ROW_OF_STATES, in the
+ * current context.  It must be called until *is_last.
+ */
+extern bytea *grouping_export(Grouping *grouping, char *group, bool *is_last);
+extern void grouping_import(Grouping *grouping, Vector **columns, Rows rows);
+
+/* Creates it if there is none. */
+extern Overflow *grouping_overflow(Grouping *grouping);
 
 /* Drops the groups of this fill. */
 extern void grouping_clear_fill(Grouping *grouping);

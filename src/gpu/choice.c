@@ -296,6 +296,12 @@ worth_residence(const KeyReader *reader, uint64 keys)
 	return residence_pays(Min(keys, slabs_budget(&session) / key_width(reader->format)));
 }
 
+static bool
+may_have_gpu(void)
+{
+	return !session.lost && (session.nunits > 0 || (setback[0] == '\0' && load_module() == NULL));
+}
+
 GpuSession *
 choose_gpu_for_segments(const KeyReader *reader, Placement *placement, const char **reason)
 {
@@ -318,6 +324,14 @@ choose_gpu_for_segments(const KeyReader *reader, Placement *placement, const cha
 	placement_release(backend_env(), placement);
 	*reason = ok ? NULL : gpu_failed();
 	return NULL;
+}
+
+bool
+gpu_may_beat_workers(uint64 rows, uint64 rows_in_place)
+{
+	if (!costs_decide())
+		return cpselect_settings.device == DEVICE_GPU || (gpu_wanted(rows) && may_have_gpu());
+	return 2 * rows_in_place > rows && residence_pays(rows_in_place) && may_have_gpu();
 }
 
 uint64

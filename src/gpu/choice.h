@@ -34,6 +34,12 @@ extern GpuSession *choose_gpu_for_keys(const KeyReader *reader, bool *streamed,
 extern GpuSession *choose_gpu_for_segments(const KeyReader *reader, Placement *placement,
 										   const char **reason);
 
+/*
+ * Whether a group of about so many rows, of which so many are segments, had better be read by this
+ * process alone, since workers have no GPU.
+ */
+extern bool gpu_may_beat_workers(uint64 rows, uint64 rows_in_place);
+
 /* In all uploads of this connection. */
 extern uint64 gpu_sent_bytes(void);
 

@@ -25,6 +25,12 @@
 /* An estimate of what work on a row costs in a batch, against the executor's cost for it. */
 #define BATCH_COST_FACTOR 0.25
 
+/* To export a group's states and import them, in units of cpu_tuple_cost */
+#define EXCHANGE_COST_FACTOR 3
+
+/* The planner takes the rows of a partial path to be spread evenly over the processes. */
+#define MIN_GROUPS_TO_GO_ON_IN_PARALLEL 100
+
 #define MIN_ROWS_PER_COMPUTED_KEY 10
 
 static bool
@@ -94,81 +100,106 @@ cost_of_inputs(const GroupingStep *step)
 	return cost;
 }
 
-static void
-cost_node_path(const GroupingStep *step, Path *path, InputPath input, AggStage stage)
+/* The rule of get_parallel_divisor() */
+static double
+processes_of(const Path *path)
+{
+	int workers = path->parallel_workers;
+
+	return Max(workers + (parallel_leader_participation ? Max(1 - 0.3 * workers, 0) : 0), 1);
+}
+
+static Cost
+cost_of_exchange(const GroupingStep *step, InputPath input)
 {
 	double believed;
-	double groups = estimate_groups(
-		step, stage == STAGE_PARTIAL ? input.path->rows : Max(step->input->rows, 1), &believed);
+
+	return EXCHANGE_COST_FACTOR * cpu_tuple_cost *
+		   estimate_groups(step, input.path->rows, &believed);
+}
+
+/* Returns the number of groups.  The rows and costs of a parallel path are those of one process. */
+static double
+cost_node_path(const GroupingStep *step, Path *path, InputPath input)
+{
+	double processes = path->parallel_aware ? processes_of(path) : 1;
+	double believed;
+	double groups = estimate_groups(step, Max(step->input->rows, 1), &believed);
 	int calls = list_length(step->aggrefs);
 
 	/* Percentiles mostly share their values. */
 	int steps = (list_length(step->group_clauses) + calls - Max(step->npercentiles - 1, 0)) *
 				Max(list_length(step->sets), 1);
-	QualCost inputs = stage == STAGE_FINAL ? (QualCost){0} : cost_of_inputs(step);
-	double factor = stage == STAGE_FINAL ? 1 : BATCH_COST_FACTOR * (1 - input.share_in_place);
+	QualCost inputs = cost_of_inputs(step);
+	double factor = BATCH_COST_FACTOR * (1 - input.share_in_place);
 	QualCost having;
 
-	cost_qual_eval(&having, stage == STAGE_PARTIAL ? NIL : step->having, step->root);
-	path->rows = stage == STAGE_PARTIAL
-					 ? groups
-					 : clamp_row_est(((Path *) linitial(step->output->pathlist))->rows *
-									 Min(groups / believed, 1));
+	cost_qual_eval(&having, step->having, step->root);
+	path->rows = clamp_row_est(((Path *) linitial(step->output->pathlist))->rows *
+							   Min(groups / believed, 1) / processes);
 	path->startup_cost =
 		input.cost + inputs.startup + having.startup + path->pathtarget->cost.startup +
 		input.path->rows * factor * (inputs.per_tuple + steps * cpu_operator_cost) +
-		cost_of_custom_calls(step, stage, input.path->rows, groups);
-	path->total_cost = path->startup_cost +
-					   groups * (cpu_tuple_cost + having.per_tuple +
-								 calls * cpu_operator_cost * BATCH_COST_FACTOR) +
-					   path->rows * path->pathtarget->cost.per_tuple;
+		cost_of_custom_calls(step, processes, groups) +
+		(path->parallel_aware ? cost_of_exchange(step, input) : 0);
+	path->total_cost =
+		path->startup_cost +
+		groups / processes *
+			(cpu_tuple_cost + having.per_tuple + calls * cpu_operator_cost * BATCH_COST_FACTOR) +
+		path->rows * path->pathtarget->cost.per_tuple;
 	inherit_disabled_nodes(path, input.path);
+	return groups;
 }
 
 static Path *
-create_node_path(const GroupingStep *step, InputPath input, AggStage stage)
+create_node_path(const GroupingStep *step, Path *child, bool is_parallel)
 {
-	AggPlan plan = {stage,
-					step->columns,
-					step->group_clauses,
-					step->sets,
-					stage == STAGE_PARTIAL ? NIL : step->grouping_functions,
-					step->aggrefs,
+	InputPath input = choose_input(step, child);
+	AggPlan plan = {.columns = step->columns,
+					.group_clauses = step->group_clauses,
+					.sets = step->sets,
+					.grouping_functions = step->grouping_functions,
+					.aggrefs = step->aggrefs,
 					.is_volatile = is_volatile_query(step->root)};
 	CustomPath *custom = makeNode(CustomPath);
 	Path *path = &custom->path;
+	double groups;
 
 	path->pathtype = T_CustomScan;
 	path->parent = step->output;
 	path->pathtarget = step->output->reltarget;
-	if (stage == STAGE_PARTIAL)
-	{
-		path->pathtarget = create_empty_pathtarget();
-		path->pathtarget->exprs = list_concat_copy(step->columns, partial_aggrefs(step->aggrefs));
-		path->pathtarget->width = step->output->reltarget->width;
-	}
+	path->parallel_aware = is_parallel;
 	path->parallel_safe = step->output->consider_parallel && input.path->parallel_safe;
 	path->parallel_workers = input.path->parallel_workers;
-	cost_node_path(step, path, input, stage);
+	groups = cost_node_path(step, path, input);
+	plan.group_rows = (int) Min(step->input->rows / groups, INT_MAX);
+	plan.rows_in_place = (int) (plan.group_rows * input.share_in_place);
 
 	custom->flags = CUSTOMPATH_SUPPORT_PROJECTION;
 	custom->custom_paths = list_make1(input.path);
-	custom->custom_private =
-		list_make2(agg_plan_to_list(plan), stage == STAGE_PARTIAL ? NIL : step->having);
+	custom->custom_private = list_make2(agg_plan_to_list(plan), step->having);
 	custom->methods = &agg_path_methods;
 	return path;
 }
 
+/*
+ * Each process returns whole groups, so this is a partial path of the grouped relation, and a sort
+ * or an outer query may go on in parallel.  add_partial_path() frees a path that loses, so the
+ * Gather has a copy.
+ */
 static Path *
-create_parallel_path(const GroupingStep *step)
+add_parallel_path(const GroupingStep *step)
 {
-	Path *partial = create_node_path(
-		step, choose_input(step, linitial(step->input->partial_pathlist)), STAGE_PARTIAL);
-	double rows = partial->rows * (partial->parallel_workers + 1);
-	Path *gather = (Path *) create_gather_path(step->root, step->output, partial,
-											   partial->pathtarget, NULL, &rows);
+	Path *path = create_node_path(step, linitial(step->input->partial_pathlist), true);
+	double rows = step->columns == NIL && step->sets == NIL
+					  ? 1
+					  : clamp_row_est(path->rows * processes_of(path));
 
-	return create_node_path(step, (InputPath){gather, gather->total_cost}, STAGE_FINAL);
+	if (rows >= MIN_GROUPS_TO_GO_ON_IN_PARALLEL)
+		add_partial_path(step->output,
+						 memcpy(palloc(sizeof(CustomPath)), path, sizeof(CustomPath)));
+	return (Path *) create_gather_path(step->root, step->output, path, path->pathtarget, NULL,
+									   &rows);
 }
 
 void
@@ -182,11 +213,9 @@ add_agg_paths(const GroupingStep *step)
 		return;
 	foreach (cell, step->input->pathlist)
 		if (((Path *) lfirst(cell))->param_info == NULL)
-			paths = lappend(paths,
-							create_node_path(step, choose_input(step, lfirst(cell)), STAGE_WHOLE));
-	if (step->output->consider_parallel && step->input->partial_pathlist != NIL &&
-		step->sets == NIL)
-		paths = lappend(paths, create_parallel_path(step));
+			paths = lappend(paths, create_node_path(step, lfirst(cell), false));
+	if (step->output->consider_parallel && step->input->partial_pathlist != NIL)
+		paths = lappend(paths, add_parallel_path(step));
 	foreach (cell, paths)
 		add_path(step->output, lfirst(cell));
 }

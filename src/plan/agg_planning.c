@@ -4,7 +4,6 @@
  */
 #include "postgres.h"
 
-#include "catalog/pg_type_d.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/tlist.h"
@@ -38,63 +37,16 @@ in_terms_of_child(List *expressions, const Plan *child)
 	return (List *) result;
 }
 
-List *
-partial_aggrefs(List *aggrefs)
-{
-	List *partial = copyObject(aggrefs);
-	ListCell *cell;
-
-	foreach (cell, partial)
-	{
-		lfirst_node(Aggref, cell)->aggsplit = AGGSPLIT_INITIAL_SERIAL;
-		lfirst_node(Aggref, cell)->aggtype = BYTEAOID;
-		lfirst_node(Aggref, cell)->aggcollid = InvalidOid;
-	}
-	return partial;
-}
-
-/* EXPLAIN follows such a call's one argument down to the partial call, and shows that. */
-static List *
-combining_aggrefs(List *aggrefs, const Plan *child)
-{
-	List *states = in_terms_of_child(partial_aggrefs(aggrefs), child);
-	List *combining = copyObject(aggrefs);
-	ListCell *cell;
-
-	foreach (cell, combining)
-	{
-		Aggref *aggref = lfirst(cell);
-
-		aggref->aggsplit = AGGSPLIT_FINAL_DESERIAL;
-		aggref->args = target_list_of(list_make1(list_nth(states, foreach_current_index(cell))));
-		aggref->aggdirectargs = aggref->aggorder = aggref->aggdistinct = NIL;
-		aggref->aggfilter = NULL;
-	}
-	return combining;
-}
-
 static AggPlan
 translate_plan(PlannerInfo *root, AggPlan query, const Plan *child)
 {
 	AggPlan plan = query;
-	List *shown_aggrefs;
 
 	plan.columns = in_terms_of_child(before_grouping(root, query.columns), child);
 	plan.grouping_functions =
 		in_terms_of_child(before_grouping(root, query.grouping_functions), child);
-	if (plan.stage == STAGE_FINAL)
-	{
-		plan.aggrefs =
-			agg_plan_from_list(castNode(CustomScan, outerPlan(child))->custom_private).aggrefs;
-		shown_aggrefs = combining_aggrefs(query.aggrefs, child);
-	}
-	else
-	{
-		plan.aggrefs = in_terms_of_child(query.aggrefs, child);
-		shown_aggrefs = plan.stage == STAGE_PARTIAL ? partial_aggrefs(plan.aggrefs) : plan.aggrefs;
-	}
-	plan.shown =
-		list_concat(list_concat_copy(plan.columns, shown_aggrefs), plan.grouping_functions);
+	plan.aggrefs = in_terms_of_child(query.aggrefs, child);
+	plan.shown = list_concat(list_concat_copy(plan.columns, plan.aggrefs), plan.grouping_functions);
 	return plan;
 }
 
@@ -103,7 +55,6 @@ make_agg_plan(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *target
 			  List *children)
 {
 	AggPlan query = agg_plan_from_list(linitial(path->custom_private));
-	List *aggrefs = query.stage == STAGE_PARTIAL ? partial_aggrefs(query.aggrefs) : query.aggrefs;
 	CustomScan *scan = makeNode(CustomScan);
 
 	outerPlan(scan) = linitial(children);
@@ -112,7 +63,7 @@ make_agg_plan(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *target
 	scan->flags = path->flags;
 	scan->custom_exprs = params_in((Node *) list_make2(query.columns, query.aggrefs));
 	scan->custom_scan_tlist = target_list_of(
-		list_concat(list_concat_copy(query.columns, aggrefs), query.grouping_functions));
+		list_concat(list_concat_copy(query.columns, query.aggrefs), query.grouping_functions));
 	scan->custom_private = agg_plan_to_list(translate_plan(root, query, outerPlan(scan)));
 	scan->methods = &agg_plan_methods;
 	return &scan->scan.plan;

@@ -11,9 +11,6 @@
 /* A path's custom_private is a AggPlan in terms of the query, as a list, and then HAVING. */
 extern const CustomPathMethods agg_path_methods;
 
-/* What a partial node says that it returns. */
-extern List *partial_aggrefs(List *aggrefs);
-
 /*
  * The planner needs the scan tuple in terms of the query.  EXPLAIN needs it in terms of the
  * outer plan, or it cannot look into a subquery.  So this changes a finished statement.

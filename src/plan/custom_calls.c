@@ -3,7 +3,7 @@
  *	  What the aggregation node pays for aggregates that are neither percentiles nor core's.
  *
  * Their functions gain nothing from batches.  And where PostgreSQL keeps a state for each
- * group, the node may keep every row, and leave all the calls to the leader: see deferred.c.
+ * group, the node may keep every row until its group is finished: see deferred.c.
  */
 #include "postgres.h"
 
@@ -34,25 +34,22 @@ cost_of_keeping(const GroupingStep *step, const Aggref *aggref, double groups)
 }
 
 static Cost
-cost_of_call(const GroupingStep *step, const Aggref *aggref, AggStage stage, double rows,
-			 double groups)
+cost_of_call(const GroupingStep *step, const Aggref *aggref, double processes, double groups)
 {
-	Form_pg_aggregate form = aggregate_row(aggref);
-	bool is_deferred = stage == STAGE_WHOLE
-						   ? step->columns != NIL && !has_bounded_state(aggref)
-						   : !has_bounded_state(aggref) || !OidIsValid(form->aggcombinefn);
+	bool is_deferred = processes == 1 ? step->columns != NIL && !has_bounded_state(aggref)
+									  : !has_bounded_state(aggref) ||
+											!OidIsValid(aggregate_row(aggref)->aggcombinefn);
 	QualCost transition = {0};
 
-	add_function_cost(step->root, form->aggtransfn, NULL, &transition);
+	add_function_cost(step->root, aggregate_row(aggref)->aggtransfn, NULL, &transition);
 	if (!is_deferred)
-		return stage == STAGE_FINAL ? 0 : rows * transition.per_tuple;
-	if (stage == STAGE_PARTIAL)
-		return 0;
-	return step->input->rows * transition.per_tuple + cost_of_keeping(step, aggref, groups);
+		return step->input->rows * transition.per_tuple / processes;
+	return (step->input->rows * transition.per_tuple + cost_of_keeping(step, aggref, groups)) /
+		   Min(processes, groups);
 }
 
 Cost
-cost_of_custom_calls(const GroupingStep *step, AggStage stage, double rows, double groups)
+cost_of_custom_calls(const GroupingStep *step, double processes, double groups)
 {
 	Cost cost = 0;
 	ListCell *cell;
@@ -60,6 +57,6 @@ cost_of_custom_calls(const GroupingStep *step, AggStage stage, double rows, doub
 	foreach (cell, step->aggrefs)
 		if (lfirst_node(Aggref, cell)->aggfnoid >= FirstGenbkiObjectId &&
 			!is_own_aggregate(lfirst(cell)))
-			cost += cost_of_call(step, lfirst(cell), stage, rows, groups);
+			cost += cost_of_call(step, lfirst(cell), processes, groups);
 	return cost * Max(list_length(step->sets), 1);
 }

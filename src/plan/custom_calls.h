@@ -5,11 +5,9 @@
 #ifndef CPSELECT_CUSTOM_CALLS_H
 #define CPSELECT_CUSTOM_CALLS_H
 
-#include "agg/agg_plan.h"
 #include "plan/grouping_step.h"
 
-/* For a node that gets so many rows, and makes so many groups. */
-extern Cost cost_of_custom_calls(const GroupingStep *step, AggStage stage, double rows,
-								 double groups);
+/* For each of so many processes, which make so many groups in all. */
+extern Cost cost_of_custom_calls(const GroupingStep *step, double processes, double groups);
 
 #endif

@@ -64,15 +64,19 @@ cpu_finish(Source *source, const uint64_t *ranks, size_t nranks, Key *answers)
 	return true;
 }
 
+/* A third is left for the sample, and for selecting among the survivors. */
+uint64_t
+cpu_source_capacity(uint64_t budget)
+{
+	return max_u64(budget / sizeof(Key) * 2 / 3, MIN_CAPACITY);
+}
+
 Source *
 cpu_source_init(CpuSource *cpu, const SelectEnv *env, KeyReader *reader, uint64_t budget)
 {
-	/* A third is left for the sample, and for selecting among the survivors. */
-	uint64_t capacity = max_u64(budget / sizeof(Key) * 2 / 3, MIN_CAPACITY);
-
 	*cpu = (CpuSource){
-		.source = {reader->count, capacity, reader->format, cpu_sample, cpu_pass, cpu_fetch,
-				   cpu_finish},
+		.source = {reader->count, cpu_source_capacity(budget), reader->format, cpu_sample, cpu_pass,
+				   cpu_fetch, cpu_finish},
 		.env = env,
 		.reader = reader,
 	};

@@ -26,6 +26,9 @@ extern void cpu_source_release(CpuSource *cpu);
 /* A budget of one byte for each key, and enough for small inputs to be copied whole. */
 extern uint64_t cpu_source_budget(uint64_t count);
 
+/* The survivors that fit in a budget. */
+extern uint64_t cpu_source_capacity(uint64_t budget);
+
 /* Finds ascending ranks, from 1, in an array, which it may permute. */
 extern void select_in_array(const SelectEnv *env, Key *keys, size_t count, KeyFormat format,
 							const uint64_t *ranks, size_t nranks, Key *answers);

@@ -31,7 +31,7 @@ prefetch_block(KeyRun rest)
 
 /* The bits of a magnitude are its key, and subtraction leaves the one NaN as it is. */
 static VECTORIZED void
-keys_to_distances(const Key *keys, size_t count, Center center, Key *distances)
+compute_distances(const Key *keys, size_t count, Center center, Key *distances)
 {
 	if (center.format == KEY_INT64)
 	{
@@ -45,6 +45,12 @@ keys_to_distances(const Key *keys, size_t count, Center center, Key *distances)
 
 		memcpy(&distances[i], &distance, sizeof(distance));
 	}
+}
+
+void
+keys_to_distances(const Key *keys, size_t count, Center center, Key *distances)
+{
+	compute_distances(keys, count, center, distances);
 }
 
 static void
@@ -120,13 +126,10 @@ add_integers(ExactSum *sum, const Key *keys, size_t count)
 	exact_sum_add(sum, (double) lower);
 }
 
-/* Of the keys that tie with an end, the range has as many as those between leave room for. */
-bool
-sum_rank_range(const SelectEnv *env, KeyReader *reader, RankRange range, ExactSum *sum)
+void
+sum_between(const SelectEnv *env, KeyReader *reader, RankRange range, RangeSum *sum)
 {
 	Key between[BLOCK_KEYS + FILTER_SLACK];
-	uint64_t up_to_low = 0;
-	uint64_t inside = 0;
 	KeyRun rest = {0};
 	KeyRun block;
 
@@ -137,20 +140,34 @@ sum_rank_range(const SelectEnv *env, KeyReader *reader, RankRange range, ExactSu
 		env->check_cancel();
 		if (range.low + 1 < range.high)
 			count = env->kernels->filter(block.keys, block.count, range.low + 1, range.high - 1,
-										 between, &up_to_low);
+										 between, &sum->up_to_low);
 		else
 			env->kernels->filter(block.keys, block.count, range.high, range.high, between,
-								 &up_to_low);
+								 &sum->up_to_low);
 		if (reader->format == KEY_INT64)
-			add_integers(sum, between, count);
+			add_integers(&sum->sum, between, count);
 		else
-			exact_sum_add_keys(sum, between, count);
-		inside += count;
+			exact_sum_add_keys(&sum->sum, between, count);
+		sum->inside += count;
 	}
-	if (up_to_low < range.first || up_to_low + inside >= range.last)
+}
+
+void
+range_sum_merge(RangeSum *sum, const RangeSum *other)
+{
+	exact_sum_merge(&sum->sum, &other->sum);
+	sum->inside += other->inside;
+	sum->up_to_low += other->up_to_low;
+}
+
+/* Of the keys that tie with an end, the range has as many as those between leave room for. */
+bool
+range_sum_add_ends(RangeSum *sum, KeyFormat format, RankRange range)
+{
+	if (sum->up_to_low < range.first || sum->up_to_low + sum->inside >= range.last)
 		return false;
-	add_key_times(sum, reader->format, range.low, up_to_low - range.first + 1);
-	add_key_times(sum, reader->format, range.high, range.last - up_to_low - inside);
+	add_key_times(&sum->sum, format, range.low, sum->up_to_low - range.first + 1);
+	add_key_times(&sum->sum, format, range.high, range.last - sum->up_to_low - sum->inside);
 	return true;
 }
 
@@ -175,10 +192,26 @@ widen_extremes(Extremes *extremes, const Key *keys, size_t count, Key low, Key h
 	*extremes = found;
 }
 
+static void
+widen(Key *least, Key *greatest, Key other_least, Key other_greatest)
+{
+	*least = other_least < *least ? other_least : *least;
+	*greatest = other_greatest > *greatest ? other_greatest : *greatest;
+}
+
+void
+extremes_merge(Extremes *extremes, const Extremes *other)
+{
+	widen(&extremes->least, &extremes->greatest, other->least, other->greatest);
+	widen(&extremes->least_within, &extremes->greatest_within, other->least_within,
+		  other->greatest_within);
+	extremes->within += other->within;
+}
+
 Extremes
 find_extremes(const SelectEnv *env, KeyReader *reader, Key low, Key high)
 {
-	Extremes extremes = {KEY_MAX, KEY_MIN, 0, KEY_MAX, KEY_MIN};
+	Extremes extremes = NO_EXTREMES;
 	KeyRun rest = {0};
 	KeyRun block;
 

@@ -35,6 +35,9 @@ integer_distance(Key low, Key high, Key key)
 	return distance > KEY_MAX ? KEY_MAX : (Key) distance;
 }
 
+/* The two arrays may be the same. */
+extern void keys_to_distances(const Key *keys, size_t count, Center center, Key *distances);
+
 /* Reads, for each key of another reader, that of its distance from a center. */
 typedef struct DistanceReader
 {
@@ -69,8 +72,27 @@ typedef struct RankRange
 	Key high;
 } RankRange;
 
-/* One pass.  The ends are finite and differ.  Returns false if the keys contradict the range. */
-extern bool sum_rank_range(const SelectEnv *env, KeyReader *reader, RankRange range, ExactSum *sum);
+/* Of the keys strictly between a range's ends. */
+typedef struct RangeSum
+{
+	ExactSum sum;
+	uint64_t inside;
+	uint64_t up_to_low;
+} RangeSum;
+
+static inline void
+range_sum_init(RangeSum *sum)
+{
+	exact_sum_init(&sum->sum);
+	sum->inside = sum->up_to_low = 0;
+}
+
+/* One pass, which adds to the sum.  The ends are finite and differ. */
+extern void sum_between(const SelectEnv *env, KeyReader *reader, RankRange range, RangeSum *sum);
+extern void range_sum_merge(RangeSum *sum, const RangeSum *other);
+
+/* Once all keys have been read.  Returns false if they contradict the range. */
+extern bool range_sum_add_ends(RangeSum *sum, KeyFormat format, RankRange range);
 
 /* The least and greatest key, of all and of those within two fences. */
 typedef struct Extremes
@@ -81,6 +103,10 @@ typedef struct Extremes
 	Key least_within;
 	Key greatest_within;
 } Extremes;
+
+#define NO_EXTREMES ((Extremes){KEY_MAX, KEY_MIN, 0, KEY_MAX, KEY_MIN})
+
+extern void extremes_merge(Extremes *extremes, const Extremes *other);
 
 /* One pass.  A key on a fence is within. */
 extern Extremes find_extremes(const SelectEnv *env, KeyReader *reader, Key low, Key high);

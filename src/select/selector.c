@@ -43,14 +43,19 @@ typedef struct Selection
 	size_t nsurvivor_ranks;
 } Selection;
 
-/* Balances the cost of the sample against that of the survivors, which fall as its root. */
+uint64_t
+balanced_sample_size(uint64_t count)
+{
+	double root = cbrt((double) count);
+
+	return max_u64((uint64_t) (0.6 * root * root), MIN_SAMPLE);
+}
+
 static size_t
 sample_size(const Selection *selection, uint64_t count)
 {
-	double root = cbrt((double) count);
-	uint64_t size = max_u64((uint64_t) (0.6 * root * root), MIN_SAMPLE);
+	uint64_t size = min_u64(balanced_sample_size(count), selection->source->capacity / 3);
 
-	size = min_u64(size, selection->source->capacity / 3);
 	return min_u64(min_u64(size, count), selection->env->max_sample);
 }
 

@@ -16,4 +16,7 @@
 extern bool select_ranks(const SelectEnv *env, Source *source, const uint64_t *ranks, size_t nranks,
 						 Key *answers, SelectStats *stats);
 
+/* Balances the cost of the sample against that of the survivors, which fall as its root. */
+extern uint64_t balanced_sample_size(uint64_t count);
+
 #endif

@@ -27,6 +27,8 @@ typedef struct History
 /* That with the latest run comes first. */
 static dlist_head histories = DLIST_STATIC_INIT(histories);
 
+static uint64 nruns;
+
 static History *
 own_history(void)
 {
@@ -55,7 +57,7 @@ note_device(Run *run, const Run *part)
 		run->fallback_reason = part->fallback_reason;
 }
 
-static void
+void
 add_run(Run *total, const Run *run)
 {
 	if (run->method != NULL && (total->method == NULL || run->most_rows > total->most_rows))
@@ -90,6 +92,13 @@ record_run(Run run)
 	history->latest.fallback_reason = keep_reason(history, run.fallback_reason);
 	add_run(&history->totals, &history->latest);
 	dlist_move_head(&histories, &history->link);
+	nruns++;
+}
+
+uint64
+count_runs(void)
+{
+	return nruns;
 }
 
 void

@@ -43,6 +43,11 @@ extern void note_device(Run *run, const Run *part);
 /* The latest run of any role whose privileges the current user has, or NULL. */
 extern const Run *last_run(void);
 
+/* How many this process has recorded. */
+extern uint64 count_runs(void);
+
+extern void add_run(Run *total, const Run *run);
+
 /* Adds to *total the current user's runs since either of these was last called. */
 extern void take_run_totals(Run *total);
 extern void discard_run_totals(void);

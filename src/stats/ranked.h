@@ -14,6 +14,7 @@ typedef enum Holding
 {
 	HOLDS_RANKS_ONLY,
 	HOLDS_VALUES,
+	HOLDS_SPREAD,
 	HOLDS_FRAME
 } Holding;
 

@@ -18,6 +18,7 @@
 #include "stats/window/frame_measures.h"
 #include "stats/ranking.h"
 #include "stats/result_row.h"
+#include "stats/spread.h"
 #include "stats/summary.h"
 #include "host/backend_env.h"
 #include "value/interpolation.h"
@@ -70,13 +71,6 @@ open_keys(ListReader *reader, const Ranked *ranked)
 }
 
 static void
-close_after_pass(ListReader *reader)
-{
-	list_reader_close(reader);
-	extend_run((Run){.passes = 1});
-}
-
-static void
 select_distances(const Ranked *ranked, Center center, const uint64 *ranks, Size nranks, Key *keys)
 {
 	DistanceReader distances;
@@ -86,6 +80,11 @@ select_distances(const Ranked *ranked, Center center, const uint64 *ranks, Size 
 	{
 		for (Size i = 0; i < nranks; i++)
 			keys[i] = tree_distance(frame_tree(ranked->holder), &center, ranks[i]);
+		return;
+	}
+	if (ranked->holding == HOLDS_SPREAD)
+	{
+		extend_run(spread_select_distances(ranked->holder, center, ranks, nranks, keys));
 		return;
 	}
 	extend_run(run_selection(distance_reader_init(&distances, open_keys(&reader, ranked), center),
@@ -118,22 +117,29 @@ mean_of_range(const Ranked *ranked, RankRange range)
 	double low = number_of(ranked, range.low);
 	double high = number_of(ranked, range.high);
 	ListReader reader;
-	ExactSum sum;
+	RangeSum sum;
 
 	if (range.low == range.high)
 		return low;
 	if (!isfinite(low) || !isfinite(high))
 		return low + high;
-	exact_sum_init(&sum);
+	range_sum_init(&sum);
 	if (ranked->holding == HOLDS_FRAME)
-		frame_sum(ranked->holder, range.first, range.last, &sum);
+		frame_sum(ranked->holder, range.first, range.last, &sum.sum);
 	else
 	{
-		if (!sum_rank_range(backend_env(), open_keys(&reader, ranked), range, &sum))
+		if (ranked->holding == HOLDS_SPREAD)
+			spread_sum_between(ranked->holder, range, &sum);
+		else
+		{
+			sum_between(backend_env(), open_keys(&reader, ranked), range, &sum);
+			list_reader_close(&reader);
+		}
+		if (!range_sum_add_ends(&sum, ranked->type->format, range))
 			report_changed_values();
-		close_after_pass(&reader);
+		extend_run((Run){.passes = 1});
 	}
-	return exact_sum_divide(&sum, range.last - range.first + 1);
+	return exact_sum_divide(&sum.sum, range.last - range.first + 1);
 }
 
 static Extremes
@@ -144,8 +150,11 @@ extremes_within(const Ranked *ranked, Key low, Key high)
 
 	if (ranked->holding == HOLDS_FRAME)
 		return tree_extremes(frame_tree(ranked->holder), low, high);
+	extend_run((Run){.passes = 1});
+	if (ranked->holding == HOLDS_SPREAD)
+		return spread_extremes(ranked->holder, low, high);
 	extremes = find_extremes(backend_env(), open_keys(&reader, ranked), low, high);
-	close_after_pass(&reader);
+	list_reader_close(&reader);
 	return extremes;
 }
 

@@ -64,6 +64,7 @@ typedef struct Store
 	SpillFile *file;
 	Size reserved;
 	uint64 expected_keys; /* of each list, or 0 */
+	bool stays_on_host;
 	bool for_export;
 	bool for_leader;
 } Store;

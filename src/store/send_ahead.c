@@ -47,7 +47,7 @@ whole_stream(const ListBody *body)
 static void
 consider_starting(ListBody *body, Size held_limit)
 {
-	if (body->spilled > 0 || body->segments != NULL || body->store->for_export)
+	if (body->spilled > 0 || body->segments != NULL || body->store->stays_on_host)
 		return;
 	body->stream =
 		gpu_begin_stream(key_list_count(body->list), body->store->expected_keys, held_limit);

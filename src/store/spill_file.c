@@ -75,7 +75,7 @@ drop_holder(void *argument)
 	{
 		FileClose(file->file);
 		dlist_delete(&file->link);
-		if (file->has_name && !file->awaits_leader)
+		if (file->is_for_leader && !file->awaits_leader)
 			FileSetDelete(&set, file_name(file->id, name), false);
 	}
 	pfree(file);
@@ -92,25 +92,26 @@ add_holder(SpillFile *file, MemoryContext holder, ResourceOwner owner)
 	return file;
 }
 
+/* Without a set, the file has no name. */
 static SpillFile *
-open_file(SpillFileId id, bool has_name, MemoryContext holder, ResourceOwner owner)
+open_file(SpillFileId id, FileSet *set, MemoryContext holder, ResourceOwner owner)
 {
 	SpillFile *file = MemoryContextAlloc(TopMemoryContext, sizeof(SpillFile));
 	ResourceOwner current_owner = CurrentResourceOwner;
-	FileSet set = leader_file_set(id.tablespace);
 	char name[FILE_NAME_BYTES];
 
-	*file = (SpillFile){.id = id, .file = -1, .has_name = has_name};
+	*file = (SpillFile){
+		.id = id, .file = -1, .is_for_leader = set != NULL && set->number == OUR_FILE_SET};
 	add_holder(file, holder, owner);
 
 	/* After an error, the abort sets the current owner anew. */
 	CurrentResourceOwner = TopTransactionResourceOwner;
-	if (!has_name)
+	if (set == NULL)
 		file->file = OpenTemporaryFile(false);
 	else if (id.creator_pid == MyProcPid)
-		file->file = FileSetCreate(&set, file_name(id, name));
+		file->file = FileSetCreate(set, file_name(id, name));
 	else
-		file->file = FileSetOpen(&set, file_name(id, name), O_RDONLY);
+		file->file = FileSetOpen(set, file_name(id, name), O_RDONLY);
 	CurrentResourceOwner = current_owner;
 
 	if (file->file < 0)
@@ -120,22 +121,46 @@ open_file(SpillFileId id, bool has_name, MemoryContext holder, ResourceOwner own
 	return file;
 }
 
+static SpillFileId
+new_file_id(Oid tablespace)
+{
+	static uint32 files_created;
+
+	return (SpillFileId){MyProcPid, ++files_created,
+						 OidIsValid(tablespace) ? tablespace : MyDatabaseTableSpace};
+}
+
 SpillFile *
 spill_file_create(MemoryContext holder, ResourceOwner owner, bool for_leader)
 {
-	static uint32 files_created;
-	Oid tablespace;
+	SpillFileId id;
+	FileSet set;
 
 	PrepareTempTablespaces();
-	tablespace = for_leader ? GetNextTempTableSpace() : InvalidOid;
-	return open_file((SpillFileId){MyProcPid, ++files_created,
-								   OidIsValid(tablespace) ? tablespace : MyDatabaseTableSpace},
-					 for_leader, holder, owner);
+	if (!for_leader)
+		return open_file(new_file_id(InvalidOid), NULL, holder, owner);
+	id = new_file_id(GetNextTempTableSpace());
+	set = leader_file_set(id.tablespace);
+	return open_file(id, &set, holder, owner);
+}
+
+SpillFile *
+spill_file_create_in(FileSet *set, MemoryContext holder, ResourceOwner owner)
+{
+	return open_file(new_file_id(InvalidOid), set, holder, owner);
+}
+
+SpillFile *
+spill_file_open_in(FileSet *set, SpillFileId id, MemoryContext holder, ResourceOwner owner)
+{
+	Assert(id.creator_pid != MyProcPid);
+	return open_file(id, set, holder, owner);
 }
 
 SpillFile *
 spill_file_open(SpillFileId id, MemoryContext holder)
 {
+	FileSet set = leader_file_set(id.tablespace);
 	dlist_iter iterator;
 
 	dlist_foreach (iterator, &open_files)
@@ -151,14 +176,14 @@ spill_file_open(SpillFileId id, MemoryContext holder)
 	}
 	if (id.creator_pid == MyProcPid)
 		elog(ERROR, "a partial state has outlived its file");
-	return open_file(id, true, holder, CurrentResourceOwner);
+	return open_file(id, &set, holder, CurrentResourceOwner);
 }
 
 void
 spill_file_hand_over(SpillFile *file, MemoryContext holder)
 {
 	add_holder(file, holder, CurrentResourceOwner);
-	file->awaits_leader = file->has_name;
+	file->awaits_leader = file->is_for_leader;
 }
 
 static instr_time

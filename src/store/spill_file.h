@@ -7,6 +7,7 @@
 
 #include "lib/ilist.h"
 #include "storage/fd.h"
+#include "storage/fileset.h"
 #include "utils/resowner.h"
 
 /* Names a file to any process of the query. */
@@ -24,7 +25,7 @@ typedef struct SpillFile
 	File file;
 	int holders;
 	MemoryContext last_holder;
-	bool has_name;
+	bool is_for_leader;
 	bool awaits_leader; /* then closing it here does not remove it */
 	off_t size;
 	uint64 bytes_written;
@@ -36,6 +37,11 @@ extern void install_spill_cleanup(void);
 /* Each of these keeps the file until the context is reset, or its query is dead. */
 extern SpillFile *spill_file_create(MemoryContext holder, ResourceOwner owner, bool for_leader);
 extern SpillFile *spill_file_open(SpillFileId id, MemoryContext holder);
+
+/* Likewise, for a file that stays in a set until the set's owner removes it. */
+extern SpillFile *spill_file_create_in(FileSet *set, MemoryContext holder, ResourceOwner owner);
+extern SpillFile *spill_file_open_in(FileSet *set, SpillFileId id, MemoryContext holder,
+									 ResourceOwner owner);
 
 /* Likewise, for whoever opens it by its id.  A leader may do so even later. */
 extern void spill_file_hand_over(SpillFile *file, MemoryContext holder);

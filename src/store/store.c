@@ -137,6 +137,65 @@ store_spill(ListBody *body)
 	free_chunks(body);
 }
 
+static void
+drop_open_chunk(ListBody *body)
+{
+	Chunk *empty = body->chunks;
+	Chunk *next = empty->next;
+
+	Assert(body->list->used == 0 && empty->pinned == NULL);
+	if (next == NULL)
+	{
+		free_chunks(body);
+		return;
+	}
+	body->chunks = next;
+	body->chunk_bytes -= empty->bytes;
+	held_bytes -= empty->bytes;
+	body->closed -= next->used;
+	*body->list = (KeyList){chunk_keys(next), next->used, next->used, body};
+	pfree(empty);
+}
+
+static KeyList
+take_last_extent(ListBody *body)
+{
+	Chain *chain = body->chains;
+	Size count;
+	Extent *buffer;
+
+	while (chain->last.count == 0)
+		chain = chain->next;
+	count = chain->last.count;
+	buffer = palloc_extended(sizeof(Extent) + count * sizeof(Key), MCXT_ALLOC_HUGE);
+	spill_file_read(chain->file, chain->last.offset, buffer, sizeof(Extent) + count * sizeof(Key));
+	chain->last = *buffer;
+	body->spilled -= count;
+	return (KeyList){(Key *) (buffer + 1), count};
+}
+
+bool
+key_list_split(KeyList *list, KeyList *piece)
+{
+	ListBody *body = list->body;
+	uint32 count;
+
+	if (body == NULL || list->used + body->closed + body->spilled <= EXTENT_KEYS)
+		return false;
+	Assert(body->readers == 0 && body->stream == NO_STREAM);
+	while (body->chunks != NULL && list->used == 0)
+		drop_open_chunk(body);
+	if (body->chunks == NULL)
+	{
+		*piece = take_last_extent(body);
+		return true;
+	}
+	count = body->chunks->records ? list->used : Min(list->used, EXTENT_KEYS);
+	list->used -= count;
+	*piece = (KeyList){list->keys + list->used, count};
+	return true;
+}
+
 /* Spills the lists that have waited longest, and more than needed, so that this is rare. */
 static void
 make_room(Size bytes)
@@ -210,11 +269,17 @@ key_lists_expect_none(MemoryContext context)
 }
 
 void
+key_lists_stay_on_host(MemoryContext context)
+{
+	store_of(context)->stays_on_host = true;
+}
+
+void
 key_lists_expect_export(MemoryContext context, bool to_leader)
 {
 	Store *store = store_of(context);
 
-	store->for_export = true;
+	store->for_export = store->stays_on_host = true;
 	store->for_leader = to_leader;
 }
 

@@ -16,6 +16,13 @@ extern void store_open_chunk(ListBody *body, Size min_keys, bool records);
 extern void store_spill(ListBody *body);
 extern void store_free_body(ListBody *body);
 
+/*
+ * Takes a piece of about an extent from a list that has more, apart from its segments, and stays
+ * on the host.  The piece is only for reading, and lasts until any list changes or the current
+ * context is reset.
+ */
+extern bool key_list_split(KeyList *list, KeyList *piece);
+
 /* Counts so many other bytes of a context against cpselect.work_mem, until it is reset. */
 extern void key_lists_reserve(MemoryContext context, Size bytes);
 
@@ -39,6 +46,9 @@ extern bool store_is_crowded(void);
  */
 extern void key_lists_expect(MemoryContext context, double values_per_list);
 extern void key_lists_expect_none(MemoryContext context);
+
+/* Says that none of them is to be sent ahead to a GPU. */
+extern void key_lists_stay_on_host(MemoryContext context);
 
 /*
  * Says that the lists of a context will be exported, until it is reset.  A large

@@ -81,10 +81,11 @@ def test_small_work_and_workers_never_touch_cuda(server, rig):
 
     before = set(server.panels.iterdir())
     db.set({**EAGERLY_PARALLEL, "parallel_leader_participation": "off"})
-    assert "Workers Launched: 2" in db.plan("SELECT gpu_median(x) FROM large", "ANALYZE")
-    assert db.last_run()["device"] == "gpu" and set(server.panels.iterdir()) == before
+    assert "Workers Launched: 0" in db.plan("SELECT gpu_median(x) FROM large", "ANALYZE")
+    assert db.last_run()["device"] == "gpu"
     launches = panel.launches
-    db.run("SELECT gpu_median(x) FROM large GROUP BY g")
+    assert "Workers Launched: 2" in db.plan("SELECT gpu_median(x) FROM large GROUP BY g", "ANALYZE")
+    assert set(server.panels.iterdir()) == before
     assert panel.launches == launches and panel.unmasked_starts == 0
 
 

@@ -177,7 +177,7 @@ def test_partitions_and_workers(db):
     db.run("CREATE INDEX ON parts USING cpselect (x)")
     assert (resident(db, rest="FROM parts"), resident(db, rest="FROM parts")) == (0, values(db))
 
-    # Workers send only the names of segments, and the leader finds them on its device.
+    # The leader starts no workers, and finds the segments on its device.
     resident(db)
     db.set({**EAGERLY_PARALLEL, "parallel_leader_participation": "off", "enable_seqscan": "on"})
     shared = "SELECT gpu_median(x), sum(i) FROM t"

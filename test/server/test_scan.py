@@ -296,7 +296,10 @@ def test_ordered_sets_above_a_join_are_hashed_and_parallel(db):
         f"SELECT name, {{}}{MEDIAN.format('x')} FROM t JOIN d USING (g) GROUP BY name ORDER BY name"
     )
     plan = db.plan(query.format("gpu_"))
-    assert all(sign in plan for sign in ("Hash Key", "Gather", "Stage: Partial", "Input: rows"))
+    assert all(
+        sign in plan
+        for sign in ("Hash Key", "Gather", "Parallel Custom Scan (cpselect)", "Input: rows")
+    )
     assert db.rows(query.format("gpu_")) == db.rows(query.format(""))
 
 

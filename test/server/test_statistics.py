@@ -56,8 +56,8 @@ WITHOUT_NODE = {"cpselect.direct_scan": "off"}
 PLANS = {
     "node": (SERIAL, PAGES),
     "node, spilling": (SERIAL | SPILLING, PAGES),
-    "node, parallel": (EAGERLY_PARALLEL, "Stage: Final"),
-    "node, parallel, spilling": (EAGERLY_PARALLEL | SPILLING, "Stage: Final"),
+    "node, parallel": (EAGERLY_PARALLEL, "Parallel Custom Scan (cpselect)"),
+    "node, parallel, spilling": (EAGERLY_PARALLEL | SPILLING, "Parallel Custom Scan (cpselect)"),
     "Agg": (SERIAL | WITHOUT_NODE, "Aggregate"),
     "Agg, parallel, spilling": (EAGERLY_PARALLEL | WITHOUT_NODE | SPILLING, "Finalize"),
 }

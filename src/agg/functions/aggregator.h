@@ -12,6 +12,7 @@
 
 #include "expr/evaluator.h"
 #include "scan/column/whole_range.h"
+#include "stats/spread.h"
 
 /* The rows that an aggregator takes from a batch: they have a group, and pass its FILTER. */
 typedef struct AggInput
@@ -31,6 +32,8 @@ typedef struct AggregatorSet
 	PlanState *node;
 	bool grouped;
 	bool parallel;
+	bool has_keyless_value; /* of a type of which most values have keys */
+	PartServer *parts;		/* while groups are exchanged, if their values may stay behind */
 	Size group_bytes;
 	Size group_overhead; /* what a group may allocate in list_context beyond what is counted */
 
@@ -50,7 +53,10 @@ typedef struct AggregatorMethods
 
 	void (*add)(Aggregator *aggregator, const AggInput *input);
 
-	/* A partial node sends each state to the final one, which merges it into its own. */
+	/*
+	 * A process sends each state, once, to the one that finishes the group.  That merges it into
+	 * its own.
+	 */
 	void (*export)(Aggregator *aggregator, void *state, StringInfo message);
 	void (*import)(Aggregator *aggregator, void *state, StringInfo message);
 
@@ -65,6 +71,15 @@ typedef struct AggregatorMethods
 
 	/* Optional.  Takes rows that stay in a column index, or else returns false and gets batches. */
 	bool (*add_range)(Aggregator *aggregator, void *state, const WholeRange *range);
+
+	/*
+	 * Optional, for a state that grows with its rows.  Before `export`, it moves pieces of the
+	 * state into messages for `import`, until the rest is small and it returns false.
+	 */
+	bool (*export_piece)(Aggregator *aggregator, void *state, StringInfo message);
+
+	/* Optional.  After the imports, the last chance to ask the other processes about the state. */
+	void (*settle)(Aggregator *aggregator, void *state);
 } AggregatorMethods;
 
 typedef struct AggregateCall

@@ -105,7 +105,19 @@ export_rows(Aggregator *aggregator, void *state, StringInfo message)
 {
 	pq_sendint64(message, ((Kept *) state)->count);
 	pq_sendbyte(message, ((Kept *) state)->any_toasted);
-	key_list_export(&((Kept *) state)->records, message, aggregator->shared->scan_context);
+	key_list_export(&((Kept *) state)->records, message, NULL);
+	key_list_clear(&((Kept *) state)->records);
+}
+
+static bool
+export_some_rows(Aggregator *aggregator, void *state, StringInfo message)
+{
+	Kept piece = {0};
+
+	if (!key_list_split(&((Kept *) state)->records, &piece.records))
+		return false;
+	export_rows(aggregator, &piece, message);
+	return true;
 }
 
 static void
@@ -114,7 +126,7 @@ import_rows(Aggregator *aggregator, void *state, StringInfo message)
 	((Kept *) state)->count += pq_getmsgint64(message);
 	((Kept *) state)->any_toasted |= pq_getmsgbyte(message);
 	key_list_import(&((Kept *) state)->records, aggregator->shared->list_context, message, true,
-					aggregator->shared->scan_context);
+					NULL);
 }
 
 static pg_attribute_always_inline void
@@ -305,8 +317,13 @@ stop_sorting(Aggregator *aggregator)
 		row_sorter_end(deferred->sorter);
 }
 
-const AggregatorMethods deferred_methods = {NULL,		 keep_rows,	  export_rows,
-											import_rows, finish_rows, stop_sorting};
+const AggregatorMethods deferred_methods = {NULL,
+											keep_rows,
+											export_rows,
+											import_rows,
+											finish_rows,
+											stop_sorting,
+											.export_piece = export_some_rows};
 
 static void
 look_for_shortcut(Deferred *deferred, const Aggref *aggref)

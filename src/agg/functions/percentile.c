@@ -4,6 +4,10 @@
  */
 #include "postgres.h"
 
+#include "libpq/pqformat.h"
+#include "utils/datum.h"
+#include "utils/lsyscache.h"
+
 #include "stats/ranking.h"
 #include "agg/functions/percentile_aggregator.h"
 #include "agg/functions/percentile.h"
@@ -19,6 +23,14 @@ typedef struct PercentileFunction
 	const ValueType *type; /* of the values */
 	double planned_values; /* in each group, or 0 */
 } PercentileFunction;
+
+/* The state ends after the values if the plan is serial. */
+typedef struct GroupValues
+{
+	Values values;
+	RemotePart *parts;		/* those that other processes hold */
+	NullableDatum *answers; /* of each call, if there were such parts */
+} GroupValues;
 
 static void
 start_values(Aggregator *aggregator, void *state)
@@ -104,7 +116,10 @@ add_others(const PercentileFunction *function, const AggInput *input, const Vect
 				   decimal_to_key(vector_decimal(&vector, row), &key)))
 			key_list_append(&values->list, context, key);
 		else
+		{
 			values_add(values, context, vector_datum(shared, row));
+			function->common.base.shared->has_keyless_value |= values->type != function->type;
+		}
 		key_list_prefetch(&values->list);
 	}
 }
@@ -135,36 +150,107 @@ add_range(Aggregator *aggregator, void *state, const WholeRange *range)
 	return true;
 }
 
+static bool
+stays_here(Aggregator *aggregator, const Values *values)
+{
+	return aggregator->shared->parts != NULL && is_worth_keeping(values) &&
+		   percentile_calls_of(aggregator)->calls[0].kind != CALL_ROUND;
+}
+
 static void
 export_values(Aggregator *aggregator, void *state, StringInfo message)
 {
-	indexed_values_export(state, message, aggregator->shared->scan_context);
+	Values *values = state;
+	bool stays = stays_here(aggregator, values);
+
+	pq_sendbyte(message, stays);
+	if (stays)
+		part_export(aggregator->shared->parts, values, message);
+	else
+	{
+		indexed_values_export(values, message, NULL);
+		key_list_clear(&values->list);
+	}
+}
+
+static bool
+export_some_values(Aggregator *aggregator, void *state, StringInfo message)
+{
+	Values *values = state;
+	Values piece = {.type = values->type};
+
+	if (stays_here(aggregator, values) || !key_list_split(&values->list, &piece.list))
+		return false;
+	pq_sendbyte(message, false);
+	indexed_values_export(&piece, message, NULL);
+	return true;
 }
 
 static void
 import_values(Aggregator *aggregator, void *state, StringInfo message)
 {
-	indexed_values_import(state, aggregator->shared->list_context, message,
-						  aggregator->shared->scan_context,
-						  aggregator->shared->node->state->es_snapshot);
+	AggregatorSet *shared = aggregator->shared;
+
+	if (pq_getmsgbyte(message))
+		part_import(&((GroupValues *) state)->parts, message,
+					shared->state_context->ecxt_per_tuple_memory);
+	else
+		indexed_values_import(state, shared->list_context, message, NULL,
+							  shared->node->state->es_snapshot);
+}
+
+static Ranked
+ranked_arguments(PercentileFunction *function, Ranked values)
+{
+	return function->quotient != NULL
+			   ? ranked_quotients(function->quotient, values, function->common.percentiles.type)
+			   : values;
+}
+
+static void
+settle_values(Aggregator *aggregator, void *state)
+{
+	GroupValues *group = state;
+	SpreadValues spread = {aggregator->shared->parts, &group->values, group->parts};
+	const PercentileCalls *percentiles = percentile_calls_of(aggregator);
+	MemoryContext caller;
+
+	if (group->parts == NULL)
+		return;
+	answer_percentiles(aggregator,
+					   ranked_arguments((PercentileFunction *) aggregator, ranked_spread(&spread)),
+					   NULL);
+	caller = MemoryContextSwitchTo(aggregator->shared->state_context->ecxt_per_tuple_memory);
+	group->answers = palloc(percentiles->count * sizeof(NullableDatum));
+	for (int i = 0; i < percentiles->count; i++)
+	{
+		int16 length;
+		bool by_value;
+
+		get_typlenbyval(percentiles->calls[i].result_type, &length, &by_value);
+		group->answers[i] = percentiles->answers[i];
+		if (!group->answers[i].isnull)
+			group->answers[i].value = datumCopy(group->answers[i].value, by_value, length);
+	}
+	MemoryContextSwitchTo(caller);
 }
 
 static void
 finish_values(Aggregator *aggregator, void *state, TupleTableSlot *slot)
 {
-	PercentileFunction *function = (PercentileFunction *) aggregator;
+	const GroupValues *group = state;
 
-	answer_percentiles(
-		aggregator,
-		function->quotient != NULL
-			? ranked_quotients(function->quotient, state, function->common.percentiles.type)
-			: ranked_values(state),
-		slot);
+	if (aggregator->shared->parallel && group->parts != NULL)
+		percentile_calls_store(percentile_calls_of(aggregator), group->answers, slot);
+	else
+		answer_percentiles(
+			aggregator, ranked_arguments((PercentileFunction *) aggregator, ranked_values(state)),
+			slot);
 }
 
-static const AggregatorMethods percentile_methods = {start_values,	add_values,	   export_values,
-													 import_values, finish_values, stop_percentiles,
-													 add_range};
+static const AggregatorMethods percentile_methods = {
+	start_values,	  add_values, export_values,	  import_values, finish_values,
+	stop_percentiles, add_range,  export_some_values, settle_values};
 
 static Expr *
 function_of(const Quotient *quotient)
@@ -220,7 +306,8 @@ take_percentile(AggregatorSet *shared, const Aggref *aggref, int output)
 			percentile_calls_add(&function->common.percentiles, aggref, output))
 			return true;
 	}
-	function = aggregator_add(&draft, sizeof(PercentileFunction), sizeof(Values));
+	function = aggregator_add(&draft, sizeof(PercentileFunction),
+							  shared->parallel ? sizeof(GroupValues) : sizeof(Values));
 	function->common.percentiles = percentiles;
 	function->quotient = quotient;
 	function->type = quotient != NULL ? quotient->dividend_type : percentiles.type;

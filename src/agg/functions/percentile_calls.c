@@ -81,9 +81,17 @@ percentile_calls_answer(PercentileCalls *percentiles, const Ranked *ranked, Tupl
 			answer_round(ranked->count > 0 ? ranked->holder : NULL, percentiles->calls[0].argument);
 	else
 		answer_calls(ranked, percentiles->calls, percentiles->count, percentiles->answers);
+	if (slot != NULL)
+		percentile_calls_store(percentiles, percentiles->answers, slot);
+}
+
+void
+percentile_calls_store(const PercentileCalls *percentiles, const NullableDatum *answers,
+					   TupleTableSlot *slot)
+{
 	for (int i = 0; i < percentiles->count; i++)
 	{
-		slot->tts_values[percentiles->outputs[i]] = percentiles->answers[i].value;
-		slot->tts_isnull[percentiles->outputs[i]] = percentiles->answers[i].isnull;
+		slot->tts_values[percentiles->outputs[i]] = answers[i].value;
+		slot->tts_isnull[percentiles->outputs[i]] = answers[i].isnull;
 	}
 }

@@ -39,6 +39,10 @@ extern void percentile_calls_evaluate(PercentileCalls *percentiles, ExprContext 
 /* The arguments are to be evaluated anew. */
 extern void percentile_calls_forget(PercentileCalls *percentiles);
 
+extern void percentile_calls_store(const PercentileCalls *percentiles, const NullableDatum *answers,
+								   TupleTableSlot *slot);
+
+/* Leaves the results in `answers`, and stores them in the slot if there is one. */
 extern void percentile_calls_answer(PercentileCalls *percentiles, const Ranked *ranked,
 									TupleTableSlot *slot);
 

@@ -152,10 +152,10 @@ divide_all(const Quotient *quotient, Values *dividends, const ValueType *type)
 }
 
 Ranked
-ranked_quotients(Quotient *quotient, Values *dividends, const ValueType *type)
+ranked_quotients(Quotient *quotient, Ranked dividends, const ValueType *type)
 {
-	if (values_are_boxed(dividends))
-		return ranked_values(divide_all(quotient, dividends, type));
-	quotient->dividends = ranked_values(dividends);
+	if (dividends.type->codec == CODEC_BOXED)
+		return ranked_values(divide_all(quotient, dividends.holder, type));
+	quotient->dividends = dividends;
 	return (Ranked){type, quotient->dividends.count, quotient, fetch_quotients};
 }

@@ -30,6 +30,6 @@ extern Quotient *find_quotient(Expr *expression, ExprContext *context);
  * The quotients of the dividends, which are of the given type.  It allocates in the
  * current context.
  */
-extern Ranked ranked_quotients(Quotient *quotient, Values *dividends, const ValueType *type);
+extern Ranked ranked_quotients(Quotient *quotient, Ranked dividends, const ValueType *type);
 
 #endif

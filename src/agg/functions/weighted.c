@@ -92,14 +92,31 @@ add_rows(Aggregator *aggregator, const AggInput *input)
 static void
 export_rows(Aggregator *aggregator, void *state, StringInfo message)
 {
-	weighted_export(state, message, aggregator->shared->scan_context);
+	weighted_export(state, message, NULL);
+	weighted_clear(state);
+}
+
+static bool
+export_some_rows(Aggregator *aggregator, void *state, StringInfo message)
+{
+	WeightedValues *values = state;
+	BoxedRecords boxed = {0};
+	WeightedValues piece = {.type = values->type};
+
+	if (!key_list_split(&values->pairs, &piece.pairs))
+	{
+		if (values->boxed == NULL || !key_list_split(&values->boxed->list, &boxed.list))
+			return false;
+		piece.boxed = &boxed;
+	}
+	weighted_export(&piece, message, NULL);
+	return true;
 }
 
 static void
 import_rows(Aggregator *aggregator, void *state, StringInfo message)
 {
-	weighted_import(state, aggregator->shared->list_context, message,
-					aggregator->shared->scan_context);
+	weighted_import(state, aggregator->shared->list_context, message, NULL);
 }
 
 static void
@@ -108,8 +125,13 @@ finish_rows(Aggregator *aggregator, void *state, TupleTableSlot *slot)
 	answer_percentiles(aggregator, ranked_weighted(state), slot);
 }
 
-static const AggregatorMethods weighted_methods = {start_rows,	add_rows,	 export_rows,
-												   import_rows, finish_rows, stop_percentiles};
+static const AggregatorMethods weighted_methods = {start_rows,
+												   add_rows,
+												   export_rows,
+												   import_rows,
+												   finish_rows,
+												   stop_percentiles,
+												   .export_piece = export_some_rows};
 
 void
 take_weighted(AggregatorSet *shared, const Aggref *aggref, int output)

@@ -91,23 +91,22 @@ void
 weighted_export(WeightedValues *values, StringInfo message, MemoryContext holder)
 {
 	key_list_export(&values->pairs, message, holder);
-	pq_sendint64(message, values->boxed != NULL ? values->boxed->count : 0);
-	if (values->boxed != NULL)
-		key_list_export(&values->boxed->list, message, holder);
+	pq_sendbyte(message, values->boxed != NULL);
+	if (values->boxed == NULL)
+		return;
+	key_list_export(&values->boxed->list, message, holder);
+	pq_sendint64(message, values->boxed->count);
 }
 
 void
 weighted_import(WeightedValues *values, MemoryContext context, StringInfo message,
 				MemoryContext holder)
 {
-	uint64 nboxed;
-
 	key_list_import(&values->pairs, context, message, true, holder);
-	nboxed = pq_getmsgint64(message);
-	if (nboxed == 0)
+	if (!pq_getmsgbyte(message))
 		return;
 	key_list_import(&boxed_records(values, context)->list, context, message, true, holder);
-	values->boxed->count += nboxed;
+	values->boxed->count += pq_getmsgint64(message);
 }
 
 void
