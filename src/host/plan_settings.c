@@ -47,6 +47,7 @@ invalidate_dependent_plans(PlanSetting setting, bool new_value)
 ASSIGN_HOOK(assign_direct_scan, SETTING_DIRECT_SCAN);
 ASSIGN_HOOK(assign_column_index, SETTING_COLUMN_INDEX);
 ASSIGN_HOOK(assign_accelerate_builtins, SETTING_ACCELERATE_BUILTINS);
+ASSIGN_HOOK(assign_accelerate_aggregates, SETTING_ACCELERATE_AGGREGATES);
 
 static const Definition definitions[PLAN_SETTING_COUNT] = {
 	[SETTING_DIRECT_SCAN] = {"cpselect.direct_scan",
@@ -57,6 +58,10 @@ static const Definition definitions[PLAN_SETTING_COUNT] = {
 	[SETTING_ACCELERATE_BUILTINS] = {"cpselect.accelerate_builtins",
 									 "Answers percentile_disc and percentile_cont by selection.",
 									 false, assign_accelerate_builtins},
+	[SETTING_ACCELERATE_AGGREGATES] =
+		{"cpselect.accelerate_aggregates",
+		 "Lets any aggregate, GROUP BY or DISTINCT use cpselect's plan nodes.", false,
+		 assign_accelerate_aggregates},
 };
 
 void
@@ -101,4 +106,17 @@ depend_on_settings_read(PlannedStmt *statement, const SettingReads *before)
 		item->hashValue = FIRST_HASH_VALUE + i;
 		statement->invalItems = lappend(statement->invalItems, item);
 	}
+}
+
+/*
+ * record_plan_function_dependency() lists each aggregate that is not core's, and our nodes are
+ * planned only after cpselect.direct_scan is read.  But any grouping reads accelerate_aggregates.
+ */
+bool
+may_use_cpselect(const PlannedStmt *statement)
+{
+	return list_length(statement->invalItems) > 1 ||
+		   (statement->invalItems != NIL &&
+			linitial_node(PlanInvalItem, statement->invalItems)->hashValue !=
+				FIRST_HASH_VALUE + SETTING_ACCELERATE_AGGREGATES);
 }

@@ -13,6 +13,7 @@ typedef enum PlanSetting
 	SETTING_DIRECT_SCAN,
 	SETTING_COLUMN_INDEX,
 	SETTING_ACCELERATE_BUILTINS,
+	SETTING_ACCELERATE_AGGREGATES,
 	PLAN_SETTING_COUNT
 } PlanSetting;
 
@@ -30,5 +31,8 @@ extern bool plan_setting(PlanSetting setting);
 /* These two go around the planning of a statement. */
 extern SettingReads setting_reads(void);
 extern void depend_on_settings_read(PlannedStmt *statement, const SettingReads *before);
+
+/* If false, the plan has neither a node nor an aggregate of ours. */
+extern bool may_use_cpselect(const PlannedStmt *statement);
 
 #endif

@@ -4,6 +4,7 @@
  */
 #include "postgres.h"
 
+#include <float.h>
 #include <limits.h>
 
 #include "utils/guc.h"
@@ -66,6 +67,11 @@ define_settings(void)
 		"cpselect.work_mem", "The memory for values that one process uses over all groups.",
 		"The rest spills to temporary files.", &settings->work_mem_kb, 256 * KB_PER_MB, 64,
 		MAX_KILOBYTES, PGC_USERSET, GUC_UNIT_KB, NULL, NULL, NULL);
+	DefineCustomRealVariable(
+		"cpselect.setup_cost",
+		"What the node must save to be used for a grouping with no percentile.",
+		"0 also lifts the rules that guard against a wrong estimate.", &settings->setup_cost, 20, 0,
+		DBL_MAX, PGC_USERSET, GUC_EXPLAIN, NULL, NULL, NULL);
 	DefineCustomEnumVariable("cpselect.scan_choice",
 							 "For tests: how the scan node chooses between itself and its child.",
 							 NULL, &settings->scan_choice, CHOICE_BY_COST, scan_choice_options,

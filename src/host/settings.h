@@ -27,6 +27,7 @@ typedef struct Settings
 	int device;
 	int gpu_min_rows;
 	int work_mem_kb;
+	double setup_cost;
 	int scan_choice;
 	int pinned_mem_kb;
 	int gpu_mem_kb;

@@ -14,11 +14,16 @@
 #include "plan/agg_planning.h"
 #include "plan/shard_path.h"
 #include "plan/builtins.h"
+#include "plan/ctes.h"
+#include "plan/early_stop.h"
+#include "plan/input_path.h"
+#include "plan/plain_grouping.h"
 #include "plan/scan_path.h"
 #include "plan/scan_planning.h"
 #include "plan/statement.h"
 #include "plan/unused_index.h"
 #include "scan/column/scan_node.h"
+#include "scan/cte/cte_node.h"
 #include "functions/forms.h"
 #include "agg/agg_node.h"
 #include "shard/shard_node.h"
@@ -34,79 +39,64 @@ static uint64 builtins_seen;
 /* Likewise for our nodes. */
 static uint64 nodes_offered;
 
-/* Queries with only core's other aggregates pay no catalog lookup, and read no setting. */
 static bool
-find_candidate(Node *node, bool *found)
+count_builtins(Node *node, void *context)
 {
-	const Aggref *aggref = (Aggref *) node;
-
 	if (node == NULL || !IsA(node, Aggref))
-		return node != NULL && expression_tree_walker(node, find_candidate, found);
-	if (is_builtin_percentile(aggref->aggfnoid))
-	{
-		*found |= plan_setting(SETTING_ACCELERATE_BUILTINS);
-		builtins_seen++;
-	}
-	else if (!*found)
-		*found = is_own_aggregate(aggref);
-	return false;
-}
-
-static bool
-find_percentile(Node *node, void *context)
-{
-	const Aggref *aggref = (Aggref *) node;
-
-	if (node == NULL || !IsA(node, Aggref))
-		return node != NULL && expression_tree_walker(node, find_percentile, context);
-	return is_builtin_percentile(aggref->aggfnoid)
-			   ? OidIsValid(builtin_replacement(aggref->aggfnoid))
-			   : is_own_aggregate(aggref);
-}
-
-static bool
-feeds_a_percentile(const PlannerInfo *root)
-{
-	while ((root = root->parent_root) != NULL)
-		if (root->parse->hasAggs && (find_percentile((Node *) root->parse->targetList, NULL) ||
-									 find_percentile(root->parse->havingQual, NULL)))
-			return true;
+		return expression_tree_walker(node, count_builtins, context);
+	builtins_seen += is_builtin_percentile(((Aggref *) node)->aggfnoid);
 	return false;
 }
 
 static void
-consider_grouping_step(PlannerInfo *root, RelOptInfo *input, RelOptInfo *output, List *having)
+offer_nodes(const GroupingStep *step)
 {
-	GroupingStep step = {root, input, output};
-	bool found = false;
-	bool is_below;
-
-	find_candidate((Node *) output->reltarget->exprs, &found);
-	find_candidate((Node *) having, &found);
-	if (IS_OTHER_REL(output))
-		return;
-	is_below = feeds_a_percentile(root);
-	if (!(found || is_below) || current_statement() == NULL || !plan_setting(SETTING_DIRECT_SCAN) ||
-		!describe_grouping_step(&step, having) || (step.npercentiles == 0 && !is_below))
+	if (!may_pay_at_all(step) ||
+		(step->npercentiles == 0 &&
+		 !may_pay_over(step, choose_input(step, step->input->cheapest_total_path))))
 		return;
 	nodes_offered++;
-	if (!add_shard_path(&step))
-		add_agg_paths(&step);
+	keep_quick_starts(step);
+	if (!add_shard_path(step) && !is_read_in_part(step))
+		add_agg_paths(step);
+}
+
+static void
+consider_grouping(GroupingStep step, GroupPathExtraData *extra)
+{
+	if (step.root->parse->hasAggs && is_planning_round() && step.output->fdwroutine != NULL)
+	{
+		insist_on_shipping(step.root, step.input, step.output, extra);
+		return;
+	}
+	count_builtins((Node *) step.output->reltarget->exprs, NULL);
+	count_builtins(extra->havingQual, NULL);
+	if (!IS_OTHER_REL(step.output) && may_use_nodes(step.root) &&
+		describe_grouping_step(&step, (List *) extra->havingQual))
+		offer_nodes(&step);
+}
+
+static void
+note_shared_cte(PlannerInfo *root)
+{
+	const CommonTableExpr *cte = cte_being_planned(root);
+
+	if (cte != NULL && may_use_nodes(root) && may_keep_as_columns(cte))
+		current_statement()->shared_ctes = lappend(current_statement()->shared_ctes, root);
 }
 
 static void
 add_upper_paths(PlannerInfo *root, UpperRelationKind stage, RelOptInfo *input, RelOptInfo *output,
 				void *extra)
 {
+	GroupingStep step = {root, input, output};
+
 	if (previous_upper_paths != NULL)
 		previous_upper_paths(root, stage, input, output, extra);
-	if (stage != UPPERREL_GROUP_AGG || !root->parse->hasAggs)
-		return;
-	if (is_planning_round() && output->fdwroutine != NULL)
-		insist_on_shipping(root, input, output, extra);
-	else
-		consider_grouping_step(root, input, output,
-							   (List *) ((GroupPathExtraData *) extra)->havingQual);
+	if (stage == UPPERREL_GROUP_AGG)
+		consider_grouping(step, extra);
+	else if (stage == UPPERREL_FINAL)
+		note_shared_cte(root);
 }
 
 static void
@@ -156,6 +146,7 @@ plan_query(Query *query, const char *text, int options, ParamListInfo params)
 		show_through_outer_plan(statement);
 	if (known.has_scan_nodes)
 		spare_early_stops(statement);
+	add_cte_nodes(statement, known.shared_ctes);
 	if (known.unused_indexes != NIL)
 		report_unused_indexes(statement, known.unused_indexes);
 	depend_on_settings_read(statement, &reads_before);
@@ -166,6 +157,7 @@ void
 install_planner_hooks(void)
 {
 	RegisterCustomScanMethods(&agg_plan_methods);
+	RegisterCustomScanMethods(&cte_plan_methods);
 	RegisterCustomScanMethods(&shard_plan_methods);
 	register_batch_node(&scan_node_methods);
 	previous_rel_paths = set_rel_pathlist_hook;

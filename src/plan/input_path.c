@@ -7,24 +7,33 @@
 #include "miscadmin.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/pathnode.h"
+#include "optimizer/restrictinfo.h"
 #include "utils/fmgroids.h"
 
 #include "agg/functions/aggregator.h"
 #include "functions/forms.h"
 #include "host/compat_plan.h"
+#include "plan/agg_planning.h"
+#include "plan/ctes.h"
 #include "plan/input_path.h"
 #include "plan/table_input.h"
+#include "scan/batch_input.h"
 #include "scan/column/indexed_keys.h"
+
+/* What is left of a Subquery Scan's or a CTE Scan's own cost, when batches pass through it */
+#define PASSING_SHARE 0.2
 
 static InputPath
 choose_under_projection(PlannerInfo *root, ProjectionPath *path, bool takes_ranges)
 {
 	InputPath input = {&path->path, path->path.total_cost};
 
-	/* Otherwise a Result node would come between. */
-	if (!is_table_scan(root, path->subpath))
+	if (is_table_scan(root, path->subpath))
+		input = choose_table_input(root, path->subpath, path->path.pathtarget, takes_ranges);
+	else if (can_batch(path->path.pathtarget->exprs))
+		input = choose_batch_path(root, path->subpath, takes_ranges);
+	else
 		return input;
-	input = choose_table_input(root, path->subpath, path->path.pathtarget, takes_ranges);
 	input.cost += path->path.total_cost - path->subpath->total_cost;
 	input.path =
 		(Path *) create_projection_path(root, path->path.parent, input.path, path->path.pathtarget);
@@ -61,6 +70,36 @@ choose_under_append(PlannerInfo *root, AppendPath *path, bool takes_ranges)
 	return input;
 }
 
+static bool
+can_pass_batches(const Path *path)
+{
+	return path->param_info == NULL &&
+		   can_batch(list_make2(path->pathtarget->exprs,
+								extract_actual_clauses(path->parent->baserestrictinfo, false)));
+}
+
+/* An aggregate may rely on the order of a subquery that has an ORDER BY. */
+static InputPath
+choose_under_subquery(SubqueryScanPath *path, bool takes_ranges)
+{
+	RelOptInfo *rel = path->path.parent;
+	Cost own = path->path.total_cost - path->subpath->total_cost;
+	SubqueryScanPath *copy;
+	InputPath input;
+
+	if (rel->subroot->parse->sortClause != NIL || !can_pass_batches(&path->path))
+		return (InputPath){&path->path, path->path.total_cost};
+	input = choose_batch_path(rel->subroot, path->subpath,
+							  takes_ranges && rel->baserestrictinfo == NIL);
+	copy = memcpy(palloc(sizeof(SubqueryScanPath)), path, sizeof(SubqueryScanPath));
+	copy->subpath = input.path;
+	copy->path.pathkeys = NIL;
+	inherit_disabled_nodes(&copy->path, input.path);
+	input.path = &copy->path;
+	input.cost += own * (input.any_batches ? PASSING_SHARE : 1);
+	return input;
+}
+
 InputPath
 choose_batch_path(PlannerInfo *root, Path *path, bool takes_ranges)
 {
@@ -69,6 +108,13 @@ choose_batch_path(PlannerInfo *root, Path *path, bool takes_ranges)
 		return choose_under_projection(root, (ProjectionPath *) path, takes_ranges);
 	if (IsA(path, AppendPath) && path->pathkeys == NIL)
 		return choose_under_append(root, (AppendPath *) path, takes_ranges);
+	if (IsA(path, SubqueryScanPath) && path->parent->rtekind == RTE_SUBQUERY)
+		return choose_under_subquery((SubqueryScanPath *) path, takes_ranges);
+	if (path->pathtype == T_CteScan && scans_shared_cte(root, path->parent) &&
+		can_pass_batches(path))
+		return (InputPath){path, PASSING_SHARE * path->total_cost, true};
+	if (IsA(path, CustomPath) && ((CustomPath *) path)->methods == &agg_path_methods)
+		return (InputPath){path, path->total_cost, true};
 	return is_table_scan(root, path)
 			   ? choose_table_input(root, path, path->pathtarget, takes_ranges)
 			   : (InputPath){path, path->total_cost};

@@ -4,13 +4,13 @@
  */
 #include "postgres.h"
 
-#include "access/transam.h"
 #include "nodes/nodeFuncs.h"
 
 #include "functions/forms.h"
 #include "host/plan_settings.h"
 #include "host/trees.h"
 #include "plan/builtins.h"
+#include "plan/ctes.h"
 #include "plan/statement.h"
 
 static Statement *current;
@@ -20,7 +20,6 @@ static bool
 is_percentile(const Node *node)
 {
 	const Aggref *aggref = (const Aggref *) node;
-	Percentile percentile;
 
 	if (IsA(node, WindowFunc))
 		return is_own_percentile(((const WindowFunc *) node)->winfnoid);
@@ -28,8 +27,7 @@ is_percentile(const Node *node)
 		return false;
 	return is_builtin_percentile(aggref->aggfnoid)
 			   ? OidIsValid(builtin_replacement(aggref->aggfnoid))
-			   : aggref->aggfnoid >= FirstNormalObjectId &&
-					 recognize_percentile(aggref, &percentile);
+			   : is_own_aggregate(aggref);
 }
 
 static bool
@@ -55,6 +53,25 @@ find_percentile(Node *node, void *context)
 }
 
 static bool
+find_grouping(Node *node, void *context)
+{
+	Query *query = (Query *) node;
+
+	if (node == NULL || !IsA(node, Query))
+		return expression_tree_walker(node, find_grouping, context);
+	return query->hasAggs || query->groupClause != NIL || query->distinctClause != NIL ||
+		   (may_have_aggregate(query) &&
+			query_tree_walker(query, find_grouping, context, QTW_IGNORE_JOINALIASES));
+}
+
+static bool
+is_for_us(Query *query)
+{
+	return find_percentile((Node *) query, NULL) ||
+		   (find_grouping((Node *) query, NULL) && plan_setting(SETTING_ACCELERATE_AGGREGATES));
+}
+
+static bool
 find_storage_question(Node *node, void *context)
 {
 	if (node != NULL && IsA(node, Query))
@@ -67,10 +84,12 @@ find_storage_question(Node *node, void *context)
 void
 begin_statement(Statement *statement, Query *query, int cursor_options)
 {
-	*statement = (Statement){current, find_percentile((Node *) query, NULL),
-							 (cursor_options & CURSOR_OPT_FAST_PLAN) != 0};
+	*statement =
+		(Statement){current, is_for_us(query), (cursor_options & CURSOR_OPT_FAST_PLAN) != 0};
 	statement->asks_about_storage =
-		statement->has_percentile && find_storage_question((Node *) query, NULL);
+		statement->is_for_us && find_storage_question((Node *) query, NULL);
+	if (statement->is_for_us && plan_setting(SETTING_DIRECT_SCAN))
+		drop_unused_cte_columns(query);
 	current = statement;
 }
 
@@ -102,7 +121,6 @@ bool
 may_use_nodes(const PlannerInfo *root)
 {
 	return current != NULL &&
-		   (current->has_percentile ||
-			(root->parent_root != NULL && is_at_or_below_percentile(root))) &&
+		   (current->is_for_us || (root->parent_root != NULL && is_at_or_below_percentile(root))) &&
 		   plan_setting(SETTING_DIRECT_SCAN);
 }

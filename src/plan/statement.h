@@ -10,10 +10,11 @@
 typedef struct Statement
 {
 	struct Statement *outer; /* folding a constant may plan another */
-	bool has_percentile;
+	bool is_for_us; /* it has a percentile, or any grouping under cpselect.accelerate_aggregates */
 	bool is_cursor;
 	bool asks_about_storage; /* in which case rows must come from the heap */
 	bool has_scan_nodes;
+	List *shared_ctes;	  /* the PlannerInfos of those that may be kept as columns */
 	List *unused_indexes; /* see unused_index.h */
 } Statement;
 

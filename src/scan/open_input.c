@@ -10,9 +10,11 @@
 #include "utils/snapmgr.h"
 
 #include "scan/append_input.h"
+#include "scan/cte/cte_node.h"
 #include "scan/heap/borrowed_scan.h"
 #include "scan/open_input.h"
 #include "scan/row_input.h"
+#include "scan/through_input.h"
 
 #define MAX_BATCH_NODES 8
 
@@ -37,6 +39,23 @@ batch_methods_of(const Plan *plan)
 }
 
 bool
+is_batch_node(const Plan *plan)
+{
+	return batch_methods_of(plan) != NULL;
+}
+
+/* The child of a node that only filters and projects, or NULL. */
+static const Plan *
+plan_passed_through(const Plan *plan)
+{
+	const Plan *child = IsA(plan, SubqueryScan) ? ((const SubqueryScan *) plan)->subplan
+						: IsA(plan, Result)		? outerPlan(plan)
+												: NULL;
+
+	return child != NULL && can_pass_through(plan) ? child : NULL;
+}
+
+bool
 is_all_batches(const Plan *plan)
 {
 	const BatchNodeMethods *methods = batch_methods_of(plan);
@@ -44,6 +63,8 @@ is_all_batches(const Plan *plan)
 
 	if (methods != NULL)
 		return methods->is_all_batches((const CustomScan *) plan);
+	if (plan_passed_through(plan) != NULL)
+		return is_all_batches(plan_passed_through(plan));
 	if (!IsA(plan, Append))
 		return can_borrow_plan(plan);
 	foreach (cell, ((const Append *) plan)->appendplans)
@@ -80,6 +101,13 @@ open_batches(PlanState *child, BatchRequest request)
 		return methods->open((CustomScanState *) child, request);
 	if (IsA(child, AppendState))
 		return open_append((AppendState *) child, request);
+	if (IsA(child, CteScanState))
+		return open_cte((CteScanState *) child, request, open_input);
+	if (plan_passed_through(child->plan) != NULL)
+		return through_input_create(child, open_batches(IsA(child, SubqueryScanState)
+															? ((SubqueryScanState *) child)->subplan
+															: outerPlanState(child),
+														request_through(child->plan, request)));
 	return can_borrow_plan(child->plan) ? borrow_scan((ScanState *) child, request) : NULL;
 }
 

@@ -29,4 +29,6 @@ typedef struct BatchNodeMethods
 /* In place of RegisterCustomScanMethods(). */
 extern void register_batch_node(const BatchNodeMethods *methods);
 
+extern bool is_batch_node(const Plan *plan);
+
 #endif

@@ -30,6 +30,7 @@
 #include "utils/wait_event.h"
 
 #include "host/lease.h"
+#include "host/plan_settings.h"
 #include "store/spill_file.h"
 
 /* PostgreSQL numbers its own file sets below INT_MAX. */
@@ -285,14 +286,10 @@ remove_worker_files(void)
 	closedir(directory);
 }
 
-/*
- * record_plan_function_dependency() lists in invalItems each aggregate that is not core's, and
- * our planner hook adds to them wherever it acts.  So a plan with none does not use cpselect.
- */
 static void
 note_query(const PlannedStmt *statement)
 {
-	may_have_worker_files |= statement->parallelModeNeeded && statement->invalItems != NIL;
+	may_have_worker_files |= statement->parallelModeNeeded && may_use_cpselect(statement);
 }
 
 /* Not at ExecutorStart, which may be what loads the library. */

@@ -53,13 +53,12 @@ class StatementTrial:
         # A nested loop over a Gather would start workers for every row.
         if self.settings["max_parallel_workers_per_gather"]:
             self.settings |= {"enable_nestloop": "off", "enable_hashjoin": "on"}
-        self.core_overrides = {}
+        self.core_overrides = {ANY_AGGREGATE: "off"}
         any_aggregate = rng.random() < (0.3 if with_percentiles else 0.85)
-        if self.ours.session.value("SELECT current_setting(%s, true)", ANY_AGGREGATE):
-            self.settings[ANY_AGGREGATE] = "on" if any_aggregate else "off"
-            self.core_overrides[ANY_AGGREGATE] = "off"
+        self.settings[ANY_AGGREGATE] = "on" if any_aggregate else "off"
+        self.settings["cpselect.setup_cost"] = rng.choice([0, 0, 0, 20])
         self.may_have_our_nodes = self.settings["cpselect.direct_scan"] == "on" and (
-            with_percentiles or self.settings.get(ANY_AGGREGATE) == "on"
+            with_percentiles or any_aggregate
         )
         self.statement = Statement(rng, tables, subject, with_percentiles)
         wrap = rng.choices(list(wrappers.WEIGHTS), wrappers.WEIGHTS.values())[0]
