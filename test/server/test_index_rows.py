@@ -271,7 +271,7 @@ def test_row_security_and_column_privileges(db):
     db.run("SET ROLE pg_monitor")
     assert same_as_heap(db, "count(*), gpu_median(x)") == expected
     same_as_heap(db, "gpu_median(x)", f"FROM t WHERE 1 / (x - '{hidden!r}') <> 0")
-    assert blocks_read(db, "SELECT gpu_median(x) FROM t")[2] == RANGE_BLOCKS
+    assert blocks_read(db, "SELECT gpu_median(x) FROM t")[2] >= RANGE_BLOCKS
     for query in ("gpu_median(i) FROM t", "gpu_median(x) FROM t WHERE i < 0"):
         with raises("42501"):
             db.run(f"SELECT {query}")
@@ -289,6 +289,6 @@ def test_bounds_tell_nothing_of_hidden_numerics(db, through):
     assert blocks_read(db, query)[2] > 0
     db.run(
         f"""ALTER TABLE {through} ENABLE ROW LEVEL SECURITY;
-        CREATE POLICY few ON {through} USING (i < 9); SET ROLE pg_monitor"""
+        CREATE POLICY few ON {through} USING (i % 1000 < 9); SET ROLE pg_monitor"""
     )
     assert blocks_read(db, query)[2] == 0

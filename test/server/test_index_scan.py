@@ -260,13 +260,13 @@ def test_decimals_of_every_length_in_place(db, scale):
     assert db.last_run()["spilled_bytes"] == 0
 
 
-@pytest.mark.parametrize("trouble", ["late rows", "a new tail"])
+@pytest.mark.parametrize("trouble", ["no order", "a new tail"])
 def test_a_btree_is_kept_where_segments_cannot_be_skipped(db, trouble):
     rows = 40 * RANGE_BLOCKS * 15
-    late = "i % 5000 = 0" if trouble == "late rows" else "false"
+    late = "i % 3 = 0" if trouble == "no order" else "false"
     db.run(
         f"""CREATE UNLOGGED TABLE t (i int, x float8, note int) WITH (fillfactor = 10);
-        INSERT INTO t SELECT CASE WHEN {late} THEN 0 ELSE i END, i, 0 FROM generate_series(1, {rows}) i;
+        INSERT INTO t SELECT CASE WHEN {late} THEN -i ELSE i END, i, 0 FROM generate_series(1, {rows}) i;
         CREATE INDEX ON t (i)"""
     )
     db.run("VACUUM ANALYZE t")
@@ -274,5 +274,5 @@ def test_a_btree_is_kept_where_segments_cannot_be_skipped(db, trouble):
     db.run("SET max_parallel_workers_per_gather = 0")
     query = "SELECT gpu_median(x) FROM t WHERE i BETWEEN 0 AND 5000"
     if trouble == "a new tail":
-        fill(db, rows + 1, rows + RANGE_BLOCKS * 15)
+        fill(db, rows + 1, rows + 4 * RANGE_BLOCKS * 15)
     assert blocks_read(db, query)[::2] == (0, 0)

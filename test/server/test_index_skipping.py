@@ -94,6 +94,18 @@ def test_a_list_that_covers_a_segment_leaves_it_in_place(db):
         assert (db.last_run()["spilled_bytes"] > 0) == ("<>" in condition), condition
 
 
+def test_late_rows_leave_the_other_blocks_in_place(db):
+    late = "CASE WHEN i % 2000 = 7 THEN -i ELSE i END"
+    make_table(db, {"at": value("timestamptz", late), "x": "i::float8"}, 4 * ROWS)
+    db.set({"enable_seqscan": "off", "cpselect.work_mem": "256kB"})
+    rest = f"FROM t WHERE at BETWEEN {value('timestamptz', 500)} AND {value('timestamptz', 90000)}"
+    for select in ("gpu_median(x), count(*)", "gpu_median(x), sum(i)"):
+        same_as_heap(db, select, rest)
+        assert db.last_run()["spilled_bytes"] > 0
+        db.run(f"SELECT {select} {rest}")
+        assert db.last_run()["spilled_bytes"] == 0
+
+
 def test_an_optional_parameter_in_a_generic_plan(db):
     make_table(db, {"s": value("text", "i / 1200")})
     db.set({"plan_cache_mode": "force_generic_plan", "enable_seqscan": "off"})

@@ -37,6 +37,7 @@ struct Bounds
 	List *items;
 	List *positions; /* of each among the conditions */
 	uint32 positions_used;
+	int nconditions;
 	List *leaves;
 	ExprContext *context;
 	MemoryContext memory;
@@ -128,6 +129,7 @@ bounds_create(const ScanState *scan, List *conditions, ExprContext *context)
 {
 	Bounds *bounds = palloc0(sizeof(Bounds));
 
+	bounds->nconditions = list_length(conditions);
 	bounds->context = context;
 	bounds->memory = CurrentMemoryContext;
 	bounds->limits =
@@ -354,44 +356,60 @@ blocks_of(const Tile *tile)
 						   block_set_first(tile->first_block));
 }
 
+static bool
+meets_all(const Bounds *bounds, uint32 met)
+{
+	return pg_popcount32(met) == bounds->nconditions;
+}
+
 /* All the conditions are put to each tile, so a late row cannot meet one and its block another. */
 static void
-narrow_by_tiles(Bounds *bounds, int place, BlockSet *blocks, uint32 *met)
+narrow_by_tiles(Bounds *bounds, int place, Admission *admission)
 {
 	const SegmentHead *head = &bounds->segment->head;
 	int count = find_tiles_of(bounds, place);
 	BlockSet admitted = {0};
-	uint32 met_by_all = PG_UINT32_MAX;
+	BlockSet certain = block_set_full();
+	uint32 met_by_all = bounds->positions_used;
 	uint32 *met_by;
 
 	if (count == 0)
 		return;
 	if (head->columns[place].values < head->rows)
 	{
-		met_by_all = *met;
+		met_by_all = admission->met;
 		if (judge_all(bounds, &(Slice){place, true}, &met_by_all))
 			admitted = block_set_full();
+		if (!meets_all(bounds, met_by_all))
+			certain = (BlockSet){0};
 	}
 	met_by = palloc(count * sizeof(uint32));
 	for (int i = 0; i < count; i++)
 	{
 		const Tile *tile = &bounds->tiles[i];
 
-		met_by[i] = *met;
+		met_by[i] = admission->met;
 		if (judge_all(bounds, &(Slice){place, false, tile->least, tile->greatest}, &met_by[i]))
 			admitted = block_set_union(admitted, blocks_of(tile));
+		if (!meets_all(bounds, met_by[i]))
+			certain = block_set_minus(certain, blocks_of(tile));
 	}
-	*blocks = block_set_intersect(*blocks, admitted);
-	for (int i = 0; i < count && met_by_all != *met; i++)
+	admission->blocks = block_set_intersect(admission->blocks, admitted);
+	admission->certain = block_set_union(admission->certain, certain);
+
+	/* A tile that is ruled out still has rows in the blocks that it shares with others. */
+	for (int i = 0; i < count && met_by_all != admission->met; i++)
 		if ((met_by_all & ~met_by[i]) != 0 &&
-			block_set_count(block_set_intersect(*blocks, blocks_of(&bounds->tiles[i]))) > 0)
+			block_set_count(block_set_intersect(admission->blocks, blocks_of(&bounds->tiles[i]))) >
+				0)
 			met_by_all &= met_by[i];
-	*met |= met_by_all & bounds->positions_used;
+	admission->met |= met_by_all;
 }
 
 static bool
-admit(Bounds *bounds, BlockSet *blocks, uint32 *met)
+admit(Bounds *bounds, Admission *admission)
 {
+	uint32 *met = &admission->met;
 	uint32 narrowed = 0;
 	bool has_large;
 	bool may_pass;
@@ -416,18 +434,18 @@ admit(Bounds *bounds, BlockSet *blocks, uint32 *met)
 		if (!is_undecided(bounds, leaf) || narrowed >> leaf->place & 1)
 			continue;
 		narrowed |= (uint32) 1 << leaf->place;
-		narrow_by_tiles(bounds, leaf->place, blocks, met);
-		if (block_set_count(*blocks) == 0)
+		narrow_by_tiles(bounds, leaf->place, admission);
+		if (block_set_count(admission->blocks) == 0)
 			return false;
 	}
 	return true;
 }
 
-bool
-bounds_admit(Bounds *bounds, const Segment *segment, BlockSet *blocks, uint32 *met)
+Admission
+bounds_admit(Bounds *bounds, const Segment *segment, BlockSet blocks)
 {
 	MemoryContext caller = MemoryContextSwitchTo(bounds->context->ecxt_per_tuple_memory);
-	bool is_admitted;
+	Admission admission = {blocks};
 	ListCell *cell;
 
 	bounds->segment = segment;
@@ -438,11 +456,12 @@ bounds_admit(Bounds *bounds, const Segment *segment, BlockSet *blocks, uint32 *m
 		leaf->place = leaf->column != NULL ? segment_column(segment, leaf->column->varattno) : 0;
 		bounds->columns[leaf->place].entries = NULL;
 	}
-	*met = 0;
-	is_admitted = admit(bounds, blocks, met);
-	if (!is_admitted)
-		*blocks = (BlockSet){0};
+	if (!admit(bounds, &admission))
+		admission = (Admission){0};
+	admission.certain = meets_all(bounds, admission.met)
+							? admission.blocks
+							: block_set_intersect(admission.certain, admission.blocks);
 	MemoryContextSwitchTo(caller);
 	ResetExprContext(bounds->context);
-	return is_admitted;
+	return admission;
 }

@@ -20,11 +20,15 @@ extern Var *bounded_column(Expr *condition);
 /* In the current context.  In the conditions, the index's fields are columns. */
 extern Bounds *bounds_create(const ScanState *scan, List *conditions, ExprContext *context);
 
-/*
- * Takes out of the blocks those in which no row can meet the conditions.  Returns false if none is
- * left.  Else *met has a bit for each condition that every row of the others meets.
- */
-extern bool bounds_admit(Bounds *bounds, const Segment *segment, BlockSet *blocks, uint32 *met);
+typedef struct Admission
+{
+	BlockSet blocks;  /* in the others, no row can meet the conditions */
+	uint32 met;		  /* a bit for each condition that every row of those meets */
+	BlockSet certain; /* some of them, in which every row meets every condition */
+} Admission;
+
+/* Among these blocks of the segment. */
+extern Admission bounds_admit(Bounds *bounds, const Segment *segment, BlockSet blocks);
 
 /* Parameters may have changed. */
 extern void bounds_forget(Bounds *bounds);

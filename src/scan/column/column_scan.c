@@ -60,8 +60,10 @@ struct ColumnScan
 	Bitmapset *skipped; /* the ranges that the forecast has found to need no reading */
 	uint32 range;
 	Evaluator *current;
-	bool is_offered; /* the taker has seen the rows that are coming */
-	BlockSet left;	 /* for the heap, after those */
+	bool is_offered;	/* the taker has seen the rows that are coming */
+	RangeCopy doubtful; /* for the index, after those */
+	uint32 met_by_doubtful;
+	BlockSet left; /* for the heap, last */
 };
 
 Var *
@@ -210,13 +212,35 @@ withdraw_offer(ColumnScan *scan)
 	scan->is_offered = false;
 }
 
+/* Every row of the copy's blocks is known to meet some conditions. */
+static void
+read_index(ColumnScan *scan, const RangeCopy *copy, uint32 met, ScanTally *tally)
+{
+	const Segment *segment = reader_segment(scan->reader, copy);
+	Variant *variant;
+
+	if (segment == NULL || scan->spec.taker.take == NULL ||
+		pg_popcount32(met) < list_length(scan->spec.node->ps.plan->qual) ||
+		!offer_rows(scan, copy, segment, tally))
+	{
+		variant = variant_for(scan, met);
+		if (!index_feed_open(variant->feed, copy))
+		{
+			/* The segment is gone, but the taker may have had these blocks, so they stay apart. */
+			read_heap(scan, copy->usable);
+			return;
+		}
+		scan->current = variant->evaluator;
+	}
+	tally->index_blocks += block_set_count(copy->usable);
+}
+
 static void
 start_range(ColumnScan *scan, BlockSet blocks, ScanTally *tally)
 {
 	RangeCopy copy = {0};
 	const Segment *segment = NULL;
-	Variant *variant;
-	uint32 met;
+	Admission admission;
 
 	if (bms_is_member((int) scan->range, scan->skipped))
 	{
@@ -228,24 +252,24 @@ start_range(ColumnScan *scan, BlockSet blocks, ScanTally *tally)
 	scan->left = block_set_minus(blocks, copy.usable);
 	if (segment == NULL)
 		return;
-	tally->skipped_blocks += block_set_count(copy.usable);
-	if (!bounds_admit(scan->bounds, segment, &copy.usable, &met))
+	admission = bounds_admit(scan->bounds, segment, copy.usable);
+	tally->skipped_blocks += block_set_count(block_set_minus(copy.usable, admission.blocks));
+	copy.usable = admission.blocks;
+	if (block_set_count(copy.usable) == 0)
 		return;
-	tally->skipped_blocks -= block_set_count(copy.usable);
-	if (scan->spec.taker.take == NULL ||
-		pg_popcount32(met) < list_length(scan->spec.node->ps.plan->qual) ||
-		!offer_rows(scan, &copy, segment, tally))
+
+	/* A few blocks with late rows, or at the end of a time range, need not keep the rest from the
+	 * taker. */
+	if (scan->spec.taker.take != NULL &&
+		2 * block_set_count(admission.certain) > block_set_count(copy.usable))
 	{
-		variant = variant_for(scan, met);
-		if (!index_feed_open(variant->feed, &copy))
-		{
-			/* The segment is gone, but the taker may have had these blocks, so they stay apart. */
-			read_heap(scan, copy.usable);
-			return;
-		}
-		scan->current = variant->evaluator;
+		scan->doubtful = copy;
+		scan->doubtful.usable = block_set_minus(copy.usable, admission.certain);
+		scan->met_by_doubtful = admission.met;
+		copy.usable = admission.certain;
+		admission.met = (uint32) (((uint64) 1 << list_length(scan->spec.node->ps.plan->qual)) - 1);
 	}
-	tally->index_blocks += block_set_count(copy.usable);
+	read_index(scan, &copy, admission.met, tally);
 }
 
 /* None, past the table's end. */
@@ -270,17 +294,19 @@ column_scan_forecast(ColumnScan *scan, int first_conditions)
 		RangeCopy copy;
 		const Segment *segment = index_find_copy(scan->reader, range, blocks, &copy);
 		int usable = block_set_count(copy.usable);
-		uint32 met;
+		Admission admission;
 
 		if (segment == NULL)
 			continue;
 		forecast.heap_blocks -= usable;
-		if (bounds_admit(scan->bounds, segment, &copy.usable, &met))
+		admission = bounds_admit(scan->bounds, segment, copy.usable);
+		copy.usable = admission.blocks;
+		if (block_set_count(copy.usable) > 0)
 		{
 			uint32 rows = usable_rows(&copy, segment);
 
 			forecast.index_rows += rows;
-			forecast.certain_rows += (met & first) == first ? rows : 0;
+			forecast.certain_rows += (admission.met & first) == first ? rows : 0;
 		}
 		else if (usable == block_set_count(blocks))
 		{
@@ -319,6 +345,14 @@ column_scan_next(ColumnScan *scan, pg_atomic_uint32 *next_range, ScanTally *tall
 			return batch;
 		withdraw_offer(scan);
 		scan->current = NULL;
+		if (block_set_count(scan->doubtful.usable) > 0)
+		{
+			RangeCopy copy = scan->doubtful;
+
+			scan->doubtful.usable = (BlockSet){0};
+			read_index(scan, &copy, scan->met_by_doubtful, tally);
+			continue;
+		}
 		scan->left = (BlockSet){0};
 		if (block_set_count(blocks) > 0)
 		{
@@ -350,5 +384,5 @@ column_scan_stop(ColumnScan *scan)
 	scan->skipped = NULL;
 	scan->has_begun = false;
 	scan->current = NULL;
-	scan->left = (BlockSet){0};
+	scan->doubtful.usable = scan->left = (BlockSet){0};
 }
