@@ -20,7 +20,7 @@
 
 #define MAX_CELLS 65536
 #define MAX_CODER_BYTES ((Size) 256 * 1024)
-#define MIN_ROWS_PER_MISS 8
+#define MIN_ROWS_PER_MISS 4
 #define MAX_REST 1024
 
 typedef struct Digit
@@ -169,7 +169,7 @@ take_codes(GroupCaches *caches, GroupCache *cache, Vector **keys, Rows rows)
 		}
 
 		/* The coder would do just what the hash table does. */
-		if (caches->nkeys == 1 && keys[0]->by_value)
+		if (caches->nkeys == 1 && keys[0]->by_value && !comes_in_runs(keys[0], rows))
 			return false;
 		if (caches->codes == NULL)
 			caches->codes =
@@ -270,25 +270,34 @@ group_cache_for(GroupCaches *caches, Vector **keys, Rows rows)
 	return cache;
 }
 
-Rows
-group_cache_find(GroupCache *cache, Rows rows, char **restrict groups, uint16 *buffer)
+bool
+group_cache_find(const GroupCache *cache, Rows rows, char **restrict groups)
 {
 	const uint32 *cell_of_row = cache->cell_of_row;
 	char *const *cells = cache->cells;
-	uintptr_t missing = 0; /* its top bit */
-	int count = 0;
+	int missing = 0;
 
-	foreach_row_unrolled (row, rows)
-	{
+	for_rows_at_once(row, rows, {
 		Assert(cell_of_row[row] < cache->ncells);
 		groups[row] = cells[cell_of_row[row]];
-		missing |= ((uintptr_t) groups[row] >> 1) - 1;
-	}
-	if ((intptr_t) missing < 0)
-		foreach_row (row, rows)
+		missing += groups[row] == NULL;
+	});
+	return missing == 0;
+}
+
+Rows
+group_cache_misses(GroupCache *cache, Rows rows, uint16 *buffer)
+{
+	const uint32 *cell_of_row = cache->cell_of_row;
+	char **cells = cache->cells;
+	int count = 0;
+
+	foreach_row (row, rows)
+		if (cells[cell_of_row[row]] == NULL)
 		{
-			buffer[count] = row;
-			count += groups[row] == NULL;
+			/* Any pointer will do to mark it. */
+			cells[cell_of_row[row]] = (char *) cache;
+			buffer[count++] = row;
 		}
 	cache->misses += count;
 	return (Rows){buffer, count};

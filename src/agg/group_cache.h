@@ -19,10 +19,13 @@ extern Size group_caches_bytes(const GroupCaches *caches);
 /* One that is ready for these rows of these keys, or NULL if none would pay. */
 extern GroupCache *group_cache_for(GroupCaches *caches, Vector **keys, Rows rows);
 
-/* Sets the groups that it has, and lists the other rows in the buffer. */
-extern Rows group_cache_find(GroupCache *cache, Rows rows, char **groups, uint16 *buffer);
+/* Gives each row its group or NULL, and returns whether all have got one. */
+extern bool group_cache_find(const GroupCache *cache, Rows rows, char **groups);
 
-/* For those other rows.  A group may be NULL. */
+/* Of rows that got none, the first with each combination.  group_cache_add() must follow. */
+extern Rows group_cache_misses(GroupCache *cache, Rows rows, uint16 *buffer);
+
+/* A group may be NULL. */
 extern void group_cache_add(GroupCache *cache, Rows rows, char *const *groups);
 
 #endif

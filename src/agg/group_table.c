@@ -250,10 +250,11 @@ group_table_find(GroupTable *table, Vector **columns, Rows rows, uint64 *hashes,
 {
 	uint16 buffer[BATCH_ROWS];
 	GroupCache *cache;
+	Rows misses;
 	bool all_found;
 
 	/* The first batch may be the only one. */
-	if (table->nkeys == 0 || rows.count == 0 || table->buckets == NULL)
+	if (table->nkeys == 0 || rows.count == 0 || table->is_full || table->buckets == NULL)
 		return find_by_hash(table, columns, rows, hashes, groups);
 	if (table->caches == NULL)
 		table->caches =
@@ -261,8 +262,11 @@ group_table_find(GroupTable *table, Vector **columns, Rows rows, uint64 *hashes,
 	cache = group_cache_for(table->caches, columns, rows);
 	if (cache == NULL)
 		return find_by_hash(table, columns, rows, hashes, groups);
-	rows = group_cache_find(cache, rows, groups, buffer);
-	all_found = rows.count == 0 || find_by_hash(table, columns, rows, hashes, groups);
-	group_cache_add(cache, rows, groups);
-	return all_found;
+	if (group_cache_find(cache, rows, groups))
+		return true;
+	misses = group_cache_misses(cache, rows, buffer);
+	all_found = find_by_hash(table, columns, misses, hashes, groups);
+	group_cache_add(cache, misses, groups);
+	return all_found ? group_cache_find(cache, rows, groups)
+					 : find_by_hash(table, columns, rows, hashes, groups);
 }

@@ -9,10 +9,12 @@
 #include "utils/memutils.h"
 
 #include "agg/key_coder.h"
+#include "select/vectorized.h"
 #include "value/bytes.h"
 
 #define NULL_CODE 0
 #define MIN_SLOT_BITS 7
+#define RUN_SAMPLES 8
 
 /* So sparse that a second probe, and the branch that it takes, is rare. */
 #define SLOTS_PER_CODE 8
@@ -171,18 +173,82 @@ code_rows(Shape shape, KeyCoder *coder, const Vector *shared, Rows rows, uint32 
 	return true;
 }
 
+static pg_attribute_always_inline bool
+are_same(const Vector *vector, bool is_numeric, Size a, Size b)
+{
+	return is_numeric ? vector->units[a] == vector->units[b] &&
+							vector->scales[a] == vector->scales[b] && !is_wide(vector, a)
+					  : vector->values[a] == vector->values[b];
+}
+
+bool
+comes_in_runs(const Vector *vector, Rows rows)
+{
+	int same = 0;
+
+	for (int i = 0; i < RUN_SAMPLES && rows.count > 2 * RUN_SAMPLES; i++)
+	{
+		const uint16 *pair = rows.index + i * rows.count / RUN_SAMPLES;
+
+		same += are_same(vector, vector->scales != NULL, pair[0], pair[1]);
+	}
+	return same >= RUN_SAMPLES * 3 / 4;
+}
+
+/* Lists the place among the rows at which each run starts, and then their count. */
+static pg_attribute_always_inline Rows
+list_runs(const Vector *shared, bool is_numeric, Rows rows, uint16 *places, uint16 *firsts)
+{
+	Vector vector = *shared;
+	int count = 0;
+
+	for (int i = 0; i < rows.count; count++)
+	{
+		Size first = rows.index[i];
+
+		places[count] = i++;
+		firsts[count] = first;
+		while (i < rows.count && are_same(&vector, is_numeric, first, rows.index[i]))
+			i++;
+	}
+	places[count] = rows.count;
+	return (Rows){firsts, count};
+}
+
+static VECTORIZED void
+spread_over_runs(Rows rows, const uint16 *places, Rows firsts, uint32 *codes)
+{
+	for (int run = 0; run < firsts.count; run++)
+	{
+		uint32 code = codes[firsts.index[run]];
+		int last = rows.index[places[run + 1] - 1];
+
+		for (int row = firsts.index[run]; row <= last; row++)
+			codes[row] = code;
+	}
+}
+
 Codes
 key_coder_apply(KeyCoder *coder, const Vector *vector, Rows rows, uint32 *buffer,
 				MemoryContext context, Size max_bytes)
 {
-	uint16 present[BATCH_ROWS];
+	uint16 present_rows[BATCH_ROWS];
+	uint16 places[BATCH_ROWS + 1];
+	uint16 firsts[BATCH_ROWS];
+	Rows present = rows_not_null(vector, rows, present_rows);
+	bool has_runs = present.count == rows.count && comes_in_runs(vector, rows);
 	bool done;
 
 	if (coder->slots == NULL && !grow(coder, context, max_bytes))
 		return (Codes){0};
 	if (vector->any_null)
 		memset(buffer, NULL_CODE, BATCH_ROWS * sizeof(uint32));
-	rows = rows_not_null(vector, rows, present);
+	if (!has_runs)
+		rows = present;
+	else if (vector->scales != NULL)
+		rows = list_runs(vector, true, present, places, firsts);
+	else
+		rows = list_runs(vector, false, present, places, firsts);
 	if (vector->by_value)
 		done = code_rows(SHAPE_WORD, coder, vector, rows, buffer, context, max_bytes);
 	else if (vector->scales != NULL)
@@ -192,5 +258,7 @@ key_coder_apply(KeyCoder *coder, const Vector *vector, Rows rows, uint32 *buffer
 	else
 		done = vector->length > 0 &&
 			   code_rows(SHAPE_FIXED, coder, vector, rows, buffer, context, max_bytes);
+	if (done && has_runs)
+		spread_over_runs(present, places, rows, buffer);
 	return done ? (Codes){buffer, coder->count, coder->identity} : (Codes){0};
 }

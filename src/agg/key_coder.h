@@ -23,6 +23,9 @@ typedef struct KeyCoder
 extern Codes key_coder_apply(KeyCoder *coder, const Vector *vector, Rows rows, uint32 *buffer,
 							 MemoryContext context, Size max_bytes);
 
+/* Whether, by a sample, most rows have the word or the pointer of the one before. */
+extern bool comes_in_runs(const Vector *vector, Rows rows);
+
 extern void key_coder_clear(KeyCoder *coder);
 extern Size key_coder_bytes(const KeyCoder *coder);
 

@@ -105,7 +105,8 @@ call_cost(const Call *call)
 
 	if (run == NULL)
 		return COST_OF_CALL;
-	if (run == compare_integers || run == convert_integer)
+	if (run == compare_integers || run == convert_integer || run == integer_to_float ||
+		run == compare_floats)
 		return 1;
 	return call->spec.args[0]->by_value ? COST_OF_KERNEL : 2 * COST_OF_KERNEL;
 }
@@ -121,22 +122,15 @@ call_forget(Call *call)
 static Rows
 apply_strictness(Call *call, Rows rows, uint16 *buffer)
 {
-	Vector *result = call->spec.result;
-	uint16 null_rows[BATCH_ROWS];
+	bool any_null = false;
 
 	for (int i = 0; i < call->spec.nargs; i++)
-	{
-		Rows nulls = rows_null(call->spec.args[i], rows, null_rows);
-		bool *result_nulls = result->nulls;
-
-		if (nulls.count == 0)
-			continue;
-		foreach_row (row, nulls)
-			result_nulls[row] = true;
-		result->any_null = true;
-		rows = rows_not_null(call->spec.args[i], rows, buffer);
-	}
-	return rows;
+		if (call->spec.args[i]->any_null)
+		{
+			vector_add_nulls(call->spec.result, call->spec.args[i], rows);
+			any_null = true;
+		}
+	return any_null ? rows_not_null(call->spec.result, rows, buffer) : rows;
 }
 
 /* Returns the rows that the kernel is not sure of. */

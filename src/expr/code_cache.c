@@ -162,11 +162,12 @@ copy_values(const CodeCache *cache, const Vector *vector, Rows rows)
 	Datum *restrict values = vector->values;
 	uint8 bits = 0;
 
-	foreach_row_unrolled (row, rows)
-	{
-		values[row] = results[codes[row]];
-		bits |= states[codes[row]];
-	}
+	for_rows_at_once(row, rows, {
+		uint32 code = codes[row];
+
+		values[row] = results[code];
+		bits |= states[code];
+	});
 	return bits;
 }
 

@@ -205,6 +205,7 @@ fill_placeholder(Node *node, Expr *value)
 static bool
 use_case(Evaluation *evaluation, VectorExpr *expr, CaseExpr *choice)
 {
+	bool are_literals = IsA(choice->defresult, Const);
 	List *args = NIL;
 	ListCell *cell;
 
@@ -219,6 +220,12 @@ use_case(Evaluation *evaluation, VectorExpr *expr, CaseExpr *choice)
 		args = lappend(lappend(args, choice->arg != NULL ? fill_placeholder(condition, choice->arg)
 														 : condition),
 					   when->result);
+		are_literals &= IsA(when->result, Const);
+	}
+	if (are_literals && !expr->vector->by_value)
+	{
+		expr->detail = palloc0(sizeof(Arms));
+		((Arms *) expr->detail)->identity = new_code_identity();
 	}
 	return use(evaluation, expr, compute_case, lappend(args, choice->defresult));
 }

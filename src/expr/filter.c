@@ -152,17 +152,26 @@ filter_rescan(Filter *filter)
 	filter->batches = 0;
 }
 
+static Rows
+rows_that_pass(VectorExpr *expr, Evaluation *evaluation, uint16 *buffer)
+{
+	Rows rows = evaluation->live;
+
+	if (expr->compute == compute_null_test &&
+		((NullTest *) expr->expression)->nulltesttype == IS_NOT_NULL)
+		return rows_not_null(evaluate(expr->args[0], evaluation, rows), rows, buffer);
+	return rows_true(evaluate(expr, evaluation, rows), rows, buffer);
+}
+
 void
 filter_apply(Filter *filter, Evaluation *evaluation)
 {
 	for (int i = 0; i < filter->count && evaluation->live.count > 0; i++)
 	{
 		Condition *condition = filter->order[i];
-		Rows rows = evaluation->live;
 
-		evaluation->live =
-			rows_true(evaluate(condition->expr, evaluation, rows), rows, filter->live);
-		condition->tested += rows.count;
+		condition->tested += evaluation->live.count;
+		evaluation->live = rows_that_pass(condition->expr, evaluation, filter->live);
 		condition->passed += evaluation->live.count;
 	}
 	if (filter->batches++ % BATCHES_PER_REVIEW == 0)

@@ -5,53 +5,64 @@
 #include "postgres.h"
 
 #include "expr/logic.h"
+#include "select/vectorized.h"
 
-void
+VECTORIZED void
 compute_not(VectorExpr *expr, Evaluation *evaluation, Rows rows)
 {
 	Datum *values = expr->vector->values;
 
 	vector_copy(expr->vector, evaluate(expr->args[0], evaluation, rows), rows);
-	foreach_row (row, rows)
-		values[row] ^= 1;
+	for_rows_at_once(row, rows, values[row] ^= 1);
+}
+
+static VECTORIZED void
+combine_truths(Vector *result, const Vector *arg, Datum decisive, Rows rows)
+{
+	Datum *restrict values = result->values;
+	uint8 *restrict nulls = (uint8 *) result->nulls;
+	const Datum *restrict arg_values = arg->values;
+	const uint8 *restrict arg_nulls = (const uint8 *) arg->nulls;
+
+	result->any_null |= arg->any_null;
+	if (!result->any_null)
+	{
+		for_rows_at_once(row, rows, values[row] = arg_values[row]);
+		return;
+	}
+	for_rows_at_once(row, rows, {
+		Datum undecided = ((arg_values[row] ^ decisive) | arg_nulls[row]) & 1;
+
+		values[row] = decisive ^ undecided;
+		nulls[row] = (nulls[row] | arg_nulls[row]) & undecided;
+	});
 }
 
 /* A row goes on to the next argument until one decides it, which a NULL does not. */
 void
 compute_and_or(VectorExpr *expr, Evaluation *evaluation, Rows rows)
 {
-	Datum decisive = ((BoolExpr *) expr->expression)->boolop == OR_EXPR;
-	Vector result = *expr->vector;
+	bool decisive = ((BoolExpr *) expr->expression)->boolop == OR_EXPR;
 	uint16 buffer[BATCH_ROWS];
 
 	for (int i = 0; i < expr->nargs && rows.count > 0; i++)
 	{
-		Vector arg = *evaluate(expr->args[i], evaluation, rows);
-		int open = 0;
+		const Vector *arg = evaluate(expr->args[i], evaluation, rows);
 
-		expr->vector->any_null |= arg.any_null;
-		foreach_row (row, rows)
-		{
-			bool undecided = (arg.values[row] != decisive) | arg.nulls[row];
-
-			result.values[row] = decisive ^ undecided;
-			result.nulls[row] = (result.nulls[row] | arg.nulls[row]) & undecided;
-			buffer[open] = row;
-			open += undecided;
-		}
-		rows = (Rows){buffer, open};
+		combine_truths(expr->vector, arg, decisive, rows);
+		if (i + 1 < expr->nargs)
+			rows = rows_other_than(decisive, arg, rows, buffer);
 	}
 }
 
-void
+VECTORIZED void
 compute_null_test(VectorExpr *expr, Evaluation *evaluation, Rows rows)
 {
-	const bool *nulls = evaluate(expr->args[0], evaluation, rows)->nulls;
-	bool wanted = ((NullTest *) expr->expression)->nulltesttype == IS_NULL;
-	Datum *values = expr->vector->values;
+	const uint8 *restrict nulls = (const uint8 *) evaluate(expr->args[0], evaluation, rows)->nulls;
+	uint8 flip = ((NullTest *) expr->expression)->nulltesttype == IS_NOT_NULL;
+	Datum *restrict values = expr->vector->values;
 
-	foreach_row (row, rows)
-		values[row] = nulls[row] == wanted;
+	for_rows_at_once(row, rows, values[row] = nulls[row] ^ flip);
 }
 
 void
@@ -82,21 +93,36 @@ compute_coalesce(VectorExpr *expr, Evaluation *evaluation, Rows rows)
 	}
 }
 
+static void
+take_arm(VectorExpr *expr, Evaluation *evaluation, int result, Rows rows)
+{
+	Arms *arms = expr->detail;
+
+	vector_copy(expr->vector, evaluate(expr->args[result], evaluation, rows), rows);
+	if (arms != NULL)
+		foreach_row_unrolled (row, rows)
+			arms->of_row[row] = result / 2;
+}
+
 void
 compute_case(VectorExpr *expr, Evaluation *evaluation, Rows rows)
 {
+	const Arms *arms = expr->detail;
 	uint16 chosen[BATCH_ROWS];
 	uint16 rest[BATCH_ROWS];
 
+	/* It may have been given those of its only column. */
+	if (arms != NULL && expr->vector->codes.count == 0)
+		expr->vector->codes = (Codes){arms->of_row, expr->nargs / 2 + 1, arms->identity};
 	for (int i = 0; i + 1 < expr->nargs && rows.count > 0; i += 2)
 	{
 		const Vector *condition = evaluate(expr->args[i], evaluation, rows);
 		Rows taken = rows_true(condition, rows, chosen);
 
 		rows = rows_other_than(true, condition, rows, rest);
-		vector_copy(expr->vector, evaluate(expr->args[i + 1], evaluation, taken), taken);
+		take_arm(expr, evaluation, i + 1, taken);
 	}
-	vector_copy(expr->vector, evaluate(expr->args[expr->nargs - 1], evaluation, rows), rows);
+	take_arm(expr, evaluation, expr->nargs - 1, rows);
 }
 
 /* Returns the rows with neither argument NULL, for which the equality is then known. */

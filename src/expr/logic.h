@@ -13,6 +13,13 @@ extern void compute_null_test(VectorExpr *expr, Evaluation *evaluation, Rows row
 extern void compute_boolean_test(VectorExpr *expr, Evaluation *evaluation, Rows rows);
 extern void compute_coalesce(VectorExpr *expr, Evaluation *evaluation, Rows rows);
 
+/* The detail of a CASE whose results are all literals: their numbers serve as codes. */
+typedef struct Arms
+{
+	uint64 identity;
+	uint32 of_row[BATCH_ROWS];
+} Arms;
+
 /* The arguments are each condition and its result, and then the default. */
 extern void compute_case(VectorExpr *expr, Evaluation *evaluation, Rows rows);
 

@@ -141,21 +141,32 @@ vector_spread(Vector *vector, Rows rows)
 			vector_set_decimal(&local, row, vector_decimal(&local, 0));
 }
 
-void
+VECTORIZED void
 vector_copy(Vector *to, const Vector *from, Rows rows)
 {
+	Datum *restrict values = to->values;
+	uint8 *restrict nulls = (uint8 *) to->nulls;
 	Vector target = *to;
 	Vector source = *from;
 
-	foreach_row (row, rows)
-		target.values[row] = source.values[row];
+	for_rows_at_once(row, rows, values[row] = source.values[row]);
 	if (target.scales != NULL)
 		foreach_row (row, rows)
 			vector_set_decimal(&target, row, vector_decimal(&source, row));
 	if (source.any_null || target.any_null)
-		foreach_row (row, rows)
-			target.nulls[row] = source.nulls[row];
+		for_rows_at_once(row, rows, nulls[row] = ((const uint8 *) source.nulls)[row]);
 	to->any_null |= source.any_null;
+}
+
+VECTORIZED void
+vector_add_nulls(Vector *to, const Vector *from, Rows rows)
+{
+	uint8 *restrict nulls = (uint8 *) to->nulls;
+	const uint8 *restrict more = (const uint8 *) from->nulls;
+	uint8 any = 0;
+
+	for_rows_at_once(row, rows, any |= nulls[row] |= more[row]);
+	to->any_null |= any;
 }
 
 /*

@@ -49,16 +49,18 @@ rows_fill_their_span(Rows rows, int *first, int *end)
 }
 
 /* Runs a statement for each row, in a loop that the compiler can vectorize if they are dense. */
-#define for_rows_at_once(row, rows, ...)                                                           \
-	do                                                                                             \
-	{                                                                                              \
-		if (rows_are_dense(rows))                                                                  \
-			for (Size row = 0, row##_end = (rows).count; row < row##_end; row++)                   \
-				__VA_ARGS__;                                                                       \
-		else                                                                                       \
-			foreach_row_unrolled (row, rows)                                                       \
-				__VA_ARGS__;                                                                       \
+/* clang-format off */
+#define for_rows_at_once(row, rows, ...) \
+	do \
+	{ \
+		int row##_end = (rows).count; \
+\
+		if (rows_are_dense(rows)) \
+			_Pragma("GCC unroll 4") for (int row = 0; row < row##_end; row++) { __VA_ARGS__; } \
+		else \
+			foreach_row_unrolled (row, rows) { __VA_ARGS__; } \
 	} while (0)
+/* clang-format on */
 
 /*
  * Small numbers that stand for a vector's values.  Under one identity, rows with the same code
@@ -204,6 +206,9 @@ extern void vector_spread(Vector *vector, Rows rows);
 
 /* The codes are not copied. */
 extern void vector_copy(Vector *to, const Vector *from, Rows rows);
+
+/* The rows that are NULL in one become so in the other. */
+extern void vector_add_nulls(Vector *to, const Vector *from, Rows rows);
 
 /* These list their result in `buffer`, which may be the list of the given rows. */
 extern Rows rows_not_null(const Vector *vector, Rows rows, uint16 *buffer);

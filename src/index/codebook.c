@@ -14,9 +14,10 @@
 #define MAX_VALUES 16384
 #define MAX_BYTES ((Size) 512 * 1024)
 
-/* A larger dictionary must have so many rows for each entry. */
+/* A larger dictionary must have so many rows for each entry, and more if the values do not last. */
 #define SMALL_DICTIONARY 128
-#define MIN_ROWS_PER_ENTRY 4
+#define ROWS_PER_ENTRY 2
+#define ROWS_PER_PASSING_ENTRY 8
 
 typedef struct CodedValue
 {
@@ -107,16 +108,20 @@ make_room(Codebook *book, uint32 entries)
 
 bool
 codebook_take_dictionary(Codebook *book, const PackedColumn *column, const Datum *entries,
-						 int length)
+						 int length, uint64 rows)
 {
 	uint32 count = column->dictionary_entries;
 
 	if (count > MAX_VALUES / 2 || column->dictionary_bytes > MAX_BYTES / 2 ||
-		count > Max(SMALL_DICTIONARY, column->values / MIN_ROWS_PER_ENTRY))
+		count > Max(SMALL_DICTIONARY,
+					rows / (book->was_full ? ROWS_PER_PASSING_ENTRY : ROWS_PER_ENTRY)))
 		return false;
 	if (book->count == 0 || book->count + count > MAX_VALUES ||
 		book->arena.used + column->dictionary_bytes > MAX_BYTES)
+	{
+		book->was_full = book->count > 0;
 		start_over(book);
+	}
 	make_room(book, count);
 	for (uint32 i = 0; i < count; i++)
 	{

@@ -20,14 +20,15 @@ typedef struct Codebook
 	Arena arena; /* on first need */
 	struct CodedValue *slots;
 	uint32 nslots;
+	bool was_full;
 } Codebook;
 
 /* In the current context.  It serves either spans or dictionaries. */
 extern Codebook *codebook_create(void);
 
-/* These return false if the segment has too many values. */
+/* These return false if the segment has too many values, or too many for so few wanted rows. */
 extern bool codebook_take_span(Codebook *book, int64 least, uint64 distance);
 extern bool codebook_take_dictionary(Codebook *book, const PackedColumn *column,
-									 const Datum *entries, int length);
+									 const Datum *entries, int length, uint64 rows);
 
 #endif

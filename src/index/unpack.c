@@ -1,6 +1,6 @@
 /*
  * unpack.c
- *	  A private copy of one column of a segment, and how it becomes vectors and keys.
+ *	  A private copy of one column of a segment, and how it becomes keys.
  *
  * Whatever the bytes are, nothing here reads outside them.
  */
@@ -11,20 +11,10 @@
 #include "index/unpack.h"
 #include "select/vectorized.h"
 
-/* Null bits are read two bytes at a time. */
+/* Null bits are read up to eight bytes at a time. */
 #define SLACK_BYTES 8
 
 #define MAX_UNIT_DIGITS 19
-
-/* To pick one row costs as much as to unpack so many in a run. */
-#define COST_OF_PICKING 5
-
-#define EACH_BYTE UINT64CONST(0x0101010101010101)
-#ifdef WORDS_BIGENDIAN
-#define BIT_OF_EACH_BYTE UINT64CONST(0x0102040810204080)
-#else
-#define BIT_OF_EACH_BYTE UINT64CONST(0x8040201008040201)
-#endif
 
 ColumnCopy *
 column_copy_create(void)
@@ -242,166 +232,6 @@ unpack_keys(const ColumnCopy *copy, uint32 first_value, int count, Key *keys)
 		fail_as_damaged(copy->index);
 }
 
-/* The rows of a batch that are unpacked. */
-typedef struct Choice
-{
-	Rows rows;
-	bool is_whole;
-	uint32 first_value;
-	int values; /* in the whole batch */
-	const bool *nulls;
-	uint16 places[BATCH_ROWS]; /* unless it is whole: of each row's value among those */
-} Choice;
-
-static inline uint64
-eight_null_bits(const ColumnCopy *copy, BlockRun run, Size group)
-{
-	const uint8 *bits = (const uint8 *) copy->bytes + copy->parts.null_bits + run.first_row / 8;
-
-	return (bits[group] | bits[group + 1] << 8) >> run.first_row % 8 & 0xFF;
-}
-
-static VECTORIZED void
-unpack_nulls(const ColumnCopy *copy, BlockRun run, Vector *vector)
-{
-	uint64 flags[BATCH_ROWS / 8 + 1];
-
-	for (int i = 0; i < (run.rows + 7) / 8; i++)
-	{
-		uint64 spread = eight_null_bits(copy, run, i) * EACH_BYTE & BIT_OF_EACH_BYTE;
-
-		flags[i] = (spread + 0x7F * EACH_BYTE) >> 7 & EACH_BYTE;
-	}
-	memcpy(vector->nulls, flags, run.rows);
-	vector->any_null = true;
-}
-
-/* A NULL gets a neighbor's place. */
-static void
-pick_nulls(const ColumnCopy *copy, BlockRun run, Choice *choice, Vector *vector)
-{
-	bool *nulls = vector->nulls;
-	Size counted = 0;
-	Size skipped = 0;
-
-	foreach_row (row, choice->rows)
-	{
-		uint64 bits = eight_null_bits(copy, run, row / 8);
-		Size place;
-
-		for (; counted < row / 8; counted++)
-			skipped += pg_number_of_ones[eight_null_bits(copy, run, counted)];
-		place = row - skipped - pg_number_of_ones[bits & ((1U << row % 8) - 1)];
-		nulls[row] = bits >> row % 8 & 1;
-		if (unlikely(place >= (Size) choice->values + nulls[row]))
-			fail_as_damaged(copy->index);
-		choice->places[row] = Min(place, (Size) choice->values - 1);
-	}
-	vector->any_null = true;
-}
-
-static void
-pick(const char *from, int width, int64 base, const uint16 *places, Rows rows, int64 *restrict to)
-{
-	if (width == 0)
-		foreach_row (row, rows)
-			to[row] = base;
-	else if (width == sizeof(uint8))
-		foreach_row (row, rows)
-			to[row] = (int64) ((uint64) base + ((const uint8 *) from)[places[row]]);
-	else if (width == sizeof(uint16))
-		foreach_row (row, rows)
-			to[row] = (int64) ((uint64) base + ((const uint16 *) from)[places[row]]);
-	else if (width == sizeof(uint32))
-		foreach_row (row, rows)
-			to[row] = (int64) ((uint64) base + ((const uint32 *) from)[places[row]]);
-	else
-		foreach_row (row, rows)
-			to[row] = ((const int64 *) from)[places[row]];
-}
-
-/* Gives each row its integer.  A NULL gets a neighbor's, so that later loops need no branch. */
-static void
-unpack_part(const ColumnCopy *copy, uint64 part, int width, int64 base, const Choice *choice,
-			int64 *restrict to)
-{
-	const char *from = copy->bytes + part + (Size) choice->first_value * width;
-	const bool *nulls = choice->nulls;
-	int64 dense[BATCH_ROWS + 1];
-	int count = choice->rows.count;
-	Size next = 0;
-
-	if (!choice->is_whole)
-	{
-		pick(from, width, base, nulls != NULL ? choice->places : row_range(0, 0).index,
-			 choice->rows, to);
-		return;
-	}
-	widen(from, width, base, choice->values, nulls != NULL ? dense : to);
-	if (nulls == NULL)
-		return;
-	dense[choice->values] = dense[0]; /* NOLINT(clang-analyzer-core.uninitialized.Assign) */
-#pragma GCC unroll 4
-	for (int row = 0; row < count; row++)
-	{
-		to[row] = dense[next]; /* NOLINT(clang-analyzer-core.uninitialized.Assign) */
-		next += nulls[row] ^ 1;
-	}
-	if (next != (Size) choice->values)
-		fail_as_damaged(copy->index);
-}
-
-VECTORIZED static void
-words_to_values(const ColumnType *type, int64 *words, Rows rows)
-{
-	if (type->codec == CODEC_FLOAT64)
-		for_rows_at_once(row, rows, words[row] = flip_if_float(CODEC_FLOAT64, words[row]));
-	else if (type->codec == CODEC_FLOAT32)
-		for_rows_at_once(row, rows, words[row] = flip_if_float(CODEC_FLOAT32, words[row]));
-	else if (type->is_boolean)
-		for_rows_at_once(row, rows, words[row] = words[row] != 0);
-}
-
-static void
-words_to_decimals(const ColumnCopy *copy, const Choice *choice, const int64 *words, Vector *vector)
-{
-	int128 *restrict units = vector->units;
-	uint8 *restrict to = vector->scales;
-	Rows rows = choice->rows;
-	int64 scales[BATCH_ROWS];
-	bool is_damaged = false;
-
-	vector->has_datums = false;
-	for_rows_at_once(row, rows, units[row] = words[row]);
-	if (copy->packed.scale_width == 0 && copy->packed.scale_base <= DECIMAL_MAX_SCALE)
-	{
-		memset(to, copy->packed.scale_base, rows.index[rows.count - 1] + 1);
-		return;
-	}
-	unpack_part(copy, copy->parts.scales, copy->packed.scale_width, copy->packed.scale_base, choice,
-				scales);
-	foreach_row (row, rows)
-	{
-		is_damaged |= (uint64) scales[row] > DECIMAL_MAX_SCALE;
-		to[row] = scales[row];
-	}
-	if (is_damaged)
-		fail_as_damaged(copy->index);
-}
-
-/* As value_from_key, without allocating for each. */
-static void
-words_to_intervals(ColumnCopy *copy, int64 *words, Rows rows)
-{
-	if (copy->intervals == NULL)
-		copy->intervals = MemoryContextAllocZero(copy->context, BATCH_ROWS * sizeof(Interval));
-	foreach_row (row, rows)
-	{
-		copy->intervals[row] = interval_of_key(words[row]);
-		words[row] = (int64) PointerGetDatum(&copy->intervals[row]);
-	}
-}
-
 /* Returns 0 if no value of the type can lie in the bytes that are left. */
 static Size
 entry_length(const ColumnType *type, const char *entry, Size left)
@@ -486,9 +316,8 @@ greatest_distance(const ColumnCopy *copy)
 	return of_bytes | of_pairs | of_quads;
 }
 
-/* What is done once for a segment, when its first rows are asked for. */
-static void
-prepare_segment(ColumnCopy *copy)
+void
+column_copy_prepare(ColumnCopy *copy, uint64 expected_rows)
 {
 	const PackedColumn *packed = &copy->packed;
 
@@ -498,8 +327,8 @@ prepare_segment(ColumnCopy *copy)
 		if (packed->word_base != 0 || greatest_distance(copy) >= packed->dictionary_entries)
 			fail_as_damaged(copy->index);
 		list_entries(copy);
-		copy->has_codes =
-			codebook_take_dictionary(copy->codebook, packed, copy->entries, copy->type->length);
+		copy->has_codes = codebook_take_dictionary(copy->codebook, packed, copy->entries,
+												   copy->type->length, expected_rows);
 	}
 	else if (packed->values > 0 && packed->packing == PACKED_BY_VALUE &&
 			 (packed->word_width <= sizeof(uint16) || copy->type->length < (int) sizeof(int64)))
@@ -512,89 +341,4 @@ prepare_segment(ColumnCopy *copy)
 		copy->has_codes = codebook_take_span(copy->codebook, packed->word_base, distance);
 	}
 	copy->is_prepared = true;
-}
-
-static VECTORIZED void
-words_to_codes(const int64 *restrict words, uint64 base, Rows rows, uint32 *restrict codes)
-{
-	for_rows_at_once(row, rows, codes[row] = (uint32) (words[row] - base + 1));
-}
-
-static void
-words_to_entries(const ColumnCopy *copy, int64 *restrict words, Rows rows, uint32 *restrict codes)
-{
-	const Datum *entries = copy->entries;
-	const uint32 *entry_codes = copy->codebook->entry_codes;
-
-	if (!copy->has_codes)
-		foreach_row_unrolled (row, rows)
-			words[row] = (int64) entries[words[row]];
-	else
-		foreach_row_unrolled (row, rows)
-		{
-			codes[row] = entry_codes[words[row]];
-			words[row] = (int64) entries[words[row]];
-		}
-}
-
-static VECTORIZED void
-code_nulls(const uint8 *restrict nulls, Rows rows, uint32 *restrict codes)
-{
-	for_rows_at_once(row, rows, codes[row] &= nulls[row] - 1U);
-}
-
-bool
-unpack_vector(ColumnCopy *copy, BlockRun run, Rows rows, Vector *vector)
-{
-	int64 *words = (int64 *) vector->values;
-	Choice choice;
-
-	choice.is_whole = rows.count * COST_OF_PICKING >= run.rows;
-	choice.rows = rows = choice.is_whole ? row_range(0, run.rows) : rows;
-	choice.first_value = copy->starts[run.first_block];
-	choice.values = (int) (copy->starts[run.end_block] - choice.first_value);
-	choice.nulls = choice.values < run.rows ? vector->nulls : NULL;
-	vector->codes = (Codes){0};
-	if (choice.values == 0)
-	{
-		memset(vector->nulls, true, run.rows);
-		vector->any_null = true;
-		memset(copy->codes, 0, run.rows * sizeof(uint32));
-		vector->codes = (Codes){copy->codes, copy->codebook->count, copy->codebook->identity};
-		return true;
-	}
-	if (!copy->is_prepared)
-		prepare_segment(copy);
-	if (choice.nulls == NULL)
-		vector_clear_nulls(vector);
-	else if (choice.is_whole)
-		unpack_nulls(copy, run, vector);
-	else
-		pick_nulls(copy, run, &choice, vector);
-	unpack_part(copy, copy->parts.words, copy->packed.word_width, copy->packed.word_base, &choice,
-				words);
-
-	switch ((Packing) copy->packed.packing)
-	{
-		case PACKED_BY_VALUE:
-			if (copy->has_codes)
-				words_to_codes(words, copy->codebook->least, rows, copy->codes);
-			words_to_values(copy->type, words, rows);
-			break;
-		case PACKED_DECIMALS:
-			words_to_decimals(copy, &choice, words, vector);
-			break;
-		case PACKED_INTERVALS:
-			words_to_intervals(copy, words, rows);
-			break;
-		case PACKED_DICTIONARY:
-			words_to_entries(copy, words, rows, copy->codes);
-			vector_decode_numerics(vector, rows);
-			break;
-	}
-	if (copy->has_codes)
-		vector->codes = (Codes){copy->codes, copy->codebook->count, copy->codebook->identity};
-	if (copy->has_codes && choice.nulls != NULL)
-		code_nulls((const uint8 *) choice.nulls, rows, copy->codes);
-	return choice.is_whole;
 }

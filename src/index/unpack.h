@@ -1,6 +1,6 @@
 /*
  * unpack.h
- *	  A private copy of one column of a segment, and how it becomes vectors and keys.
+ *	  A private copy of one column of a segment, and how it becomes keys.
  */
 #ifndef CPSELECT_UNPACK_H
 #define CPSELECT_UNPACK_H
@@ -45,17 +45,8 @@ extern bool column_copy_read(ColumnCopy *copy, const Segment *segment, int colum
 extern const Datum *column_copy_read_dictionary(ColumnCopy *copy, const Segment *segment,
 												int column);
 
-/* Whole blocks that follow each other, with at most BATCH_ROWS rows. */
-typedef struct BlockRun
-{
-	int first_block;
-	int end_block;
-	uint32 first_row;
-	int rows;
-} BlockRun;
-
-/* For at least these rows, which are not none.  Returns whether it did all of the run's. */
-extern bool unpack_vector(ColumnCopy *copy, BlockRun run, Rows rows, Vector *vector);
+/* Before its first vector: checks the words, lists the entries, and tries to find codes. */
+extern void column_copy_prepare(ColumnCopy *copy, uint64 expected_rows);
 
 /* At most BATCH_ROWS, of a column that has keys. */
 extern void unpack_keys(const ColumnCopy *copy, uint32 first_value, int count, Key *keys);

@@ -97,12 +97,15 @@ fingerprints_equal(Fingerprint a, Fingerprint b)
 	return ((a.first ^ b.first) | (a.second ^ b.second) | (a.length ^ b.length)) == 0;
 }
 
+/* Tables take the low bits, so those must depend on all that goes in. */
 static pg_attribute_always_inline uint64
 fold_words(uint64 hash, uint64 first, uint64 second)
 {
+	uint128 product;
+
 	hash = (hash ^ first) * UINT64CONST(0x9E3779B97F4A7C15);
-	hash = (hash ^ hash >> 32 ^ second) * UINT64CONST(0xD6E8FEB86659FD93);
-	return hash ^ hash >> 32;
+	product = (uint128) (hash ^ hash >> 32 ^ second) * UINT64CONST(0xD6E8FEB86659FD93);
+	return (uint64) product ^ (uint64) (product >> 64);
 }
 
 static pg_attribute_always_inline uint64

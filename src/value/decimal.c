@@ -11,9 +11,6 @@
 #define TIMES_1E18(n) ((int128) (n) *INT64CONST(1000000000000000000))
 #define DECIMAL_STORED_DIGITS 11
 
-/* numeric.c gives a quotient at least so many significant digits. */
-#define QUOTIENT_DIGITS 16
-
 const int128 powers_of_ten[DECIMAL_DIGITS + 1] = {INT64CONST(1),
 												  INT64CONST(10),
 												  INT64CONST(100),
@@ -149,14 +146,12 @@ first_stored_digit(Decimal value, int *weight)
 							 : magnitude * powers_of_ten[-below]);
 }
 
-/* The scale is that of select_div_scale. */
 bool
-decimal_divide(Decimal a, Decimal b, Decimal *quotient)
+long_decimal_divide(Decimal a, Decimal b, Decimal *quotient)
 {
 	int weights[2];
 	bool smaller = first_stored_digit(a, &weights[0]) <= first_stored_digit(b, &weights[1]);
-	int scale = Max(QUOTIENT_DIGITS - BASE_DIGITS * (weights[0] - weights[1] - smaller),
-					Max(a.scale, b.scale));
+	int scale = scale_of_quotient(weights[0] - weights[1], smaller, a.scale, b.scale);
 	int128 divisor = decimal_magnitude(b.units);
 	int128 units;
 

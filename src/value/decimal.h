@@ -159,7 +159,56 @@ decimal_multiply(Decimal a, Decimal b, Decimal *product)
 		   is_within(product->units, DECIMAL_LIMIT);
 }
 
-extern bool decimal_divide(Decimal a, Decimal b, Decimal *quotient);
+/* numeric.c gives a quotient at least so many significant digits. */
+#define QUOTIENT_DIGITS 16
+
+/* The scale is that of select_div_scale. */
+static inline int
+scale_of_quotient(int weight_difference, bool first_digit_is_smaller, int a_scale, int b_scale)
+{
+	return Max(QUOTIENT_DIGITS - BASE_DIGITS * (weight_difference - first_digit_is_smaller),
+			   Max(a_scale, b_scale));
+}
+
+/* The first stored digit that a value would have, and unless it is 0, its power of BASE. */
+static pg_attribute_always_inline uint64
+first_digit_of_small(uint64 magnitude, int scale, int *weight)
+{
+	int below;
+
+	*weight = (count_digits(magnitude) - scale - 1) >> 2;
+	below = scale + BASE_DIGITS * *weight;
+	return magnitude * small_power_of_ten(Max(-below, 0)) / small_power_of_ten(Max(below, 0));
+}
+
+extern bool long_decimal_divide(Decimal a, Decimal b, Decimal *quotient);
+
+static pg_attribute_always_inline bool
+decimal_divide(Decimal a, Decimal b, Decimal *quotient)
+{
+	if (likely(is_within(a.units, PG_INT64_MAX) && is_within(b.units, PG_INT64_MAX) &&
+			   b.units != 0 && a.scale <= DECIMAL_MAX_SCALE))
+	{
+		uint64 dividend = llabs((int64) a.units);
+		uint64 divisor = llabs((int64) b.units);
+		int weights[2];
+		bool smaller = first_digit_of_small(dividend, a.scale, &weights[0]) <=
+					   first_digit_of_small(divisor, b.scale, &weights[1]);
+		int scale = scale_of_quotient((dividend != 0 ? weights[0] : 0) - weights[1], smaller,
+									  a.scale, b.scale);
+		int shift = scale + b.scale - a.scale;
+
+		if (likely(count_digits(dividend) + shift < DECIMAL_DIGITS &&
+				   scale + b.scale <= DECIMAL_MAX_SCALE))
+		{
+			int128 units = ((uint128) powers_of_ten[shift] * dividend + divisor / 2) / divisor;
+
+			*quotient = (Decimal){((int64) a.units ^ (int64) b.units) < 0 ? -units : units, scale};
+			return true;
+		}
+	}
+	return long_decimal_divide(a, b, quotient);
+}
 
 typedef enum Rounding
 {

@@ -103,6 +103,12 @@ def test_results_by_code(indexed):
         "nullif(few / 2, 1) * 1.50, (few * 1e40)::numeric",
         "rising / 9 * interval '1 h', id / 1000",
         "trim_scale(amount), x > 0, md5(few::text)::uuid",
+        "CASE WHEN flag THEN 'a' WHEN x > 0 THEN 'b' WHEN few > 2 THEN 'a' END, few",
+        "CASE WHEN rising < 0 THEN 1.5 ELSE 2 END, CASE WHEN x > 0 THEN 'a' ELSE 'b' END",
+        # These come in runs.
+        "id / 9",
+        "id / 40 * 0.5, nullif(id / 3000, 2)",
+        "to_char(timestamp '2020-01-01' + id * interval '1 min', 'DD HH24')",
         # They outgrow the cache.
         "md5(repeat(rising::text, 400)), left(repeat(rising::text, 400) || flag, 1)",
         f"CASE WHEN flag THEN {long} END, CASE WHEN few > 4 THEN {long} END, {long}",

@@ -5,7 +5,7 @@ import itertools
 import json
 
 import pytest
-from oracle import MEDIAN_OF, Oracle, as_aggregates, as_arguments, as_keys
+from oracle import CORE, MEDIAN_OF, Oracle, as_aggregates, as_arguments, as_keys
 
 INTEGERS = ["int2", "int4", "int8"]
 FLOATS = ["float4", "float8"]
@@ -475,6 +475,22 @@ def test_sums_outgrow_machine_integers(kernels, kind):
     edges = kernels.edges(kind)
     table = kernels.create(["many"], f"SELECT e.* FROM generate_series(1, 1500), {edges} e")
     assert not kernels.check_aggregates(table, ["sum(a)", "avg(a)", "variance(a)", "stddev(a)"])
+
+
+@pytest.mark.parametrize("kind", NUMBERS)
+def test_aggregates_without_groups(kernels, kind):
+    """A batch of like values is summed at once, and here each edge follows some such batches."""
+    ordinary, edges = kernels.ordinary(kind), kernels.edges(kind)
+    table = kernels.create(
+        ["mixed"],
+        f"""SELECT 0 AS id, a FROM {ordinary}, generate_series(1, 11)
+        UNION ALL (SELECT id, a FROM {edges}, generate_series(1, 100) ORDER BY id)""",
+    )
+    calls = ["min(a)", "max(a)", MEDIAN_OF("a")]
+    calls += ["sum(a)", "avg(a)", "stddev(a)"] * (kind not in FLOATS)
+    for (edge,) in kernels.db.rows(f"SELECT id FROM {edges}"):
+        query = f"SELECT {', '.join(calls)} FROM {table} WHERE id IN (0, {edge})"
+        kernels.assert_same(query, kernels.texts(CORE, query))
 
 
 def percentiles(value, continuous=True):

@@ -66,9 +66,16 @@ step_integer(Aggregator *aggregator, void *state, const Vector *vector, Size row
 static inline void
 step_numeric(Aggregator *aggregator, void *state, const Vector *vector, Size row)
 {
+	DecimalSums *own = &((Sums *) state)->own;
 	DecimalSums term = {1, vector_decimal(vector, row)};
 
-	if (is_wide(vector, row) || unlikely(!add_decimals(&((Sums *) state)->own, &term, false)))
+	if (likely(term.sum.scale == own->sum.scale &&
+			   is_within(own->sum.units + term.sum.units, DECIMAL_LIMIT)))
+	{
+		own->sum.units += term.sum.units;
+		own->count++;
+	}
+	else if (is_wide(vector, row) || unlikely(!add_decimals(own, &term, false)))
 		add_to_rest(aggregator, state, term.sum, vector->values[row]);
 }
 
@@ -83,9 +90,44 @@ step_squares(Aggregator *aggregator, void *state, const Vector *vector, Size row
 		add_to_rest(aggregator, state, term.sum, vector->values[row]);
 }
 
+/*
+ * Sums a batch of one group in registers, if its terms are words of one scale, and their squares
+ * are too.  Changes nothing if it returns false.
+ */
+static pg_attribute_always_inline bool
+add_batch(Aggregator *aggregator, const AggInput *input, bool is_numeric, bool has_squares)
+{
+	Vector vector = *first_input(aggregator, input);
+	uint16 buffer[BATCH_ROWS];
+	Rows rows = rows_not_null(&vector, input->rows, buffer);
+	int scale = is_numeric && rows.count > 0 ? vector.scales[rows.index[0]] : 0;
+	DecimalSums batch = {rows.count, {0, scale}, {0, 2 * scale}};
+	uint64 unfit = 2 * scale > DECIMAL_MAX_SCALE;
+
+	foreach_row (row, rows)
+	{
+		int64 term = is_numeric ? (int64) vector.units[row] : (int64) vector.values[row];
+
+		if (is_numeric)
+			unfit |= ((vector.units[row] >> 64) ^ (term >> 63)) | (vector.scales[row] ^ scale);
+		batch.sum.units += term;
+		if (has_squares)
+		{
+			unfit |= term ^ (int32) term;
+			batch.squares.units += (int64) (int32) term * (int32) term;
+		}
+	}
+	return unfit == 0 && add_decimals(&((Sums *) state_in(aggregator, input->only_group))->own,
+									  &batch, has_squares);
+}
+
 static void
 add_sums(Aggregator *aggregator, const AggInput *input)
 {
+	if (input->only_group != NULL && (first_input(aggregator, input)->scales != NULL
+										  ? add_batch(aggregator, input, true, false)
+										  : add_batch(aggregator, input, false, false)))
+		return;
 	if (first_input(aggregator, input)->scales != NULL)
 		for_each_value(aggregator, input, step_numeric);
 	else
@@ -95,7 +137,9 @@ add_sums(Aggregator *aggregator, const AggInput *input)
 static void
 add_squares(Aggregator *aggregator, const AggInput *input)
 {
-	for_each_value(aggregator, input, step_squares);
+	if (input->only_group == NULL ||
+		!add_batch(aggregator, input, first_input(aggregator, input)->scales != NULL, true))
+		for_each_value(aggregator, input, step_squares);
 }
 
 static int

@@ -76,16 +76,38 @@ step_float(Aggregator *aggregator, void *state, const Vector *vector, Size row)
 	widen_floats(state, Float8GetDatum(vector_float(vector, row)));
 }
 
+/* The range stays in registers. */
+static pg_attribute_always_inline void
+widen_only_group(Aggregator *aggregator, const AggInput *input,
+				 void (*step)(Aggregator *, void *state, const Vector *, Size row))
+{
+	Vector vector = *first_input(aggregator, input);
+	uint16 buffer[BATCH_ROWS];
+	Rows rows = rows_not_null(&vector, input->rows, buffer);
+	Range *state = state_in(aggregator, input->only_group);
+	Range range = *state;
+
+	foreach_row (row, rows)
+		step(aggregator, &range, &vector, row);
+	*state = range;
+}
+
 static void
 add_integers(Aggregator *aggregator, const AggInput *input)
 {
-	for_each_value(aggregator, input, step_integer);
+	if (input->only_group != NULL)
+		widen_only_group(aggregator, input, step_integer);
+	else
+		for_each_value(aggregator, input, step_integer);
 }
 
 static void
 add_floats(Aggregator *aggregator, const AggInput *input)
 {
-	for_each_value(aggregator, input, step_float);
+	if (input->only_group != NULL)
+		widen_only_group(aggregator, input, step_float);
+	else
+		for_each_value(aggregator, input, step_float);
 }
 
 static void
@@ -170,7 +192,14 @@ widen_numerics(Aggregator *aggregator, NumericRange *range, Decimal value, Datum
 static inline void
 step_numeric(Aggregator *aggregator, void *state, const Vector *vector, Size row)
 {
-	widen_numerics(aggregator, state, vector_decimal(vector, row), vector->values[row]);
+	const NumericEnd *ends = ((NumericRange *) state)->ends;
+	Decimal value = vector_decimal(vector, row);
+
+	/* Most lie inside the range.  An empty one has none there. */
+	if (is_wide(vector, row) || value.scale != ends[0].value.scale ||
+		value.scale != ends[1].value.scale || value.units <= ends[0].value.units ||
+		value.units >= ends[1].value.units)
+		widen_numerics(aggregator, state, value, vector->values[row]);
 }
 
 static void

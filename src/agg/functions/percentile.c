@@ -124,6 +124,24 @@ add_others(const PercentileFunction *function, const AggInput *input, const Vect
 	}
 }
 
+/* For the only group.  Changes nothing unless every value has a key. */
+static bool
+add_decimals(const PercentileFunction *function, const AggInput *input, const Vector *shared,
+			 Rows rows)
+{
+	Values *values = state_in(&function->common.base, input->only_group);
+	Vector vector = *shared;
+	Key keys[BATCH_ROWS];
+
+	if (values->type->codec != CODEC_NUMERIC)
+		return false;
+	for (int i = 0; i < rows.count; i++)
+		if (unlikely(!decimal_to_key(vector_decimal(&vector, rows.index[i]), &keys[i])))
+			return false;
+	key_list_extend(&values->list, function->common.base.shared->list_context, keys, rows.count);
+	return true;
+}
+
 static void
 add_values(Aggregator *aggregator, const AggInput *input)
 {
@@ -135,7 +153,7 @@ add_values(Aggregator *aggregator, const AggInput *input)
 	note_percentile_rows(aggregator);
 	if (codec_is_total(function->type->codec))
 		add_words(function, input, vector->values, rows);
-	else
+	else if (input->only_group == NULL || !add_decimals(function, input, vector, rows))
 		add_others(function, input, vector, rows);
 }
 

@@ -10,16 +10,48 @@
 #include "utils/float.h"
 
 #include "expr/kernels/numbers.h"
+#include "select/vectorized.h"
 
-ROW_KERNEL(compare_floats)
+/* NaN equals itself, and is above all else. */
+static pg_attribute_always_inline Datum
+compare_doubles(double a, double b, int64 variant)
 {
-	double a = vector_float(&in->args[0], row);
-	double b = vector_float(&in->args[1], row);
+	int64 less = (a < b) | ((a == a) & (b != b));
+	int64 greater = (a > b) | ((a != a) & (b == b));
 
-	/* NaN equals itself, and is above all else. */
-	if (unlikely(isunordered(a, b)))
-		return set_outcome(in, row, (isnan(a) != 0) - (isnan(b) != 0));
-	return set_outcome(in, row, ORDER_OF(a, b));
+	return (less & variant) | (~(less | greater) & variant >> 1 & 1) | (greater & variant >> 2);
+}
+
+static pg_attribute_always_inline double
+as_double(Datum value, bool is_float8)
+{
+	return is_float8 ? DatumGetFloat8(value) : DatumGetFloat4(value);
+}
+
+VECTORIZED void
+compare_floats(KernelCall *call)
+{
+	const Datum *a = call->operands.args[0].values;
+	const Datum *b = call->operands.args[1].values;
+	bool a_is_float8 = call->operands.args[0].length == sizeof(float8);
+	bool b_is_float8 = call->operands.args[1].length == sizeof(float8);
+	Datum *restrict result = call->operands.result.values;
+	int64 variant = call->operands.variant;
+	Rows rows = call->rows;
+
+#define COMPARE_ALL(first, second)                                                                 \
+	for_rows_and_between(row, rows,                                                                \
+						 result[row] = compare_doubles(as_double(a[row], first),                   \
+													   as_double(b[row], second), variant))
+
+	if (a_is_float8 && b_is_float8)
+		COMPARE_ALL(true, true);
+	else if (b_is_float8)
+		COMPARE_ALL(false, true);
+	else if (a_is_float8)
+		COMPARE_ALL(true, false);
+	else
+		COMPARE_ALL(false, false);
 }
 
 ROW_KERNEL(float_arithmetic)
@@ -69,13 +101,21 @@ ROW_KERNEL(convert_float)
 	return set_float(in, row, vector_float(&in->args[0], row));
 }
 
-ROW_KERNEL(integer_to_float)
+VECTORIZED void
+integer_to_float(KernelCall *call)
 {
-	int64 a = integer_arg(in, 0, row);
+	const int64 *from = (const int64 *) call->operands.args[0].values;
+	Datum *restrict to = call->operands.result.values;
+	Rows rows = call->rows;
 
-	in->result.values[row] = in->result.length == sizeof(float8) ? Float8GetDatum((float8) a)
-																 : Float4GetDatum((float4) a);
-	return true;
+	if (call->operands.result.length == sizeof(float4))
+		foreach_row (row, rows)
+			to[row] = Float4GetDatum((float4) from[row]);
+	else if (call->operands.args[0].length == sizeof(int64))
+		foreach_row (row, rows)
+			to[row] = Float8GetDatum((float8) from[row]);
+	else
+		for_rows_and_between(row, rows, to[row] = Float8GetDatum((float8) (int32) from[row]));
 }
 
 ROW_KERNEL(float_to_integer)

@@ -12,10 +12,9 @@
 static pg_attribute_always_inline Datum
 compare_words(int64 a, int64 b, int64 variant)
 {
-	return (a < b ? variant : a == b ? variant >> 1 : variant >> 2) & 1;
+	return ((a < b) & variant) | ((a == b) & variant >> 1) | ((a > b) & variant >> 2);
 }
 
-/* A row that is not asked for gets what it had, or what no one reads. */
 VECTORIZED void
 compare_integers(KernelCall *call)
 {
@@ -24,15 +23,11 @@ compare_integers(KernelCall *call)
 	Datum *restrict result = call->operands.result.values;
 	int64 variant = call->operands.variant;
 	Rows rows = call->rows;
-	int first;
-	int end;
 
-	if (rows_fill_their_span(rows, &first, &end))
-		for (int row = first; row < end; row++)
-			result[row] = compare_words(a[row], b[row], variant);
+	if (variant == WHEN_EQUAL)
+		for_rows_and_between(row, rows, result[row] = a[row] == b[row]);
 	else
-		foreach_row (row, rows)
-			result[row] = variant >> (ORDER_OF(a[row], b[row]) + 1) & 1;
+		for_rows_and_between(row, rows, result[row] = compare_words(a[row], b[row], variant));
 }
 
 /* Labels with even OIDs are in the order of those. */
@@ -70,9 +65,23 @@ ROW_KERNEL(integer_sign)
 	return a != PG_INT64_MIN && set_integer(in, row, in->variant == NEGATE || a < 0 ? -a : a);
 }
 
-ROW_KERNEL(convert_integer)
+static pg_attribute_always_inline bool
+narrow_row(const Operands *in, Size row)
 {
 	return set_integer(in, row, integer_arg(in, 0, row));
+}
+
+VECTORIZED void
+convert_integer(KernelCall *call)
+{
+	const Datum *from = call->operands.args[0].values;
+	Datum *restrict to = call->operands.result.values;
+	Rows rows = call->rows;
+
+	if (call->operands.result.length > call->operands.args[0].length)
+		for_rows_and_between(row, rows, to[row] = from[row]);
+	else
+		compute_rows(call, narrow_row);
 }
 
 ROW_KERNEL(integer_to_boolean)

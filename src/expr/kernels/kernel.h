@@ -121,11 +121,29 @@ compute_rows(KernelCall *call, bool (*compute)(const Operands *, Size))
 	}                                                                                              \
 	static pg_attribute_always_inline bool name##_row(const Operands *in, Size row)
 
+/*
+ * Runs a statement for each row, and if that lets the loop be vectorized, for those between too.
+ * It must suit any bits, so a row that is not asked for gets what it had, or what no one reads.
+ */
+#define for_rows_and_between(row, rows, ...)                                                       \
+	do                                                                                             \
+	{                                                                                              \
+		int row##_first;                                                                           \
+		int row##_end;                                                                             \
+                                                                                                   \
+		if (rows_fill_their_span(rows, &row##_first, &row##_end))                                  \
+			for (int row = row##_first; row < row##_end; row++)                                    \
+				__VA_ARGS__;                                                                       \
+		else                                                                                       \
+			foreach_row (row, rows)                                                                \
+				__VA_ARGS__;                                                                       \
+	} while (0)
+
 static inline void
 decline_rows(KernelCall *call)
 {
-	memcpy(call->unsure, call->rows.index, call->rows.count * sizeof(uint16));
-	call->nunsure = call->rows.count;
+	memcpy(call->unsure + call->nunsure, call->rows.index, call->rows.count * sizeof(uint16));
+	call->nunsure += call->rows.count;
 }
 
 /* integer.c */
@@ -158,7 +176,10 @@ typedef enum TimeKind
 #define SECOND_KIND(variant) ((TimeKind) ((variant) >> 6 & 3))
 
 extern KernelFunction compare_times, convert_time, shift_time, shift_date, subtract_dates,
-	truncate_time, bin_time, extract_from_time, epoch_to_time, format_time;
+	truncate_time, bin_time, extract_from_time, epoch_to_time;
+
+/* format_time.c */
+extern KernelFunction format_time;
 
 /* interval.c */
 extern KernelFunction compare_intervals, subtract_timestamps, interval_arithmetic, scale_interval,

@@ -9,8 +9,8 @@
 
 #include <math.h>
 
+#include "expr/kernels/local_time.h"
 #include "expr/kernels/time_units.h"
-#include "expr/kernels/zone_offsets.h"
 
 #define UNIX_EPOCH ((int64) (UNIX_EPOCH_JDATE - POSTGRES_EPOCH_JDATE) * USECS_PER_DAY)
 #define REMEMBERED_DAYS 4096
@@ -22,78 +22,11 @@ typedef struct DayResult
 	bool known;
 } DayResult;
 
-typedef struct TimeState
-{
-	ZoneOffsets zone;
-	bool declines;
-	int unit;
-	int64 step;	  /* of a bucket that is the same length always, or else 0 */
-	int64 bucket; /* the latest one's start, in which the next row most often lies too */
-} TimeState;
-
 typedef struct DailyState
 {
 	TimeState time;
 	DayResult days[REMEMBERED_DAYS];
 } DailyState;
-
-#define REMEMBERED_TEXTS 512
-#define MAX_TEXT_BYTES 56
-
-typedef struct TextResult
-{
-	Timestamp bucket;
-	char text[MAX_TEXT_BYTES]; /* with its header, or zeros */
-} TextResult;
-
-typedef struct FormatState
-{
-	TimeState time;
-	Timestamp latest_bucket;
-	Datum latest_text; /* in the arena; 0 at the start of each call */
-	TextResult texts[REMEMBERED_TEXTS];
-} FormatState;
-
-/* zone_arg is the argument that names a zone, or -1 for the session's. */
-static TimeState *
-prepare_zone(KernelCall *call, Size state_bytes, int zone_arg, bool *is_new)
-{
-	TimeState *state = call->get_state(call, state_bytes, is_new);
-
-	if (zone_arg >= 0 && *is_new)
-		state->declines = !follow_named_zone(
-			&state->zone, call->operands.args[zone_arg].values[call->rows.index[0]]);
-	if (zone_arg < 0 && state->zone.zone != session_timezone)
-	{
-		memset(state, 0, state_bytes);
-		state->zone.zone = session_timezone;
-		*is_new = true;
-	}
-	return state;
-}
-
-static pg_attribute_always_inline void
-compute_times(KernelCall *call, const TimeState *state, bool (*compute)(const Operands *, Size))
-{
-	if (state->declines)
-		decline_rows(call);
-	else
-		compute_rows(call, compute);
-}
-
-static pg_attribute_always_inline bool
-local_time_of(TimeState *state, TimeKind kind, int64 value, Timestamp *local)
-{
-	int64 offset = 0;
-
-	if (kind == KIND_DATE)
-		value = value > -(1 << 24) && value < 1 << 24 ? value * USECS_PER_DAY : PG_INT64_MAX;
-	if (!is_tame_time(value) ||
-		(kind == KIND_TIMESTAMPTZ && !offset_at(&state->zone, value, &offset)))
-		return false;
-	*local = value + offset;
-	return true;
-}
 
 static pg_attribute_always_inline bool
 convert(TimeState *state, TimeKind from, TimeKind to, int64 value, int64 *result)
@@ -129,10 +62,15 @@ convert_row(const Operands *in, Size row)
 void
 convert_time(KernelCall *call)
 {
+	TimeKind to = SECOND_KIND(call->operands.variant);
 	bool is_new;
+	TimeState *state = prepare_zone(call, sizeof(TimeState), call->nargs == 2 ? 0 : -1, &is_new);
 
-	compute_times(call, prepare_zone(call, sizeof(TimeState), call->nargs == 2 ? 0 : -1, &is_new),
-				  convert_row);
+	if (to == KIND_DATE || to == KIND_TIMESTAMP)
+		compute_by_spans(call, state, call->nargs - 1, to == KIND_DATE ? USECS_PER_DAY : 0,
+						 convert_row);
+	else
+		compute_times(call, state, convert_row);
 }
 
 /* Both become the kind that says more. */
@@ -205,14 +143,6 @@ ROW_KERNEL(subtract_dates)
 {
 	return is_tame_date(integer_arg(in, 0, row)) && is_tame_date(integer_arg(in, 1, row)) &&
 		   set_integer(in, row, integer_arg(in, 0, row) - integer_arg(in, 1, row));
-}
-
-static pg_attribute_always_inline int64
-start_of_bucket(TimeState *state, int64 time)
-{
-	if ((uint64) (time - state->bucket) >= (uint64) state->step)
-		state->bucket = time - floor_modulo(time, state->step);
-	return state->bucket;
 }
 
 /* The results are words, or numerics that are whole. */
@@ -290,7 +220,7 @@ truncate_time(KernelCall *call)
 											 : unit == DTK_MICROSEC;
 		state->declines |= state->step == 0 && !depends_only_on_day(unit);
 	}
-	compute_times(call, state, truncate_row);
+	compute_by_spans(call, state, 1, state->step > 0 ? state->step : USECS_PER_DAY, truncate_row);
 }
 
 static pg_attribute_always_inline bool
@@ -358,9 +288,13 @@ extract_from_time(KernelCall *call)
 	if (is_new)
 		state->unit = unit_of(call, true);
 	if (FIRST_KIND(call->operands.variant) == KIND_DATE || depends_only_on_day(state->unit))
-		compute_rows(call, extract_daily_row);
+		compute_by_spans(call, state, 1, USECS_PER_DAY, extract_daily_row);
 	else if (state->unit == DTK_EPOCH)
 		compute_rows(call, extract_epoch_row);
+	else if (state->unit == DTK_HOUR || state->unit == DTK_MINUTE)
+		compute_by_spans(call, state, 1,
+						 state->unit == DTK_HOUR ? USECS_PER_HOUR : USECS_PER_MINUTE,
+						 extract_clock_row);
 	else
 		compute_rows(call, extract_clock_row);
 }
@@ -372,95 +306,4 @@ ROW_KERNEL(epoch_to_time)
 
 	return fabs(seconds) < 0x1p32 && seconds == (double) (int64) seconds &&
 		   set_integer(in, row, (int64) seconds * USECS_PER_SEC + UNIX_EPOCH);
-}
-
-/*
- * For how long a format gives one text, or 0 if that depends on more than the local second.  It
- * looks for the patterns of DCH_keywords anywhere, even in quotes, and so may give too little.
- */
-static int64
-step_of_format(Datum format)
-{
-	static const struct
-	{
-		const char *pattern;
-		int64 step;
-	} steps[] = {{"ms", 0},
-				 {"us", 0},
-				 {"ff", 0},
-				 {"tz", 0},
-				 {"of", 0},
-				 {"ss", USECS_PER_SEC},
-				 {"mi", USECS_PER_MINUTE},
-				 {"hh", USECS_PER_HOUR},
-				 {"am", USECS_PER_HOUR},
-				 {"pm", USECS_PER_HOUR},
-				 {".m.", USECS_PER_HOUR}};
-	Bytes bytes = bytes_of(format);
-
-	if (is_toasted(format))
-		return 0;
-	for (Size i = 0; i < lengthof(steps); i++)
-		for (Size at = 0, length = strlen(steps[i].pattern); at + length <= bytes.length; at++)
-			if (pg_strncasecmp(bytes.data + at, steps[i].pattern, length) == 0)
-				return steps[i].step;
-	return USECS_PER_DAY;
-}
-
-static pg_noinline Datum
-text_of_bucket(const Operands *in, Size row, Timestamp bucket)
-{
-	FormatState *state = in->state;
-	TextResult *known = &state->texts[(uint64) (bucket / state->time.step) % REMEMBERED_TEXTS];
-	Datum text;
-
-	if (known->bucket == bucket && VARSIZE(known->text) != 0)
-		return PointerGetDatum(
-			memcpy(arena_take(in->arena, MAX_TEXT_BYTES), known->text, MAX_TEXT_BYTES));
-	in->call->ask(in->call, row);
-	text = in->result.values[row];
-	if (in->result.nulls[row] || VARSIZE_ANY(DatumGetPointer(text)) > MAX_TEXT_BYTES)
-	{
-		state->time.declines = true;
-		return 0;
-	}
-	known->bucket = bucket;
-	memcpy(known->text, DatumGetPointer(text), VARSIZE_ANY(DatumGetPointer(text)));
-	return text;
-}
-
-static pg_attribute_always_inline bool
-format_row(const Operands *in, Size row)
-{
-	FormatState *state = in->state;
-	Timestamp local;
-
-	if (state->time.declines ||
-		!local_time_of(&state->time, FIRST_KIND(in->variant), integer_arg(in, 0, row), &local))
-		return false;
-	local = start_of_bucket(&state->time, local);
-	if (local != state->latest_bucket || state->latest_text == 0)
-	{
-		state->latest_bucket = local;
-		state->latest_text = text_of_bucket(&in->call->operands, row, local);
-	}
-	if (state->latest_text != 0)
-		in->result.values[row] = state->latest_text;
-	return true;
-}
-
-/* to_char */
-void
-format_time(KernelCall *call)
-{
-	bool is_new;
-	TimeState *state = prepare_zone(call, sizeof(FormatState), -1, &is_new);
-
-	if (is_new)
-	{
-		state->step = step_of_format(call->operands.args[1].values[call->rows.index[0]]);
-		state->declines = state->step == 0;
-	}
-	((FormatState *) state)->latest_text = 0;
-	compute_times(call, state, format_row);
 }

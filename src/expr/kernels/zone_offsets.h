@@ -44,15 +44,23 @@ is_tame_time(int64 time)
 		   time < INT64CONST(2921940) * USECS_PER_DAY;
 }
 
-/* These take tame times, and return false if they are not sure. */
-static inline bool
-offset_at(ZoneOffsets *offsets, TimestampTz time, int64 *offset)
+static inline const Stretch *
+stretch_at(ZoneOffsets *offsets, TimestampTz time)
 {
 	int64 number = time >> STRETCH_BITS;
 	Stretch *stretch = &offsets->stretches[number & (STRETCHES - 1)];
 
 	if (unlikely(!stretch->filled || stretch->number != number))
 		fill_stretch(offsets, stretch, number);
+	return stretch;
+}
+
+/* These take tame times, and return false if they are not sure. */
+static inline bool
+offset_at(ZoneOffsets *offsets, TimestampTz time, int64 *offset)
+{
+	const Stretch *stretch = stretch_at(offsets, time);
+
 	*offset = stretch->offsets[time >= stretch->change];
 	return stretch->understood;
 }

@@ -7,6 +7,7 @@
  */
 #include "postgres.h"
 
+#include "index/unpack_vector.h"
 #include "scan/column/index_feed.h"
 
 typedef struct FedColumn

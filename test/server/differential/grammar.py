@@ -77,6 +77,7 @@ WORDS = {
     "stride": ["'15 min'", "'1 hour'", "'1 day'", "'7 days'", "'0.7 s'"],
     "origin": ["'2000-01-01'", "'2021-03-14 03:07'"],
     "zone": [f"'{zone}'" for zone in ZONES],
+    "format": ["'YYYY-MM'", "'Dy HH24'", "'IW HH12:MI am'", "'SSSS'", "'DD OF'", "'MS'", "''"],
     "like": ["LIKE", "LIKE", "NOT LIKE", "ILIKE"],
     "pattern": ["'n%'", "'%1'", "'%a%'", "'n_'", "'n1'", "'%'", "'_%c%4%'", r"'a\%b\_'", "'_'"],
 }
@@ -104,7 +105,8 @@ PRODUCTIONS = {
         *["({int4s})[1]", "({jsonb} ->> 'n')::int4", "({jsonb} -> 'n')::int4"],
         *["halve({int4})", "or_seven({int4})", "picky({int4})", "leader_only({int4})"],
         "CASE WHEN @p <> 0 THEN {int4} + 100 / @p ELSE {int4} END",
-        "width_bucket({float8}, -50, 50, 10)",
+        *["width_bucket({float8}, -50, 50, 10)", "width_bucket({numeric}, 1000, {numeric}, 7)"],
+        *["width_bucket({int4}, '{0,2,50}'::int4[])", "width_bucket({float8}, {?float8s})"],
     ],
     "int8": [
         *ARITHMETIC,
@@ -157,6 +159,7 @@ PRODUCTIONS = {
     "text": [
         *["{text} || {text}", "lower({text})", "left({text}, 2)", "substr({text}, 2, 3)"],
         *["{any}::text", "{varchar}::text", "{jsonb} ->> 'tag'", "shout({text})"],
+        "to_char({moment}, {format})",
     ],
     "varchar": ["{text}::varchar(3)", "{text}::varchar"],
     "bpchar": ["{text}::char(3)", "{varchar}::bpchar"],
@@ -186,6 +189,7 @@ TESTS = [
     *["{T} {cmp} {?T}"] * 3,
     *["{?T} {cmp} {T}", "{T} {cmp} {T}", "{T} {not}BETWEEN {?T} AND {?T}"],
     *["{T} {not}IN ({=T}, {?T}, {=T})", "{T} IS {not}DISTINCT FROM {T}"],
+    "{T} {not}IN ({?T}" + ", {=T}" * 9 + ")",
 ]
 
 HOLE = re.compile(r"\{([=?]?)(\w+)\}")
