@@ -14,6 +14,7 @@ LAYERS = [
     "src/plan",
     "src/shard",
     "src/agg",
+    "src/join",
     "src/scan",
     "src/index",
     "src/expr",

@@ -6,7 +6,7 @@
 #define CPSELECT_GROUP_TABLE_H
 
 #include "agg/group_cache.h"
-#include "agg/group_keys.h"
+#include "expr/group_keys.h"
 
 typedef struct Bucket Bucket;
 

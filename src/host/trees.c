@@ -26,7 +26,8 @@ plan_children(Plan *plan)
 		case T_MergeAppend:
 			return ((MergeAppend *) plan)->mergeplans;
 		case T_CustomScan:
-			return lcons(plan->lefttree, list_copy(((CustomScan *) plan)->custom_plans));
+			return list_concat(list_make2(plan->lefttree, plan->righttree),
+							   ((CustomScan *) plan)->custom_plans);
 		case T_SubqueryScan:
 			return list_make1(((SubqueryScan *) plan)->subplan);
 		default:

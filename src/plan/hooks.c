@@ -18,6 +18,9 @@
 #include "plan/early_stop.h"
 #include "plan/input_path.h"
 #include "plan/plain_grouping.h"
+#include "join/join_node.h"
+#include "plan/join_path.h"
+#include "plan/join_planning.h"
 #include "plan/scan_path.h"
 #include "plan/scan_planning.h"
 #include "plan/statement.h"
@@ -30,6 +33,7 @@
 #include "shard/shard_query.h"
 
 static set_rel_pathlist_hook_type previous_rel_paths;
+static set_join_pathlist_hook_type previous_join_paths;
 static create_upper_paths_hook_type previous_upper_paths;
 static planner_hook_type previous_planner;
 
@@ -108,6 +112,15 @@ add_rel_paths(PlannerInfo *root, RelOptInfo *rel, Index position, RangeTblEntry 
 		use_column_index(root, rel, entry);
 }
 
+static void
+add_join_paths(PlannerInfo *root, RelOptInfo *rel, RelOptInfo *outer, RelOptInfo *inner,
+			   JoinType type, JoinPathExtraData *extra)
+{
+	if (previous_join_paths != NULL)
+		previous_join_paths(root, rel, outer, inner, type, extra);
+	note_join(root, rel, outer, inner, type, extra);
+}
+
 static PlannedStmt *
 run_planner(Statement *statement, Query *query, const char *text, int options, ParamListInfo params)
 {
@@ -146,6 +159,8 @@ plan_query(Query *query, const char *text, int options, ParamListInfo params)
 		show_through_outer_plan(statement);
 	if (known.has_scan_nodes)
 		spare_early_stops(statement);
+	if (known.has_joins)
+		use_join_nodes(statement);
 	add_cte_nodes(statement, known.shared_ctes);
 	if (known.unused_indexes != NIL)
 		report_unused_indexes(statement, known.unused_indexes);
@@ -160,6 +175,9 @@ install_planner_hooks(void)
 	RegisterCustomScanMethods(&cte_plan_methods);
 	RegisterCustomScanMethods(&shard_plan_methods);
 	register_batch_node(&scan_node_methods);
+	register_batch_node(&join_node_methods);
+	previous_join_paths = set_join_pathlist_hook;
+	set_join_pathlist_hook = add_join_paths;
 	previous_rel_paths = set_rel_pathlist_hook;
 	set_rel_pathlist_hook = add_rel_paths;
 	previous_upper_paths = create_upper_paths_hook;

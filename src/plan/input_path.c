@@ -16,6 +16,7 @@
 #include "plan/agg_planning.h"
 #include "plan/ctes.h"
 #include "plan/input_path.h"
+#include "plan/join_path.h"
 #include "plan/table_input.h"
 #include "scan/batch_input.h"
 #include "scan/column/indexed_keys.h"
@@ -115,6 +116,8 @@ choose_batch_path(PlannerInfo *root, Path *path, bool takes_ranges)
 		return (InputPath){path, PASSING_SHARE * path->total_cost, true};
 	if (IsA(path, CustomPath) && ((CustomPath *) path)->methods == &agg_path_methods)
 		return (InputPath){path, path->total_cost, true};
+	if (is_join_path(path))
+		return choose_join(root, (JoinPath *) path, choose_batch_path);
 	return is_table_scan(root, path)
 			   ? choose_table_input(root, path, path->pathtarget, takes_ranges)
 			   : (InputPath){path, path->total_cost};

@@ -14,6 +14,8 @@ typedef struct Statement
 	bool is_cursor;
 	bool asks_about_storage; /* in which case rows must come from the heap */
 	bool has_scan_nodes;
+	bool has_joins;
+	List *join_options;	  /* see join_path.c */
 	List *shared_ctes;	  /* the PlannerInfos of those that may be kept as columns */
 	List *unused_indexes; /* see unused_index.h */
 } Statement;

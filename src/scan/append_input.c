@@ -128,10 +128,20 @@ summarize(const BatchInput *base, InputSummary *summary)
 			input->arms[i]->methods->summarize(input->arms[i], summary);
 }
 
+static void
+narrow(BatchInput *base, int position, const WantedWords *words)
+{
+	const AppendInput *input = (const AppendInput *) base;
+
+	for (int i = 0; i < ((AppendState *) base->node)->as_nplans; i++)
+		if (input->arms[i] != NULL)
+			batch_input_narrow(input->arms[i], position, words);
+}
+
 BatchInput *
 append_input_create(AppendState *append, BatchInput **arms, BatchRequest request)
 {
-	static const BatchInputMethods methods = {next_batch, stop, summarize};
+	static const BatchInputMethods methods = {next_batch, stop, summarize, narrow};
 	AppendInput *input = palloc(sizeof(AppendInput));
 
 	*input = (AppendInput){

@@ -13,6 +13,7 @@
 #include "expr/evaluator.h"
 #include "scan/column/whole_range.h"
 #include "scan/preparation.h"
+#include "scan/wanted_words.h"
 
 typedef struct BatchRequest
 {
@@ -42,6 +43,9 @@ typedef struct BatchInputMethods
 	void (*stop)(BatchInput *input);
 
 	void (*summarize)(const BatchInput *input, InputSummary *summary);
+
+	/* Optional.  See batch_input_narrow(). */
+	void (*narrow)(BatchInput *input, int position, const WantedWords *words);
 } BatchInputMethods;
 
 /* The first member of each kind. */
@@ -61,6 +65,17 @@ extern const Batch *batch_input_next(BatchInput *input);
 
 /* Before the child is rescanned, and before it is ended. */
 extern void batch_input_stop(BatchInput *input);
+
+/*
+ * Says that the consumer will drop the rows in which one of its inputs is none of these words.
+ * The child may then leave such rows out, until it is stopped.  Its scan may have begun.
+ */
+static inline void
+batch_input_narrow(BatchInput *input, int position, const WantedWords *words)
+{
+	if (input->methods->narrow != NULL)
+		input->methods->narrow(input, position, words);
+}
 
 /* The inputs, with each Var replaced by its entry in the child's target list. */
 extern Inputs inputs_through(Inputs inputs, List *child_targets);

@@ -12,6 +12,7 @@ from differential.joins import KINDS
 from differential.statement_trial import Coverage, StatementTrial
 from differential.trial import Arena, Mismatch
 from helpers import NODE
+from test_join import JOIN
 
 # A test goes through these: the rows of a, b and c, whether they have column indexes, and the
 # number of statements.
@@ -34,8 +35,15 @@ SEEDS = [SEED + 1_000_003 * test for test in range(-(-QUERIES // PER_SEED))]
 # the plan of a statement that succeeded.
 ALWAYS = {("any", "succeeded"): 0.8, ("any", "had values"): 0.45, ("any", "failed"): 0.003}
 WITH_PERCENTILES = {("any", NODE): 0.35}
+IN_THE_JOIN_NODE = {
+    **{(kind, JOIN): 0.2 for kind in KINDS if kind not in ("lateral", "NOT IN")},
+    **{(feature, JOIN): 0.3 for feature in ("stacked", "several keys", "guarded error")},
+    ("any", JOIN): 0.4,
+}
 SHARES = {
-    ("joins", True): WITH_PERCENTILES | {(kind, "succeeded"): 0.5 for kind in KINDS},
+    ("joins", True): WITH_PERCENTILES
+    | IN_THE_JOIN_NODE
+    | {(kind, "succeeded"): 0.5 for kind in KINDS},
     ("subqueries", True): WITH_PERCENTILES | {("cte_used_twice", "had values"): 0.3},
     ("joins", False): {("guarded error", "succeeded"): 0.6},
     ("subqueries", False): {("grouped", "had values"): 0.3},

@@ -8,7 +8,7 @@
 #include "utils/memutils.h"
 #include "utils/uuid.h"
 
-#include "agg/group_keys.h"
+#include "expr/group_keys.h"
 #include "value/bytes.h"
 
 void
