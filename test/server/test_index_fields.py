@@ -110,7 +110,7 @@ def test_documents_of_every_shape(db):
 
 @pytest.mark.parametrize("default", ["""'{"s": "old"}'""", "'[]'", """'{"s": 1e9999}'"""])
 def test_a_document_that_is_the_default_of_an_added_column(db, default):
-    db.run("CREATE TABLE t AS SELECT i FROM generate_series(1, 1000) i")
+    db.run("CREATE TABLE t (i int); INSERT INTO t SELECT generate_series(1, 1000)")
     db.run(f"ALTER TABLE t ADD d jsonb DEFAULT {default}")
     db.run("""INSERT INTO t SELECT i, '{"s": "new"}' FROM generate_series(1, 1000) i""")
     create_index(db)

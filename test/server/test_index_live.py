@@ -104,6 +104,44 @@ def test_two_builds_on_one_table_wait_for_nothing(db, connect):
     assert db.value("SELECT reltuples FROM pg_class WHERE oid = 't'::regclass") == 1000
 
 
+def test_a_parallel_restore_of_a_dump_without_the_options(server):
+    db = server.connect()
+    db.run("CREATE DATABASE dumped")
+    db.run("CREATE DATABASE restored")
+    dumped, restored = server.connect("dumped"), server.connect("restored")
+    dumped.run("CREATE EXTENSION cpselect; CREATE TABLE t (i int, x float8, note int)")
+    fill(dumped, 1, 50000)
+    dumped.run(f"{CREATE}; CREATE INDEX ON t USING cpselect (note); CREATE INDEX ON t (x)")
+    dumped.run(f"CREATE INDEX ON t USING cpselect (x); ALTER TABLE t RESET ({INSERTS}, {UPDATES})")
+    server.tool("pg_dump", "-Fc", "-f", "live.dump", "dumped")
+    server.tool("pg_restore", "--exit-on-error", "-j4", "-d", "restored", "live.dump")
+    restored.run("ANALYZE t")
+    assert set(options(restored)) == {INSERTS, UPDATES}
+    for session, name in ((dumped, "dumped"), (restored, "restored")):
+        session.close()
+        db.run(f"DROP DATABASE {name} (FORCE)")
+
+
+def test_statements_that_create_an_index_on_the_way(db):
+    db.run(
+        f"""CREATE TABLE t (i int, x float8, note int); {CREATE};
+        CREATE FUNCTION listen() RETURNS event_trigger LANGUAGE plpgsql
+            AS 'BEGIN PERFORM pg_event_trigger_ddl_commands(); END';
+        CREATE EVENT TRIGGER listening ON ddl_command_end EXECUTE FUNCTION listen();
+        CREATE TABLE alike (LIKE t INCLUDING INDEXES);
+        ALTER TABLE t RESET ({INSERTS}), SET ({UPDATES} = 0.5), ALTER x TYPE numeric;
+        DROP EVENT TRIGGER listening"""
+    )
+    assert set(options(db, "alike")) == {INSERTS, UPDATES}
+    assert options(db)[UPDATES] == "0.5"
+    db.run(
+        "BEGIN; CREATE TABLE undone (i int); SAVEPOINT s; CREATE INDEX ON undone USING cpselect (i)"
+    )
+    assert options(db, "undone") != {}
+    db.run("ROLLBACK TO s; COMMIT")
+    assert options(db, "undone") == {}
+
+
 def test_autovacuum_follows_growth_and_scattered_updates(installed):
     with cluster(installed, {"autovacuum_naptime": 1}) as server:
         db = server.connect()

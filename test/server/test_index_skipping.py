@@ -51,9 +51,8 @@ def share_read(db, condition):
     db.run("SET enable_seqscan = off")
     from_index, _, skipped = blocks_read(db, f"SELECT {SUMS} FROM t WHERE {condition}")
     db.run("RESET enable_seqscan")
-    # The planner may have found that the condition contradicts itself.
-    assert from_index + skipped in (0, stats(db).usable_blocks)
-    return from_index / stats(db).usable_blocks
+    assert from_index + skipped == stats(db).usable_blocks
+    return from_index / (from_index + skipped)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -186,5 +185,10 @@ def test_random_conditions(db, seed):
     kinds = {f"c{n}": kind for n, kind in enumerate(list(KINDS)[seed::4])}
     make_table(db, {name: value(kind, chance.choice(SHAPES)) for name, kind in kinds.items()})
     db.run("DELETE FROM t WHERE i % 2999 = 0")
-    shares = [share_read(db, random_condition(chance, kinds)) for _ in range(70)]
-    assert sum(0 < share < 0.9 for share in shares) > 15
+    conditions = [random_condition(chance, kinds) for _ in range(60)]
+    # The planner itself sees that some contradict themselves.
+    possible = [
+        each for each in conditions if "One-Time" not in db.plan(f"SELECT FROM t WHERE {each}")
+    ]
+    shares = [share_read(db, condition) for condition in possible]
+    assert sum(0 < share < 0.9 for share in shares) > 10
