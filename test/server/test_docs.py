@@ -42,6 +42,19 @@ def test_examples(installed, page):
                 db.run(statement)
 
 
+def test_the_settings_for_a_role_need_no_load(installed):
+    page = (ROOT / "docs/production.md").read_text().split("## Monitoring")[0]
+    query = "SELECT percentile_cont(0.5) WITHIN GROUP (ORDER BY ms) FROM requests"
+    with cluster(installed) as server:
+        owner = server.connect()
+        for statement in "".join(re.findall(r"```sql\n(.*?)```", page, re.DOTALL)).split(";\n")[
+            :-1
+        ]:
+            owner.run(statement)
+        assert server.connect(user="dashboards").plan(query).count("Column Index") == 2
+        assert "cpselect" not in server.connect().plan(query)
+
+
 def test_released_scripts_never_change():
     current = json.loads((ROOT / "META.json").read_text())["version"]
     scripts = {path.name for path in (ROOT / "sql/install").iterdir()}
