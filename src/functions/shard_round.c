@@ -7,12 +7,16 @@
  */
 #include "postgres.h"
 
+#include "access/transam.h"
+#include "catalog/pg_type.h"
 #include "fmgr.h"
 #include "nodes/nodeFuncs.h"
 #include "utils/lsyscache.h"
 
 #include "stats/last_run.h"
+#include "functions/shard_pack.h"
 #include "functions/shard_round.h"
+#include "functions/zone_digest.h"
 #include "host/backend_env.h"
 #include "host/compat.h"
 #include "host/settings.h"
@@ -22,6 +26,9 @@
 /* One key in 2,000 keeps a survey far below a hundredth of the rows. */
 #define KEYS_PER_SAMPLE 2000
 #define MIN_SAMPLE 256
+
+/* Its OID differs from server to server, and no type has this one. */
+#define DESCRIBED_DISTRIBUTION 1
 
 Datum
 bytea_from_message(Message message)
@@ -73,9 +80,18 @@ run_pass(KeyReader *reader, Pass *pass)
 	return write_pass_results(backend_env(), pass, cpu.survivors);
 }
 
+static void
+report_invalid_request(void)
+{
+	ereport(ERROR, (errcode(ERRCODE_INVALID_BINARY_REPRESENTATION),
+					errmsg("invalid request to a cpselect shard"),
+					errdetail("This server reads version %d of the messages.", WIRE_VERSION)));
+}
+
 NullableDatum
 answer_round(Values *values, NullableDatum bytes)
 {
+	PackRequest pack_request;
 	Request request;
 	ListReader list_reader;
 	KeyReader *reader;
@@ -83,11 +99,11 @@ answer_round(Values *values, NullableDatum bytes)
 
 	if (values == NULL || bytes.isnull)
 		return (NullableDatum){.isnull = true};
+	if (read_pack_request(message_from_bytea(bytes.value), &pack_request))
+		return pack_values(values, pack_request);
 	request = (Request){.pass = pass_create(backend_env())};
 	if (!read_request(message_from_bytea(bytes.value), &request))
-		ereport(ERROR, (errcode(ERRCODE_INVALID_BINARY_REPRESENTATION),
-						errmsg("invalid request to a cpselect shard"),
-						errdetail("This server reads version %d of the messages.", WIRE_VERSION)));
+		report_invalid_request();
 	if (values_are_boxed(values) || request.codec != values->type->codec)
 		return (NullableDatum){bytea_from_message(write_bare(backend_env(), MESSAGE_NO_KEYS)),
 							   false};
@@ -101,22 +117,65 @@ answer_round(Values *values, NullableDatum bytes)
 	return (NullableDatum){bytea_from_message(reply), false};
 }
 
+Oid
+distribution_send_function(Oid type)
+{
+	Oid input;
+	Oid send;
+	Oid unused;
+	bool is_varlena;
+	char *library;
+	char *symbol;
+
+	if (type < FirstNormalObjectId || get_typtype(type) != TYPTYPE_BASE)
+		return InvalidOid;
+	getTypeInputInfo(type, &input, &unused);
+	fmgr_symbol(input, &library, &symbol);
+	if (library == NULL || symbol == NULL || strcmp(symbol, "cpselect_distribution_in") != 0)
+		return InvalidOid;
+	getTypeBinaryOutputInfo(type, &send, &is_varlena);
+	return send;
+}
+
 Description
 describe_type(const Node *expression)
 {
 	Description description = {.modifier = exprTypmod(expression)};
 
 	description.type = getBaseTypeAndTypmod(exprType(expression), &description.modifier);
+	if (OidIsValid(distribution_send_function(description.type)))
+		description.type = DESCRIBED_DISTRIBUTION;
 	return description;
+}
+
+static Message
+constant_request(const Aggref *round)
+{
+	const Const *request = (const Const *) lsecond_node(TargetEntry, round->args)->expr;
+
+	return IsA(request, Const) && !request->constisnull ? message_from_bytea(request->constvalue)
+														: (Message){0};
 }
 
 bool
 asks_for_description(const Aggref *round)
 {
-	const Const *request = (const Const *) lsecond_node(TargetEntry, round->args)->expr;
+	Message request = constant_request(round);
 
-	return IsA(request, Const) && !request->constisnull &&
-		   is_bare(message_from_bytea(request->constvalue), MESSAGE_DESCRIBE);
+	return is_bare(request, MESSAGE_DESCRIBE) || kind_of_message(request) == MESSAGE_GREET;
+}
+
+static Message
+answer_greeting(Message request)
+{
+	uint64 digest = 0;
+	Message names;
+
+	if (!read_greeting(request, &names))
+		report_invalid_request();
+	for (Size i = 0; i < names.size; i += strlen((char *) names.bytes + i) + 1)
+		digest = scramble(digest + digest_of_zone_name((char *) names.bytes + i));
+	return write_number(backend_env(), MESSAGE_GREETED, digest);
 }
 
 /* The coordinator counts on text being equal only if its bytes are.  No type agrees with none. */
@@ -126,6 +185,8 @@ answer_description(const Aggref *round)
 	const Node *column = (Node *) linitial_node(TargetEntry, round->args)->expr;
 	Description description = describe_type(column);
 
+	if (kind_of_message(constant_request(round)) == MESSAGE_GREET)
+		return bytea_from_message(answer_greeting(constant_request(round)));
 	if (OidIsValid(exprCollation(column)) && !is_bytewise_collation(exprCollation(column)))
 		description.type = InvalidOid;
 	return bytea_from_message(write_description(backend_env(), description));

@@ -16,15 +16,14 @@
 #include "parser/parsetree.h"
 #include "utils/lsyscache.h"
 
-#include "functions/shard_round.h"
 #include "host/compat_plan.h"
 #include "plan/agg_path.h"
 #include "plan/shard_path.h"
 #include "functions/forms.h"
 #include "shard/shard_conditions.h"
 #include "shard/shard_node.h"
+#include "shard/shard_plan.h"
 #include "shard/shard_pull.h"
-#include "shard/shard_query.h"
 #include "host/trees.h"
 
 /*
@@ -76,40 +75,18 @@ find_leaves(Shards *shards)
 }
 
 static bool
-has_keys(const Aggref *aggref)
-{
-	Percentile percentile;
-	bool descending;
-
-	return recognize_percentile(aggref, &percentile) && needs_only_ranks(percentile.kind) &&
-		   value_type_create(percentile.type, percentile.collation, percentile.sort_operator,
-							 &descending)
-				   ->codec != CODEC_BOXED;
-}
-
-static bool
 has_placeholder_var(Node *node, void *context)
 {
 	return node != NULL && (IsA(node, PlaceHolderVar) ||
 							expression_tree_walker(node, has_placeholder_var, context));
 }
 
-static List *
-conditions_of(const RelOptInfo *rel)
-{
-	List *conditions = NIL;
-	ListCell *cell;
-
-	foreach (cell, rel->baserestrictinfo)
-		conditions = lappend(conditions, lfirst_node(RestrictInfo, cell)->clause);
-	return conditions;
-}
-
-/* NULL if the step is of the kind that rounds can answer. */
+/* NULL if the step is of the kind that shards can do. */
 static const char *
 why_not_covered(const GroupingStep *step, const Shards *shards)
 {
-	Node *expressions = (Node *) list_concat(conditions_of(shards->top), step->aggrefs);
+	Node *expressions =
+		(Node *) list_make3(conditions_of(shards->top), step->aggrefs, step->columns);
 	ListCell *cell;
 
 	/* Row security orders conditions by level, which a plain WHERE would lose. */
@@ -120,10 +97,15 @@ why_not_covered(const GroupingStep *step, const Shards *shards)
 	for (int i = shards->nforeign; i < list_length(shards->leaves); i++)
 		if (OidIsValid(list_nth_node(RelOptInfo, shards->leaves, i)->serverid))
 			return "a partition belongs to another foreign-data wrapper";
-	foreach (cell, step->aggrefs)
-		if (!has_keys(lfirst(cell)))
-			return psprintf("aggregate %s is not a percentile of a type with keys",
-							get_func_name(lfirst_node(Aggref, cell)->aggfnoid));
+	if (step->sets != NIL || step->grouping_functions != NIL)
+		return "there are grouping sets";
+	if (list_length(step->columns) > list_length(step->group_clauses))
+		return "a column is not in GROUP BY";
+	if (!grouping_is_sortable(step->group_clauses))
+		return "a key of GROUP BY cannot be sorted";
+	foreach (cell, step->columns)
+		if (is_scan_constant(lfirst(cell)))
+			return "a key of GROUP BY is constant";
 	if (!is_repeatable(expressions) || has_placeholder_var(expressions, NULL))
 		return "an expression is volatile, or has a subquery that runs for each row";
 	if (!OidIsValid(shards->round_function) || !may_execute(shards->round_function))
@@ -145,76 +127,18 @@ make_shard_plan(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *targ
 static const CustomPathMethods shard_path_methods = {.CustomName = "cpselect shards",
 													 .PlanCustomPath = make_shard_plan};
 
-static bool
-add_statement(const Shards *shards, List **statements, PlannedStmt *statement)
-{
-	if (statement == NULL)
-		return false;
-	*statements = lappend(*statements, statement);
-	shards->root->glob->invalItems =
-		list_concat(shards->root->glob->invalItems, statement->invalItems);
-	return true;
-}
-
-/* Returns whether there is nothing to ask, or a statement that does. */
-static bool
-add_description(const Shards *shards, List *inputs, List **statements, List **types)
-{
-	List *used = pull_var_clause((Node *) list_concat(conditions_of(shards->top), inputs), 0);
-	List *columns = NIL;
-	ListCell *cell;
-
-	foreach (cell, used)
-	{
-		Description type = describe_type(lfirst(cell));
-
-		/* One of these is left only if it simplified away for every foreign leaf. */
-		if (lfirst_node(Var, cell)->varattno <= 0 || list_member(columns, lfirst(cell)))
-			continue;
-		columns = lappend(columns, lfirst(cell));
-		*types = lappend(*types, list_make2_int((int) type.type, type.modifier));
-	}
-	return columns == NIL || add_statement(shards, statements, plan_description(shards, columns));
-}
-
-/* All of the plan but what the planner supplies, or NULL if something cannot be sent. */
+/* All of the plan but what the planner supplies */
 static CustomScan *
-draft_plan(const GroupingStep *step, const Shards *shards, ShardParameters *parameters)
+draft_plan(const GroupingStep *step, const ShardPlan *plan, const ShardParameters *parameters)
 {
 	CustomScan *scan = makeNode(CustomScan);
-	List *inputs = NIL;
-	List *aggref_inputs = NIL;
-	List *statements = NIL;
-	List *description = NIL;
-	List *types = NIL;
-	List *row_count = NIL;
-	int in_conditions;
-	ListCell *cell;
-
-	foreach (cell, shards->leaves)
-		conditions_for_round(parameters, lfirst(cell));
-	in_conditions = list_length(parameters->expressions);
-	foreach (cell, step->aggrefs)
-		aggref_inputs =
-			lappend_int(aggref_inputs, position_in(&inputs, aggregate_input(lfirst(cell))));
-	foreach (cell, inputs)
-		if (!add_statement(shards, &statements, plan_round(shards, lfirst(cell), parameters)))
-			return NULL;
-	if (!add_description(shards, inputs, &description, &types) ||
-		(parameters->any_in_input_may_fail &&
-		 !add_statement(shards, &row_count, plan_round(shards, NULL, parameters))))
-		return NULL;
 
 	fix_opfuncids((Node *) step->aggrefs);
 	scan->scan.plan.qual = step->having;
-	scan->custom_scan_tlist = target_list_of(step->aggrefs);
+	scan->custom_scan_tlist = target_list_of(list_concat_copy(step->columns, step->aggrefs));
 	scan->custom_exprs =
 		list_concat_copy(parameters->expressions, params_in((Node *) step->aggrefs));
-	scan->custom_private = list_concat(
-		list_make5(makeInteger(list_length(shards->leaves)), step->aggrefs, aggref_inputs,
-				   statements, makeInteger(list_length(parameters->expressions))),
-		list_make5(makeInteger(in_conditions), row_count, description, types,
-				   makeInteger(shards->nforeign)));
+	scan->custom_private = shard_plan_to_list(plan);
 	scan->methods = &shard_plan_methods;
 	return scan;
 }
@@ -256,44 +180,63 @@ create_pruning_path(const Shards *shards)
 	return &append->path;
 }
 
-/* Takes the cheapest path out of the list, so that add_path() cannot free it, and wraps it. */
 static CustomPath *
-wrap_cheapest_path(RelOptInfo *rel, const CustomPathMethods *methods, double cost_factor)
+wrap_path(Path *path, const CustomPathMethods *methods, void *private)
 {
-	Path *cheapest = linitial(rel->pathlist);
 	CustomPath *custom = makeNode(CustomPath);
 
-	rel->pathlist = list_delete_first(rel->pathlist);
 	custom->path.pathtype = T_CustomScan;
-	custom->path.parent = rel;
-	custom->path.pathtarget = cheapest->pathtarget;
-	custom->path.rows = cheapest->rows;
-	custom->path.startup_cost = custom->path.total_cost = cheapest->total_cost * cost_factor;
-	custom->custom_paths = list_make1(cheapest);
+	custom->path.parent = path->parent;
+	custom->path.pathtarget = path->pathtarget;
+	custom->path.rows = path->rows;
+	custom->custom_paths = list_make1(path);
+	custom->custom_private = list_make1(private);
 	custom->methods = methods;
 	return custom;
 }
 
+/* The paths stay as they were for the planner. */
+static void
+explain_pulling(RelOptInfo *output, const char *reason)
+{
+	ListCell *cell;
+
+	foreach (cell, output->pathlist)
+	{
+		Path *path = lfirst(cell);
+		CustomPath *pull = wrap_path(path, &pull_path_methods, makeString(pstrdup(reason)));
+
+		pull->path.startup_cost = path->startup_cost;
+		pull->path.total_cost = path->total_cost;
+		pull->path.pathkeys = path->pathkeys;
+		inherit_disabled_nodes(&pull->path, path);
+		lfirst(cell) = pull;
+	}
+}
+
 /* Returns NULL once the path is added, or else why the rows must be pulled. */
 static const char *
-try_rounds(const GroupingStep *step, Shards *shards)
+try_shards(const GroupingStep *step, Shards *shards)
 {
+	ShardPlan plan = {.aggrefs = step->aggrefs, .columns = {step->columns, step->group_clauses}};
 	ShardParameters parameters = {step->root};
+	Path *cheapest = linitial(step->output->pathlist);
+	const char *refusal;
 	CustomPath *custom;
-	CustomScan *scan;
 
 	shards->round_function =
 		extension_function("cpselect_shard_round", 2, (Oid[]){ANYELEMENTOID, BYTEAOID});
-	parameters.refusal = why_not_covered(step, shards);
-	scan = parameters.refusal == NULL ? draft_plan(step, shards, &parameters) : NULL;
-	if (scan == NULL)
-		return parameters.refusal != NULL
-				   ? parameters.refusal
-				   : "a server's extensions option lacks cpselect, or postgres_fdw refuses a "
-					 "collation";
-	custom = wrap_cheapest_path(step->output, &shard_path_methods, SHARD_COST_FACTOR);
+	refusal = why_not_covered(step, shards);
+	if (refusal == NULL)
+		refusal = complete_shard_plan(&plan, shards, &parameters);
+	if (refusal != NULL)
+		return refusal;
+
+	/* Out of the list, add_path() cannot free it. */
+	step->output->pathlist = list_delete_first(step->output->pathlist);
+	custom = wrap_path(cheapest, &shard_path_methods, draft_plan(step, &plan, &parameters));
+	custom->path.startup_cost = custom->path.total_cost = cheapest->total_cost * SHARD_COST_FACTOR;
 	custom->custom_paths = lappend(custom->custom_paths, create_pruning_path(shards));
-	custom->custom_private = list_make1(scan);
 	add_path(step->output, &custom->path);
 	return NULL;
 }
@@ -320,6 +263,24 @@ any_groups_remotely(List *paths)
 	return false;
 }
 
+/* Whether an aggregate reads a column of a table that has shards. */
+static bool
+aggregates_shards(const GroupingStep *step)
+{
+	Relids tables = pull_varnos(step->root, (Node *) step->aggrefs);
+
+	for (int i = bms_next_member(tables, -1); i >= 0; i = bms_next_member(tables, i))
+	{
+		Shards shards = {step->root, step->root->simple_rel_array[i]};
+
+		if (shards.top != NULL)
+			find_leaves(&shards);
+		if (shards.nforeign > 0)
+			return true;
+	}
+	return false;
+}
+
 bool
 add_shard_path(const GroupingStep *step)
 {
@@ -327,23 +288,22 @@ add_shard_path(const GroupingStep *step)
 	bool is_remote = any_groups_remotely(step->output->pathlist);
 	Shards shards = {step->root, step->input};
 	const char *refusal;
-	CustomPath *pull;
 
-	if (step->npercentiles > 0 && step->columns == NIL && step->sets == NIL &&
-		step->input->reloptkind == RELOPT_BASEREL && step->input->rtekind == RTE_RELATION)
-		find_leaves(&shards);
-
-	/* Our aggregates are shipped whole in one round.  Core's might be sorted there. */
-	if (shards.nforeign == 0 || (is_remote && !step->any_builtin))
-		return is_remote;
-	refusal = try_rounds(step, &shards);
-	if (refusal == NULL || is_remote)
+	/* Rounds beat it only for core's percentiles of all rows, which the server may sort. */
+	if (is_remote && (!step->any_builtin || step->columns != NIL))
 		return true;
+	if (step->npercentiles == 0)
+		return is_remote;
+	if (step->input->reloptkind == RELOPT_BASEREL && step->input->rtekind == RTE_RELATION)
+		find_leaves(&shards);
+	if (shards.nforeign == 0 && !aggregates_shards(step))
+		return is_remote;
 
-	add_agg_paths(step);
-	pull = wrap_cheapest_path(step->output, &pull_path_methods, 1);
-	inherit_disabled_nodes(&pull->path, linitial(pull->custom_paths));
-	pull->custom_private = list_make1(makeString(pstrdup(refusal)));
-	step->output->pathlist = list_make1(pull);
+	/* The cheapest path is also what the shard node falls back on. */
+	if (!is_remote)
+		add_agg_paths(step);
+	refusal = shards.nforeign > 0 ? try_shards(step, &shards) : "the input is a join or a UNION";
+	if (refusal != NULL && !is_remote)
+		explain_pulling(step->output, refusal);
 	return true;
 }

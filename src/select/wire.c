@@ -13,6 +13,9 @@
 #define MAX_NUMBER_BYTES 10
 #define HEADER_NUMBERS 8
 
+/* The header of a piece, and the 8 bytes in which its last key is written, take no more. */
+#define PIECE_OVERHEAD 32
+
 typedef struct Reader
 {
 	Message rest;
@@ -88,6 +91,14 @@ static bool
 ends_well(const Reader *reader)
 {
 	return reader->ok && reader->rest.size == 0;
+}
+
+MessageKind
+kind_of_message(Message message)
+{
+	Reader reader = open_message(message);
+
+	return (MessageKind) take(&reader, MESSAGE_NONE, MESSAGE_TOO_LARGE);
 }
 
 Message
@@ -253,4 +264,197 @@ read_description(Message message, Description *description)
 	description->type = (uint32_t) take(&reader, 0, UINT32_MAX);
 	description->modifier = (int32_t) take(&reader, 0, UINT32_MAX);
 	return ends_well(&reader);
+}
+
+Message
+write_number(const SelectEnv *env, MessageKind kind, uint64_t number)
+{
+	Message message = start_message(env, kind, 0);
+
+	put(&message, number);
+	return message;
+}
+
+bool
+read_number(Message message, MessageKind kind, uint64_t *number)
+{
+	Reader reader = open_message(message);
+
+	take(&reader, kind, kind);
+	*number = take(&reader, 0, UINT64_MAX);
+	return ends_well(&reader);
+}
+
+Message
+write_greeting(const SelectEnv *env, Message names)
+{
+	Message message = start_message(env, MESSAGE_GREET, names.size);
+
+	memcpy(message.bytes + message.size, names.bytes, names.size);
+	message.size += names.size;
+	return message;
+}
+
+bool
+read_greeting(Message message, Message *names)
+{
+	Reader reader = open_message(message);
+
+	take(&reader, MESSAGE_GREET, MESSAGE_GREET);
+	*names = reader.rest;
+	return reader.ok && (names->size == 0 || names->bytes[names->size - 1] == 0);
+}
+
+Message
+write_pack_request(const SelectEnv *env, PackRequest request)
+{
+	Message message = start_message(env, MESSAGE_PACK, 0);
+
+	put(&message, request.max_bytes);
+	put(&message, request.nparts);
+	put(&message, request.part);
+	return message;
+}
+
+bool
+read_pack_request(Message message, PackRequest *request)
+{
+	Reader reader = open_message(message);
+
+	take(&reader, MESSAGE_PACK, MESSAGE_PACK);
+	request->max_bytes = take(&reader, PIECE_BYTES, UINT64_MAX);
+	request->nparts = take(&reader, 1, UINT32_MAX);
+	request->part = take(&reader, 0, request->nparts - 1);
+	return ends_well(&reader);
+}
+
+static uint64_t
+little_endian(uint64_t word)
+{
+#if __BYTE_ORDER__ == __ORDER_BIG_ENDIAN__
+	return __builtin_bswap64(word);
+#else
+	return word;
+#endif
+}
+
+static void
+start_piece(Message *pack, MessageKind kind, uint64_t codec, KeyGrid grid)
+{
+	size_t padding = -pack->size % PIECE_BYTES;
+
+	memset(pack->bytes + pack->size, 0, padding);
+	pack->size += padding;
+	put(pack, WIRE_VERSION);
+	put(pack, kind);
+	put(pack, codec);
+	put(pack, key_distance(KEY_MIN, grid.base));
+	put(pack, grid.shift);
+}
+
+size_t
+listed_per_piece(KeyGrid grid)
+{
+	return (PIECE_BYTES - PIECE_OVERHEAD) / grid.width;
+}
+
+size_t
+append_listed(Message *pack, uint64_t codec, KeyGrid grid, const Key *keys, size_t count)
+{
+	uint8_t *next;
+
+	count = min_u64(count, listed_per_piece(grid));
+	start_piece(pack, MESSAGE_LISTED, codec, grid);
+	put(pack, grid.width);
+	put(pack, count);
+	next = pack->bytes + pack->size;
+	for (size_t i = 0; i < count; i++, next += grid.width)
+	{
+		uint64_t word = little_endian(key_distance(grid.base, keys[i]) >> grid.shift);
+
+		memcpy(next, &word, sizeof(word));
+	}
+	pack->size += count * grid.width;
+	return count;
+}
+
+size_t
+append_counted(Message *pack, uint64_t codec, KeyGrid grid, const KeyCount *keys, size_t count)
+{
+	size_t taken = 0;
+	size_t end;
+
+	grid.base = keys[0].key;
+	start_piece(pack, MESSAGE_COUNTED, codec, grid);
+	end = pack->size - pack->size % PIECE_BYTES + PIECE_BYTES;
+	for (; taken < count && pack->size + (size_t) 2 * MAX_NUMBER_BYTES <= end; taken++)
+	{
+		put(pack, keys[taken].count);
+		if (taken > 0)
+			put(pack, key_distance(keys[taken - 1].key, keys[taken].key) >> grid.shift);
+	}
+	return taken;
+}
+
+static void
+take_listed(Reader *reader, KeyGrid grid, Piece *piece)
+{
+	uint8_t bytes[PIECE_BYTES + sizeof(uint64_t)] = {0};
+	uint64_t greatest = 0;
+	uint64_t mask;
+
+	grid.width = (unsigned) take(reader, 1, sizeof(Key));
+	piece->size = take(reader, 1, PIECE_BYTES);
+	reader->ok &= piece->size * grid.width <= reader->rest.size;
+	if (!reader->ok)
+		return;
+	memcpy(bytes, reader->rest.bytes, reader->rest.size);
+	mask = UINT64_MAX >> (64 - 8 * grid.width);
+	for (size_t i = 0; i < piece->size; i++)
+	{
+		uint64_t number;
+
+		memcpy(&number, bytes + i * grid.width, sizeof(number));
+		number = little_endian(number) & mask;
+		greatest = number > greatest ? number : greatest;
+		piece->keys[i] = (Key) ((uint64_t) grid.base + (number << grid.shift));
+	}
+	reader->ok = greatest <= key_distance(grid.base, KEY_MAX) >> grid.shift;
+	reader->rest.bytes += piece->size * grid.width;
+	reader->rest.size -= piece->size * grid.width;
+}
+
+/* Each key but the first takes two bytes or more, so the piece has room for all. */
+static void
+take_counted(Reader *reader, KeyGrid grid, Piece *piece)
+{
+	Key key = grid.base;
+
+	piece->counted[0] = (KeyCount){key, take(reader, 1, WIRE_MAX_COUNT)};
+	for (piece->size = 1; reader->ok && reader->rest.size > 0 && reader->rest.bytes[0] != 0;)
+	{
+		uint64_t count = take(reader, 1, WIRE_MAX_COUNT);
+		uint64_t steps = take(reader, 1, key_distance(key, KEY_MAX) >> grid.shift);
+
+		key = (Key) ((uint64_t) key + (steps << grid.shift));
+		piece->counted[piece->size++] = (KeyCount){key, count};
+	}
+}
+
+bool
+read_piece(Message message, Piece *piece)
+{
+	Reader reader = open_message(message);
+	KeyGrid grid = {0};
+
+	if (message.size > PIECE_BYTES)
+		return false;
+	piece->kind = (MessageKind) take(&reader, MESSAGE_LISTED, MESSAGE_COUNTED);
+	piece->codec = take(&reader, 0, UINT8_MAX);
+	grid.base = take_key(&reader, KEY_MIN, false);
+	grid.shift = (unsigned) take(&reader, 0, 63);
+	(piece->kind == MESSAGE_LISTED ? take_listed : take_counted)(&reader, grid, piece);
+	while (reader.ok && reader.rest.size > 0)
+		take(&reader, 0, 0);
+	return reader.ok;
 }

@@ -9,7 +9,6 @@
  */
 #include "postgres.h"
 
-#include "catalog/pg_type_d.h"
 #include "foreign/fdwapi.h"
 #include "nodes/makefuncs.h"
 #include "optimizer/clauses.h"
@@ -17,7 +16,19 @@
 #include "parser/parsetree.h"
 #include "utils/lsyscache.h"
 
+#include "shard/shard_cases.h"
 #include "shard/shard_conditions.h"
+
+List *
+conditions_of(const RelOptInfo *rel)
+{
+	List *conditions = NIL;
+	ListCell *cell;
+
+	foreach (cell, rel->baserestrictinfo)
+		conditions = lappend(conditions, lfirst_node(RestrictInfo, cell)->clause);
+	return conditions;
+}
 
 static Cost
 cost_per_row(PlannerInfo *root, RestrictInfo *restriction)
@@ -77,17 +88,8 @@ one_after_another(List *conditions)
 	Expr *rest = llast(conditions);
 
 	for (int i = list_length(conditions) - 2; i >= 0; i--)
-	{
-		CaseExpr *choice = makeNode(CaseExpr);
-		CaseWhen *when = makeNode(CaseWhen);
-
-		when->expr = copyObject(list_nth(conditions, i));
-		when->result = rest;
-		choice->casetype = BOOLOID;
-		choice->args = list_make1(when);
-		choice->defresult = (Expr *) makeBoolConst(false, false);
-		rest = (Expr *) choice;
-	}
+		rest = make_case(copyObject(list_nth(conditions, i)), rest,
+						 (Expr *) makeBoolConst(false, false));
 	return rest;
 }
 

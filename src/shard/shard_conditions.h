@@ -7,6 +7,9 @@
 
 #include "shard/shard_parameters.h"
 
+/* As plain expressions */
+extern List *conditions_of(const RelOptInfo *rel);
+
 /* The leaf's conditions with parameters, and so that each stays behind those that may guard it. */
 extern List *conditions_for_round(ShardParameters *parameters, RelOptInfo *leaf);
 

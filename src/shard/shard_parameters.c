@@ -11,13 +11,17 @@
 #include "postgres.h"
 
 #include "access/transam.h"
+#include "catalog/pg_collation_d.h"
+#include "catalog/pg_type_d.h"
 #include "miscadmin.h"
 #include "nodes/nodeFuncs.h"
 #include "utils/lsyscache.h"
 
 #include "host/trees.h"
+#include "shard/shard_cases.h"
 #include "shard/shard_parameters.h"
 #include "shard/shard_sendable.h"
+#include "shard/shard_zones.h"
 
 /* Nested CASE x WHEN multiplies when it is written out, and libpq takes 65,535 parameters. */
 #define MAX_NODES 10000
@@ -113,41 +117,6 @@ is_value(Node *node)
 		   !has_free_placeholder(node, NULL);
 }
 
-/* These evaluate all their arguments, and bind no CaseTestExpr. */
-static bool
-is_plain_operation(const Node *node)
-{
-	return IsA(node, List) || IsA(node, FuncExpr) || IsA(node, OpExpr) || IsA(node, DistinctExpr) ||
-		   IsA(node, ScalarArrayOpExpr) || IsA(node, RelabelType) || IsA(node, NullTest);
-}
-
-static Node *
-fill_placeholder(Node *node, Expr *operand)
-{
-	if (node != NULL && IsA(node, CaseTestExpr))
-		return (Node *) operand;
-	return node != NULL && is_plain_operation(node)
-			   ? expression_tree_mutator(node, fill_placeholder, operand)
-			   : node;
-}
-
-/* CASE x WHEN names neither its operator nor the cast of x, which a shard would have to infer. */
-static Node *
-searched_case(CaseExpr *simple)
-{
-	CaseExpr *choice = copyObject(simple);
-	ListCell *cell;
-
-	foreach (cell, choice->args)
-	{
-		CaseWhen *when = lfirst(cell);
-
-		when->expr = (Expr *) fill_placeholder((Node *) when->expr, choice->arg);
-	}
-	choice->arg = NULL;
-	return (Node *) choice;
-}
-
 static void
 refuse(ShardParameters *parameters, const char *reason)
 {
@@ -155,11 +124,18 @@ refuse(ShardParameters *parameters, const char *reason)
 		parameters->refusal = reason;
 }
 
+static int
+number_of_value(ShardParameters *parameters, Node *value)
+{
+	return FIRST_VALUE_PARAMETER + position_in(&parameters->expressions, copyObject(value));
+}
+
 static Node *
 replace_by_parameter(Node *value, Walk *walk)
 {
 	ShardParameters *parameters = walk->parameters;
-	bool fallible = may_fail(value, parameters->root);
+	Node *operand = operand_of_comparison_cast(value);
+	bool fallible = may_fail(operand != NULL ? operand : value, parameters->root);
 	Oid type = exprType(value);
 
 	walk->any_may_fail |= fallible;
@@ -167,9 +143,48 @@ replace_by_parameter(Node *value, Walk *walk)
 		refuse(parameters, "a value that can fail is behind a condition");
 	if (walk->is_foreign)
 		refuse(parameters, why_not_send_value(value));
-	return (Node *) external_param(
-		position_in(&parameters->expressions, copyObject(value)) + 2, type, exprTypmod(value),
-		walk->is_foreign ? get_typcollation(type) : exprCollation(value));
+	if (operand != NULL)
+		parameters->range_checks = list_append_unique_int(
+			parameters->range_checks, number_of_value(parameters, fits_timestamptz(operand)));
+	return (Node *) external_param(number_of_value(parameters, value), type, exprTypmod(value),
+								   walk->is_foreign ? get_typcollation(type)
+													: exprCollation(value));
+}
+
+/* The shards confirm a zone before any other value is computed. */
+static void
+note_zone(ShardParameters *parameters, const FuncExpr *call)
+{
+	Node *zone = zone_argument(call->funcid, call->args);
+
+	if (zone == NULL)
+		return;
+	if (may_fail(zone, parameters->root))
+		refuse(parameters, "the name of a time zone is computed");
+	parameters->zones = list_append_unique_int(
+		parameters->zones,
+		is_session_zone(zone) ? SESSION_ZONE_PARAMETER : number_of_value(parameters, zone));
+}
+
+static Node *parameterize(Node *node, Walk *walk);
+
+/* The first condition of a CASE, which is also what FILTER becomes, is tested for every row. */
+static Node *
+parameterize_case(CaseExpr *original, Walk *walk)
+{
+	CaseExpr *choice = copyObject(original);
+	ListCell *cell;
+
+	foreach (cell, choice->args)
+	{
+		CaseWhen *when = lfirst(cell);
+
+		when->expr = (Expr *) parameterize((Node *) when->expr, walk);
+		walk->guarded = true;
+		when->result = (Expr *) parameterize((Node *) when->result, walk);
+	}
+	choice->defresult = (Expr *) parameterize((Node *) choice->defresult, walk);
+	return (Node *) choice;
 }
 
 static Node *
@@ -179,23 +194,32 @@ parameterize(Node *node, Walk *walk)
 	bool guarded = walk->guarded;
 
 	CHECK_FOR_INTERRUPTS();
+	check_stack_depth();
 	if (++walk->nodes > MAX_NODES || list_length(parameters->expressions) > MAX_NODES)
 		refuse(parameters, "an expression is too large");
 	if (node == NULL || parameters->refusal != NULL)
 		return node;
+	if (is_session_zone(node))
+		return (Node *) external_param(SESSION_ZONE_PARAMETER, TEXTOID, -1, DEFAULT_COLLATION_OID);
 	if (walk->is_foreign ? is_value(node) : IsA(node, Param))
 		return replace_by_parameter(node, walk);
 	if (walk->is_foreign)
 	{
-		if (IsA(node, CaseExpr) && ((CaseExpr *) node)->arg != NULL)
-			node = searched_case((CaseExpr *) node);
+		node = with_named_zone(as_searched_case(node));
 		refuse(parameters, why_not_send_node(node));
+		if (IsA(node, FuncExpr))
+			note_zone(parameters, (FuncExpr *) node);
 	}
-	walk->guarded |= !is_plain_operation(node);
-	node = expression_tree_mutator(node, parameterize, walk);
+	if (IsA(node, CaseExpr) && ((CaseExpr *) node)->arg == NULL)
+		node = parameterize_case((CaseExpr *) node, walk);
+	else
+	{
+		walk->guarded |= !is_plain_operation(node);
+		node = expression_tree_mutator(node, parameterize, walk);
+	}
 	walk->guarded = guarded;
 	if (walk->is_foreign && parameters->refusal == NULL)
-		prepare_for_deparse(node);
+		node = prepare_for_deparse(node);
 	return node;
 }
 

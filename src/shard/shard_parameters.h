@@ -7,11 +7,20 @@
 
 #include "nodes/pathnodes.h"
 
-/* $1 is the request, and these are from $2 on. */
+/* The parameters of a statement for the shards, from $1 */
+enum
+{
+	REQUEST_PARAMETER = 1,
+	SESSION_ZONE_PARAMETER,
+	FIRST_VALUE_PARAMETER
+};
+
 typedef struct ShardParameters
 {
 	PlannerInfo *root;
-	List *expressions;
+	List *expressions;			/* from FIRST_VALUE_PARAMETER on */
+	List *zones;				/* the numbers of those that name a time zone */
+	List *range_checks;			/* the numbers of those that are false if a later one would fail */
 	bool any_in_input_may_fail; /* so that they must not be evaluated unless there is a row */
 	const char *refusal;		/* the first reason why the rows must be pulled */
 } ShardParameters;

@@ -2,7 +2,7 @@
  * shard_pull.c
  *	  The plan node that tells why the rows of shards are pulled.
  *
- * It passes on the one row of its child, and is there for EXPLAIN.
+ * It passes on the rows of its child, and is there for EXPLAIN.
  */
 #include "postgres.h"
 

@@ -1,8 +1,8 @@
 /*
  * shard_query.c
- *	  Planning the statement that runs a round on every shard.
+ *	  Planning the statements that run on every shard.
  *
- * It is built as a tree, not as SQL, because it must need no privilege on the
+ * Each is built as a tree, not as SQL, because it must need no privilege on the
  * partitions: the main statement checks those on their parent.
  */
 #include "postgres.h"
@@ -16,10 +16,12 @@
 #include "optimizer/optimizer.h"
 #include "parser/parsetree.h"
 #include "rewrite/rewriteManip.h"
+#include "utils/fmgroids.h"
 
 #include "host/compat_plan.h"
 #include "functions/shard_round.h"
 #include "host/backend_env.h"
+#include "shard/shard_companions.h"
 #include "shard/shard_conditions.h"
 #include "shard/shard_query.h"
 #include "host/trees.h"
@@ -27,18 +29,22 @@
 static bool planning_round;
 
 static Aggref *
-round_aggregate(Oid function, Expr *input, Expr *request)
+round_aggregate(const Shards *shards, Expr *input, Expr *request)
 {
-	Aggref *aggref = makeNode(Aggref);
+	return make_aggregate(shards->round_function, BYTEAOID, list_make2(input, request));
+}
 
-	aggref->aggfnoid = function;
-	aggref->aggtype = BYTEAOID;
-	aggref->aggargtypes = list_make2_oid(exprType((Node *) input), BYTEAOID);
-	aggref->args = target_list_of(list_make2(input, request));
-	aggref->aggkind = AGGKIND_NORMAL;
-	aggref->aggsplit = AGGSPLIT_SIMPLE;
-	aggref->aggno = aggref->aggtransno = aggref->location = -1;
-	return aggref;
+static Expr *
+request_parameter(void)
+{
+	return external_param(REQUEST_PARAMETER, BYTEAOID, -1, InvalidOid);
+}
+
+static Expr *
+integer_constant(int value)
+{
+	return (Expr *) makeConst(INT4OID, -1, InvalidOid, sizeof(int32), Int32GetDatum(value), false,
+							  true);
 }
 
 static Query *
@@ -67,11 +73,11 @@ add_table(Query *query, RangeTblEntry *table)
 }
 
 static Query *
-leaf_query(PlannerInfo *root, RelOptInfo *leaf, List *rounds, List *conditions)
+leaf_query(PlannerInfo *root, RelOptInfo *leaf, List *outputs, List *conditions)
 {
 	const RangeTblEntry *original = planner_rt_fetch(leaf->relid, root);
 	RangeTblEntry *table = makeNode(RangeTblEntry);
-	Query *query = select_query(rounds);
+	Query *query = select_query(outputs);
 
 	conditions = copyObject(conditions);
 	ChangeVarNodes((Node *) list_make2(query->targetList, conditions), (int) leaf->relid, 1, 0);
@@ -93,6 +99,7 @@ static Node *
 union_all(Query *parent, List *arms, int first, int end)
 {
 	SetOperationStmt *operation;
+	ListCell *cell;
 
 	if (end - first == 1)
 	{
@@ -110,23 +117,36 @@ union_all(Query *parent, List *arms, int first, int end)
 	operation->all = true;
 	operation->larg = union_all(parent, arms, first, (first + end) / 2);
 	operation->rarg = union_all(parent, arms, (first + end) / 2, end);
-	for (int i = 0; i < list_length(parent->targetList); i++)
+	foreach (cell, parent->targetList)
 	{
-		operation->colTypes = lappend_oid(operation->colTypes, BYTEAOID);
-		operation->colTypmods = lappend_int(operation->colTypmods, -1);
-		operation->colCollations = lappend_oid(operation->colCollations, InvalidOid);
+		Node *column = (Node *) lfirst_node(TargetEntry, cell)->expr;
+
+		operation->colTypes = lappend_oid(operation->colTypes, exprType(column));
+		operation->colTypmods = lappend_int(operation->colTypmods, exprTypmod(column));
+		operation->colCollations = lappend_oid(operation->colCollations, exprCollation(column));
 	}
 	return (Node *) operation;
 }
 
 /* A foreign scan of no single table is an aggregate that was pushed down. */
 static bool
+leaves_work_here(const ForeignScan *scan)
+{
+	ListCell *cell;
+
+	foreach (cell, scan->scan.plan.targetlist)
+		if (!IsA(lfirst_node(TargetEntry, cell)->expr, Var))
+			return true;
+	return scan->scan.scanrelid != 0;
+}
+
+static bool
 pulls_rows(PlannedStmt *statement)
 {
 	ListCell *cell;
 
 	foreach (cell, plan_nodes(statement))
-		if (IsA(lfirst(cell), ForeignScan) && ((Scan *) lfirst(cell))->scanrelid != 0)
+		if (IsA(lfirst(cell), ForeignScan) && leaves_work_here(lfirst(cell)))
 			return true;
 	return false;
 }
@@ -209,6 +229,12 @@ in_terms_of(const Shards *shards, RelOptInfo *leaf, Expr *expression)
 			   : (Expr *) translate_to_leaf(shards->root, (Node *) expression, leaf, shards->top);
 }
 
+static Expr *
+input_for_leaf(const Shards *shards, RelOptInfo *leaf, Expr *input, ShardParameters *parameters)
+{
+	return parameterize_input(parameters, leaf, in_terms_of(shards, leaf, input));
+}
+
 PlannedStmt *
 plan_round(const Shards *shards, Expr *input, ShardParameters *parameters)
 {
@@ -219,16 +245,101 @@ plan_round(const Shards *shards, Expr *input, ShardParameters *parameters)
 	{
 		RelOptInfo *leaf = lfirst(cell);
 		Expr *own =
-			input != NULL
-				? parameterize_input(parameters, leaf, in_terms_of(shards, leaf, input))
-				: (Expr *) makeConst(INT4OID, -1, InvalidOid, sizeof(int32), 0, false, true);
-		Aggref *round = round_aggregate(shards->round_function, own,
-										external_param(1, BYTEAOID, -1, InvalidOid));
+			input != NULL ? input_for_leaf(shards, leaf, input, parameters) : integer_constant(0);
+		Aggref *round = round_aggregate(shards, own, request_parameter());
 		List *conditions = conditions_for_round(parameters, leaf);
 
 		if (parameters->refusal != NULL)
 			return NULL;
 		arms = lappend(arms, leaf_query(shards->root, leaf, list_make1(round), conditions));
+	}
+	return plan_arms(arms);
+}
+
+static Expr *
+call(Oid function, Oid type, List *args)
+{
+	return (Expr *) makeFuncExpr(function, type, args, InvalidOid, InvalidOid,
+								 COERCE_EXPLICIT_CALL);
+}
+
+/*
+ * For a foreign leaf it is not marked as returning a set, or split_pathtarget_at_srfs() would keep
+ * it on the coordinator.  postgres_fdw only prints it.
+ */
+static Expr *
+series(const RelOptInfo *leaf, Expr *last, int step)
+{
+	Expr *numbers = call(F_GENERATE_SERIES_INT4_INT4_INT4, INT4OID,
+						 list_make3(integer_constant(1), last, integer_constant(step)));
+
+	castNode(FuncExpr, numbers)->funcretset = !OidIsValid(leaf->serverid);
+	return numbers;
+}
+
+/* substr(pack, generate_series(1, length(pack), PIECE_BYTES), PIECE_BYTES) */
+static Expr *
+in_pieces(const RelOptInfo *leaf, Expr *pack)
+{
+	Expr *length = call(F_LENGTH_BYTEA, INT4OID, list_make1(copyObject(pack)));
+
+	return call(F_SUBSTR_BYTEA_INT4_INT4, BYTEAOID,
+				list_make3(pack, series(leaf, length, PIECE_BYTES), integer_constant(PIECE_BYTES)));
+}
+
+static List *
+group_outputs(const Shards *shards, RelOptInfo *leaf, const GroupColumns *columns,
+			  ShardParameters *parameters)
+{
+	List *outputs = NIL;
+	ListCell *cell;
+
+	foreach (cell, columns->keys)
+		outputs = lappend(outputs, input_for_leaf(shards, leaf, lfirst(cell), parameters));
+	foreach (cell, columns->partials)
+	{
+		Aggref *partial = copyObject(lfirst(cell));
+		TargetEntry *argument = partial->aggstar ? NULL : linitial(partial->args);
+
+		if (argument != NULL)
+			argument->expr = input_for_leaf(shards, leaf, argument->expr, parameters);
+		outputs = lappend(outputs, partial);
+	}
+	outputs = lappend(outputs, series(leaf, integer_constant(1), 1));
+	foreach (cell, columns->inputs)
+	{
+		Expr *input = input_for_leaf(shards, leaf, lfirst(cell), parameters);
+
+		outputs = lappend(
+			outputs, in_pieces(leaf, (Expr *) round_aggregate(shards, input, request_parameter())));
+	}
+	return outputs;
+}
+
+PlannedStmt *
+plan_groups(const Shards *shards, const GroupColumns *columns, ShardParameters *parameters)
+{
+	List *arms = NIL;
+	ListCell *cell;
+
+	foreach (cell, shards->leaves)
+	{
+		RelOptInfo *leaf = lfirst(cell);
+		List *outputs = group_outputs(shards, leaf, columns, parameters);
+		List *conditions = conditions_for_round(parameters, leaf);
+		Query *arm;
+
+		if (parameters->refusal != NULL)
+			return NULL;
+		arm = leaf_query(shards->root, leaf, outputs, conditions);
+		arm->hasTargetSRFs = !OidIsValid(leaf->serverid);
+		arm->groupClause = copyObject(columns->group_clauses);
+		for (int i = 0; i < list_length(columns->keys); i++)
+		{
+			list_nth_node(SortGroupClause, arm->groupClause, i)->tleSortGroupRef = i + 1;
+			list_nth_node(TargetEntry, arm->targetList, i)->ressortgroupref = i + 1;
+		}
+		arms = lappend(arms, arm);
 	}
 	return plan_arms(arms);
 }
@@ -243,11 +354,11 @@ admits_no_row(Expr *column)
 	test->nulltesttype = IS_NULL;
 	test->location = -1;
 	return make_opclause(BooleanEqualOperator, BOOLOID, false, (Expr *) test,
-						 external_param(1, BOOLOID, -1, InvalidOid), InvalidOid, InvalidOid);
+						 external_param(2, BOOLOID, -1, InvalidOid), InvalidOid, InvalidOid);
 }
 
 PlannedStmt *
-plan_description(const Shards *shards, List *columns)
+plan_description(const Shards *shards, List *columns, bool greets)
 {
 	Datum bytes = bytea_from_message(write_bare(backend_env(), MESSAGE_DESCRIBE));
 	Expr *request = (Expr *) makeConst(BYTEAOID, -1, InvalidOid, -1, bytes, false, false);
@@ -261,8 +372,9 @@ plan_description(const Shards *shards, List *columns)
 		ListCell *cell;
 
 		foreach (cell, own)
-			rounds =
-				lappend(rounds, round_aggregate(shards->round_function, lfirst(cell), request));
+			rounds = lappend(rounds, round_aggregate(shards, lfirst(cell), request));
+		if (greets)
+			rounds = lappend(rounds, round_aggregate(shards, linitial(own), request_parameter()));
 		arms = lappend(
 			arms, leaf_query(shards->root, leaf, rounds, list_make1(admits_no_row(linitial(own)))));
 	}

@@ -3,9 +3,10 @@
  *	  What may be sent to a shard.
  *
  * postgres_fdw prints an expression, and the shard parses it with its own catalogs, time zone and
- * locale.  Three things keep their meaning: a column whose type the shard has confirmed, a value
- * that is computed here and sent as a parameter, and an immutable function that has a kernel.
- * All are of a few built-in types.  Whatever is not listed here stays on the coordinator.
+ * locale.  Four things keep their meaning: a column whose type the shard has confirmed, a value
+ * that is computed here and sent as a parameter, an immutable function that has a kernel, and one
+ * that is told a time zone whose rules the shard has confirmed.  All are of a few types.  Whatever
+ * is not listed here stays on the coordinator.
  */
 #include "postgres.h"
 
@@ -13,6 +14,7 @@
 #include "catalog/pg_collation_d.h"
 #include "catalog/pg_proc.h"
 #include "catalog/pg_type_d.h"
+#include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
 #include "utils/builtins.h"
@@ -21,7 +23,10 @@
 #include "utils/regproc.h"
 
 #include "expr/kernels/kernel_table.h"
+#include "functions/shard_round.h"
+#include "host/trees.h"
 #include "shard/shard_sendable.h"
+#include "shard/shard_zones.h"
 #include "value/value_type.h"
 
 /* Under set_transmission_modes(), any server reads the text of these as the same value. */
@@ -45,11 +50,12 @@ is_portable_type(Oid type)
 		case TEXTOID:
 		case VARCHAROID:
 		case BPCHAROID:
+		case BYTEAOID:
 		case UUIDOID:
 		case JSONBOID:
 			return true;
 		default:
-			return false;
+			return OidIsValid(distribution_send_function(type));
 	}
 }
 
@@ -94,6 +100,38 @@ takes_field_name(Oid function)
 	}
 }
 
+/*
+ * For a cast of text to a number or a boolean: a function that has the type's name.  The shard's
+ * func_get_detail() takes a call of it with text for that cast, which postgres_fdw cannot print.
+ */
+static Oid
+namesake_of_cast(const CoerceViaIO *cast)
+{
+	Oid source = exprType((Node *) cast->arg);
+
+	if (source != TEXTOID && source != VARCHAROID)
+		return InvalidOid;
+	switch (cast->resulttype)
+	{
+		case BOOLOID:
+			return F_BOOL_JSONB;
+		case INT2OID:
+			return F_INT2_JSONB;
+		case INT4OID:
+			return F_INT4_JSONB;
+		case INT8OID:
+			return F_INT8_JSONB;
+		case FLOAT4OID:
+			return F_FLOAT4_JSONB;
+		case FLOAT8OID:
+			return F_FLOAT8_JSONB;
+		case NUMERICOID:
+			return F_NUMERIC_JSONB;
+		default:
+			return InvalidOid;
+	}
+}
+
 static bool
 any_collatable(List *expressions)
 {
@@ -111,6 +149,11 @@ why_not_send_call(Oid function, Oid collation, List *args)
 {
 	if (compares_bytes(function))
 		return is_bytewise_collation(collation) ? NULL : "a collation is not deterministic";
+	if (list_length(args) == 1 && function == distribution_send_function(exprType(linitial(args))))
+		return NULL;
+	if (zone_argument(function, args) != NULL)
+		return is_scan_constant(zone_argument(function, args)) ? NULL
+															   : "a time zone comes from a column";
 	if (find_kernel(function, collation) == NULL)
 		return psprintf("function %s is not known to be safe to send", format_procedure(function));
 	if (func_volatile(function) != PROVOLATILE_IMMUTABLE ||
@@ -164,14 +207,19 @@ why_not_send_node(Node *node)
 				why_not_send_operation(((ScalarArrayOpExpr *) node)->opno, exprInputCollation(node),
 									   ((ScalarArrayOpExpr *) node)->args);
 			break;
+		case T_CoerceViaIO:
+			if (!OidIsValid(namesake_of_cast((CoerceViaIO *) node)))
+				return psprintf("the cast from %s to %s is not known to be safe to send",
+								format_type_be(exprType((Node *) ((CoerceViaIO *) node)->arg)),
+								format_type_be(exprType(node)));
+			break;
 		case T_BoolExpr:
 		case T_CaseExpr:
 		case T_NullTest:
 		case T_RelabelType:
 			break;
 		default:
-			return "an expression is not made of columns, values, calls, AND, OR, NOT, IS NULL "
-				   "and CASE";
+			return "an expression has syntax that cannot be sent, such as GREATEST or a subscript";
 	}
 	return reason != NULL ? reason : why_not_send_value(node);
 }
@@ -213,12 +261,21 @@ drop_input_collation(Node *call, Oid function)
 /*
  * deparseFuncExpr() leaves out an implicit cast, and loses the precision of an explicit one unless
  * that is a literal.  As a plain call, a cast has neither fault.
+ *
+ * is_foreign_expr() refuses date_trunc in a named zone before PostgreSQL 16, where it is marked
+ * stable.  Only its name is printed, so an immutable namesake stands in for it.
  */
-void
+Node *
 prepare_for_deparse(Node *node)
 {
+	if (IsA(node, CoerceViaIO))
+		return (Node *) makeFuncExpr(namesake_of_cast((CoerceViaIO *) node), exprType(node),
+									 list_make1(((CoerceViaIO *) node)->arg), InvalidOid,
+									 InvalidOid, COERCE_EXPLICIT_CALL);
 	if (IsA(node, FuncExpr))
 	{
+		if (((FuncExpr *) node)->funcid == F_DATE_TRUNC_TEXT_TIMESTAMPTZ_TEXT)
+			((FuncExpr *) node)->funcid = F_DATE_TRUNC_TEXT_TIMESTAMP;
 		((FuncExpr *) node)->funcformat = COERCE_EXPLICIT_CALL;
 		drop_input_collation(node, ((FuncExpr *) node)->funcid);
 	}
@@ -228,4 +285,5 @@ prepare_for_deparse(Node *node)
 		drop_input_collation(node, get_opcode(((ScalarArrayOpExpr *) node)->opno));
 	else if (IsA(node, RelabelType))
 		((RelabelType *) node)->relabelformat = COERCE_EXPLICIT_CAST;
+	return node;
 }

@@ -12,7 +12,7 @@ extern const char *why_not_send_value(const Node *value);
 extern const char *why_not_send_node(Node *node);
 extern const char *why_not_send_collations(Node *expression);
 
-/* Changes a node that may be sent, so that postgres_fdw prints it and leaves nothing to infer. */
-extern void prepare_for_deparse(Node *node);
+/* Changes or replaces a node that may be sent, so that postgres_fdw prints all that it means. */
+extern Node *prepare_for_deparse(Node *node);
 
 #endif

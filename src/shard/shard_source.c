@@ -7,15 +7,9 @@
  */
 #include "postgres.h"
 
-#include "catalog/pg_type_d.h"
-#include "tcop/dest.h"
-#include "utils/snapmgr.h"
-
 #include "stats/last_run.h"
 #include "stats/ranking.h"
-#include "functions/shard_round.h"
 #include "host/backend_env.h"
-#include "host/compat.h"
 #include "host/settings.h"
 #include "shard/shard_source.h"
 #include "select/cpu_source.h"
@@ -28,108 +22,23 @@
 #define BYTES_PER_SURVIVOR 32
 
 /* Takes each reply as it comes, so only one is held at a time. */
-typedef struct Receiver
-{
-	DestReceiver base;
-	ShardSource *shards;
-	bool (*take)(ShardSource *shards, Message reply);
-} Receiver;
-
 static void
-receive_reply(const Receiver *receiver, Message reply)
+take_row(TupleTableSlot *slot, void *argument)
 {
-	/* postgres_fdw receives a bytea as hexadecimal text. */
-	receiver->shards->traffic->bytes_received += 2 * reply.size + 2;
-	if (!receiver->take(receiver->shards, reply))
-		ereport(ERROR, (errcode(ERRCODE_INVALID_BINARY_REPRESENTATION),
-						errmsg("invalid reply from a cpselect shard"),
-						errdetail("This server reads version %d of the messages.", WIRE_VERSION)));
-}
+	ShardSource *shards = argument;
 
-static bool
-receive_row(TupleTableSlot *slot, DestReceiver *base)
-{
-	Receiver *receiver = (Receiver *) base;
-	ShardSource *shards = receiver->shards;
-	MemoryContext caller = MemoryContextSwitchTo(shards->context);
-
-	slot_getallattrs(slot);
-	for (shards->column = 0; shards->column < slot->tts_nvalid; shards->column++)
-		if (slot->tts_isnull[shards->column])
-			shards->any_null_reply = true;
-		else
-			receive_reply(receiver, message_from_bytea(slot->tts_values[shards->column]));
-	MemoryContextSwitchTo(caller);
-	return true;
-}
-
-static void
-run_statement(ShardSource *shards, bool (*take)(ShardSource *, Message))
-{
-	Receiver receiver = {*None_Receiver, shards, take};
-	QueryDesc *query;
-
-	receiver.base.receiveSlot = receive_row;
-	shards->context = CurrentMemoryContext;
-
-	/* Local partitions see the snapshot of the main statement. */
-	PushActiveSnapshot(shards->estate->es_snapshot);
-	query = CreateQueryDesc(shards->statement, shards->estate->es_sourceText, GetActiveSnapshot(),
-							InvalidSnapshot, &receiver.base, shards->parameters, NULL, 0);
-	ExecutorStart(query, 0);
-	run_to_end(query);
-	ExecutorFinish(query);
-	ExecutorEnd(query);
-	FreeQueryDesc(query);
-	PopActiveSnapshot();
+	if (!slot->tts_isnull[0] &&
+		!shards->take(shards, receive_reply(shards->scan, slot->tts_values[0])))
+		report_invalid_reply();
 }
 
 static void
 run_round(ShardSource *shards, Request request, bool (*take)(ShardSource *, Message))
 {
 	request.codec = shards->type->codec;
-	shards->parameters->params[0].value =
-		bytea_from_message(write_request(backend_env(), &request));
-	shards->traffic->rounds++;
-	run_statement(shards, take);
-}
-
-/* A varchar has no operators but those of text, and a cast to either changes no byte. */
-static Oid
-text_for_varchar(Oid type)
-{
-	return type == VARCHAROID ? TEXTOID : type;
-}
-
-/* A column without a modifier takes any value of its type as it is. */
-static bool
-take_description(ShardSource *shards, Message reply)
-{
-	List *declared = list_nth(shards->declared, shards->column);
-	Description remote;
-
-	if (!read_description(reply, &remote))
-		return false;
-	shards->keyless |= text_for_varchar(remote.type) != text_for_varchar(linitial_int(declared)) ||
-					   (lsecond_int(declared) >= 0 && remote.modifier != lsecond_int(declared));
-	return true;
-}
-
-bool
-shards_have_types(PlannedStmt *statement, EState *estate, List *declared)
-{
-	ShardTraffic traffic = {0};
-	ShardSource shards = {.statement = statement,
-						  .parameters = makeParamList(1),
-						  .estate = estate,
-						  .traffic = &traffic,
-						  .declared = declared};
-
-	shards.parameters->params[0] = (ParamExternData){.isnull = true, .ptype = BOOLOID};
-	run_statement(&shards, take_description);
-
-	/* Release 1.0.0 replies NULL. */
-	return !shards.keyless && !shards.any_null_reply;
+	shards->take = take;
+	run_request(shards->scan, shards->statement, write_request(backend_env(), &request), take_row,
+				shards);
 }
 
 static bool
@@ -223,7 +132,8 @@ survey_shards(ShardSource *shards)
 
 	*source = (Source){
 		0, 0, shards->type->format, shards_sample, shards_pass, shards_fetch, shards_finish};
-	shards->max_sample = Max(Min(most, DEFAULT_MAX_SAMPLE) / shards->nshards, 16);
+	shards->max_sample =
+		Max(Min(most, DEFAULT_MAX_SAMPLE) / bms_num_members(shards->scan->live), 16);
 	run_round(shards, (Request){.kind = MESSAGE_SURVEY, .max_sample = shards->max_sample},
 			  take_survey);
 	source->capacity = Min(Max(source->count / KEYS_PER_SURVIVOR, MIN_CAPACITY), most);

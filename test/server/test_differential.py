@@ -45,6 +45,7 @@ SHARES = {
     "Bitmap Heap Scan": 0.003,
     "failed": 0.02,
 }
+SHARD_SHARES = {"cpselect shards": 0.04, "groups of shards": 0.01}
 FRAMES = [
     "ORDER BY id",
     "PARTITION BY few ORDER BY id ROWS BETWEEN {} PRECEDING AND {} FOLLOWING",
@@ -79,7 +80,7 @@ def test_aggregates(connect, server, seed, tmp_path):
             check(Trial(arena, table, rng), seed, tmp_path)
 
     counts = arena.counts
-    for fact, share in (SHARES | {"cpselect shards": 0.02 * has_shards}).items():
+    for fact, share in (SHARES | (SHARD_SHARES if has_shards else {})).items():
         assert counts[fact] >= share * counts["queries"], (fact, counts)
     assert counts["run again"] + counts["other error"] < 0.03 * counts["queries"], counts
 

@@ -128,7 +128,7 @@ def test_shards_use_the_direct_scan(t, shards):
     [
         ("SELECT {} FROM t WHERE odd(id)", "function odd(integer) is not known to be safe"),
         ("SELECT {} FROM t WHERE random() >= 0", "volatile"),
-        ("SELECT {} FROM t WHERE nullif(id, 5) > 0", "an expression is not made of columns"),
+        ("SELECT {} FROM t WHERE greatest(id, 5) > 7", "syntax that cannot be sent"),
         ("SELECT {} FROM t WHERE t.tableoid IS NOT NULL", "a system column"),
         ("SELECT {}, bit_or(id) FROM t", "aggregate bit_or"),
         ("SELECT {} FROM t WHERE id < 5 OR id > (SELECT 1)", "a value that can fail"),
@@ -575,6 +575,7 @@ def test_privileges_and_user_mappings(db, t):
 def test_forged_requests(db):
     rng = random.Random(7)
     valid = [bytes([1, 1, 4, 0x80, 1]), bytes([1, 2, 4, 1, 9, 2, 5, 0xAC, 2, 0, 1, 3])]
+    valid += [bytes([1, 10, 0x80, 0x40, 3, 1]), b"\1\10UTC\0Europe/Paris\0"]
     outcomes = set()
     for _ in range(2000):
         forged = bytearray(rng.choice(valid))

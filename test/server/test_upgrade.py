@@ -126,7 +126,7 @@ def check_what_was_stored(version, released, installed):
         assert_clean_log(server)
 
 
-def check_coordinator_and_shard(near, far, device):
+def check_coordinator_and_shard(near, far, device, is_shard_older):
     with (
         cluster(far, SETTINGS) as shard,
         cluster(near, SETTINGS, ("cpselect", "postgres_fdw")) as coordinator,
@@ -141,6 +141,10 @@ def check_coordinator_and_shard(near, far, device):
             assert db.last_run()["device"] == device
             db.run("SET cpselect.accelerate_builtins = off")
             assert answer == db.rows(f"SELECT {MEDIAN.format('x')} FROM t{number}_")
+        grouped = "SELECT id % 3, {}, count(*) FROM t0_ GROUP BY 1 ORDER BY 1"
+        ours = grouped.format("gpu_median(x)")
+        assert db.rows(ours) == db.rows(grouped.format(MEDIAN.format("x")))
+        assert ("runs an older release" in db.plan(ours, "ANALYZE")) == is_shard_older
         assert_clean_log(shard)
 
 
@@ -149,6 +153,7 @@ def test_from_the_release(version, released, installed):
     """One test, so that each release is built by one worker."""
     check_what_was_stored(version, released, installed)
     if (installed.libdir / "postgres_fdw.so").exists():
-        check_coordinator_and_shard(released, installed, "shards")
+        check_coordinator_and_shard(released, installed, "shards", is_shard_older=False)
         # A shard of 1.0.0 cannot tell its types, so its rows are pulled.
-        check_coordinator_and_shard(installed, released, "cpu" if version == "1.0.0" else "shards")
+        device = "cpu" if version == "1.0.0" else "shards"
+        check_coordinator_and_shard(installed, released, device, is_shard_older=True)

@@ -161,6 +161,66 @@ test_survey(Key *keys)
 	env.release(message.bytes);
 }
 
+/* Reads a pack back into keys, and then fuzzes its pieces. */
+static size_t
+unpack(Message pack, Key *keys)
+{
+	size_t count = 0;
+	Piece piece;
+
+	for (size_t at = 0; at < pack.size; at += PIECE_BYTES)
+	{
+		Message valid = {pack.bytes + at, min_u64(pack.size - at, PIECE_BYTES)};
+
+		CHECK(read_piece(valid, &piece) && piece.codec == 4, "a piece was rejected");
+		for (size_t i = 0; i < piece.size; i++)
+			if (piece.kind == MESSAGE_LISTED)
+				keys[count++] = piece.keys[i];
+			else
+				for (uint64_t j = 0; j < piece.counted[i].count; j++)
+					keys[count++] = piece.counted[i].key;
+		for (int i = 0; i < 100; i++)
+		{
+			Message forged = mutated(valid);
+
+			if (read_piece(forged, &piece) && piece.kind == MESSAGE_COUNTED)
+				for (size_t j = 1; j < piece.size; j++)
+					CHECK(piece.counted[j].key > piece.counted[j - 1].key, "keys out of order");
+			env.release(forged.bytes);
+		}
+	}
+	return count;
+}
+
+static void
+test_pack(const Key *keys, const Key *sorted)
+{
+	KeyGrid grid = {sorted[0], 0, 1};
+	uint8_t bytes[(COUNT / 100 + 1) * PIECE_BYTES];
+	Message pack = {bytes, 0};
+	KeyCount counted[COUNT];
+	size_t ndistinct = 0;
+	Key unpacked[COUNT];
+
+	while (grid.width < 8 && key_distance(sorted[0], sorted[COUNT - 1]) >> 8 * grid.width != 0)
+		grid.width++;
+	for (size_t i = 0; i < COUNT;)
+		i += append_listed(&pack, 4, grid, keys + i, COUNT - i);
+	CHECK(unpack(pack, unpacked) == COUNT && memcmp(unpacked, keys, sizeof(unpacked)) == 0,
+		  "listed keys do not read back");
+
+	for (size_t i = 0; i < COUNT; i++)
+		if (i > 0 && sorted[i] == sorted[i - 1])
+			counted[ndistinct - 1].count++;
+		else
+			counted[ndistinct++] = (KeyCount){sorted[i], 1};
+	pack.size = 0;
+	for (size_t i = 0; i < ndistinct;)
+		i += append_counted(&pack, 4, grid, counted + i, ndistinct - i);
+	CHECK(unpack(pack, unpacked) == COUNT && memcmp(unpacked, sorted, sizeof(unpacked)) == 0,
+		  "counted keys do not read back");
+}
+
 /* Released versions must go on reading each other. */
 static void
 test_format_is_fixed(void)
@@ -168,7 +228,10 @@ test_format_is_fixed(void)
 	uint8_t survey[] = {1, 1, 4, 0x80, 0x01};
 	uint8_t pass[] = {1, 2, 4, 1, 9, 2, 5, 0xAC, 0x02, 0, 1, 2};
 	uint8_t described[] = {1, 7, 0xA4, 0x0D, 0xFF, 0xFF, 0xFF, 0xFF, 0x0F};
+	uint8_t listed[] = {1, 11, 2, 5, 4, 2, 2, 1, 0, 0, 1, 0};
+	uint8_t counted[] = {1, 12, 2, 5, 4, 7, 9, 3, 0};
 	Description description;
+	Piece piece;
 	Request request = {.pass = pass_create(&env)};
 
 	CHECK(read_request((Message){survey, sizeof(survey)}, &request) && request.max_sample == 128,
@@ -180,6 +243,12 @@ test_format_is_fixed(void)
 	CHECK(read_description((Message){described, sizeof(described)}, &description) &&
 			  description.type == 1700 && description.modifier == -1,
 		  "described");
+	CHECK(read_piece((Message){listed, sizeof(listed)}, &piece) && piece.size == 2 &&
+			  piece.keys[0] == KEY_MIN + 21 && piece.keys[1] == KEY_MIN + 4101,
+		  "listed");
+	CHECK(read_piece((Message){counted, sizeof(counted)}, &piece) && piece.size == 2 &&
+			  piece.counted[1].key == KEY_MIN + 53 && piece.counted[1].count == 9,
+		  "counted");
 	pass[0]++;
 	CHECK(!read_request((Message){pass, sizeof(pass)}, &request), "another version");
 	pass_release(&env, &request.pass);
@@ -197,6 +266,7 @@ main(void)
 		ArrayReader array;
 
 		test_pass(array_reader_init(&array, keys, COUNT, KEY_FLOAT64), sorted);
+		test_pack(keys, sorted);
 		test_survey(keys);
 		free(sorted);
 		free(keys);

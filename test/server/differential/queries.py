@@ -54,6 +54,19 @@ FOR_SHARDS = [
     ],
     *["price {cmp} steady({=numeric})", "f4 {cmp} steady({=float4})", "i4 {cmp} steady({=int4})"],
 ]
+FOR_SHARDS += ["tstz {cmp} {?date}", "{?timestamp} {cmp} ended", "extract(hour FROM tstz) > 8"]
+BUCKETS = {
+    "date_trunc('{unit}', {timestamptz})": "timestamptz",
+    "date_trunc('{unit}', {timestamptz}, {zone})": "timestamptz",
+    "date_trunc('{unit}', {date})": "timestamptz",
+    "date_bin({stride}, {timestamptz}, {origin})": "timestamptz",
+    "({timestamptz}::date)": "date",
+    "({timestamptz}::time)": "time",
+    "({timestamp}::timestamptz)": "timestamptz",
+    "({timestamptz} AT TIME ZONE {zone})": "timestamp",
+    "extract({field} FROM {timestamptz})": "numeric",
+    "date_part('{field}', {timestamptz})": "float8",
+}
 SUBQUERIES = [
     "few {not}IN (SELECT k.few FROM kinds k WHERE k.weight > 0)",
     "many > (SELECT sum(k.weight) FROM kinds k WHERE k.few = t.few)",
@@ -115,6 +128,22 @@ class Output:
         return self.core if side == CORE and self.core else self.ours
 
 
+# Most of what makes a query of shards pull their rows
+NOT_SENT = re.compile(
+    r"hash|weighted|DISTINCT \w+\)|GREATEST|LEAST|ARRAY|<@@|~=~|\|\||stddev|var(_|iance)|mood|score"
+    r"|\b(halve|or_seven|picky|leader_only|weight_of|shout|length|feeling|points|ints|floats)\b"
+)
+
+
+def draw_query(rng, table, settings, may_count_calls):
+    """Over shards, most queries are drawn again until they have a chance of being sent."""
+    for _ in range(20 if table.is_foreign and rng.random() < 0.7 else 1):
+        query = Query(rng, table, settings, may_count_calls)
+        if not NOT_SENT.search(query.sql(OURS)):
+            break
+    return query
+
+
 class Query:
     def __init__(self, rng, table, settings, may_count_calls):
         self.rng, self.table = rng, table
@@ -133,7 +162,7 @@ class Query:
         if parallel and rng.random() < 0.7:
             self.conditions.append("dawdle(id)")
         self.keys, self.grouping = [], ""
-        if not self.for_shards and rng.random() < 0.6:
+        if rng.random() < 0.6:
             self.choose_grouping(may_count_calls)
         # Core's sort for GROUP BY is not stable, so only here is the order of rows defined.
         self.in_order = (
@@ -147,8 +176,7 @@ class Query:
         self.outputs += [self.percentile() for _ in range(rng.choice([1, 1, 2, 3]))]
         if rng.random() < 0.25:
             self.outputs.append(self.statistic())
-        if not self.for_shards:
-            self.outputs += [self.companion() for _ in range(rng.choice([0, 0, 1, 1, 2, 3]))]
+        self.outputs += [self.companion() for _ in range(rng.choice([0, 0, 1, 1, 2, 3]))]
         self.having = self.choose_having() if rng.random() < 0.2 else None
         self.order = " ORDER BY 2 DESC" * (bool(self.keys) and rng.random() < 0.2)
 
@@ -239,12 +267,15 @@ class Query:
             self.keys, self.grouping = [Output("counted(few)")] * 2, "2, 3"
             self.counts_calls = True
             return
-        sets = rng.random() < 0.12
+        sets = rng.random() < (0.02 if self.for_shards else 0.12)
         keys = {}
         for _ in range(rng.choice([1, 1, 1, 2, 2, 3])):
             if rng.random() < 0.5:
                 kind = rng.choice([*KEYS, *["int4"] * 4])
                 keys[rng.choice(KEYS[kind])] = kind
+            elif self.for_shards and not sets and rng.random() < 0.6:
+                bucket = rng.choice(list(BUCKETS))
+                keys[self.shippable.fill(bucket, 0)] = BUCKETS[bucket]
             else:
                 kind = rng.choice([*TYPES, "timestamptz", "numeric", "int4"])
                 # Core before 18 confuses keys of grouping sets that simplify to the same thing.
@@ -317,7 +348,7 @@ class Query:
         """Core has none of these, so its side runs the same call in the ordinary plan."""
         rng = self.rng
         only, clause = self.choose_filter()
-        form = rng.randrange(3)
+        form = rng.choice([0, 1, 2, 2, 2]) if self.for_shards else rng.randrange(3)
         if form == 0:
             kind = rng.choice(TYPES)
             x = self.argument(kind, only)
@@ -333,14 +364,15 @@ class Query:
         x = self.argument(kind, only)
         if kind != "int8":
             x = self.note(f"{x}::float8", only)
-        call = rng.choice(["gpu_mad({})", "gpu_trimmed_mean({}, 0.1)", "gpu_boxplot({})"])
+        calls = ["gpu_mad({})", "gpu_trimmed_mean({}, 0.1)", "gpu_boxplot({})"]
+        call = rng.choice([*calls, "gpu_distribution({})"])
         return Output(call.format(x) + clause)
 
     def companion(self):
         only, clause = self.choose_filter()
         make = self.rng.choices(
             [self.count, self.exact_sum, self.float_sum, self.extreme, self.rarer_companion],
-            [3, 4, 3, 3, 3],
+            [3, 4, 3, 3, 0.3 if self.for_shards else 3],
         )[0]
         output = make(only)
         output.ours += clause
@@ -406,7 +438,7 @@ class Query:
 
     def choose_having(self):
         dice = self.rng.random()
-        if dice < 0.4 or self.for_shards:
+        if dice < 0.4:
             kind = self.rng.choice(KEYED)
             x, test = self.argument(kind, ""), self.grammar.fill(" {cmp} {?T}", 0, kind)
             self.late_errors.add("22012")

@@ -131,6 +131,7 @@ DRIFTS = {
     "span": ["interval(0)"],
     "clock": ["time(0)"],
     "code": ["text"],
+    "name": ["text COLLATE shards_locale"],
 }
 
 SERVERS = """CREATE EXTENSION postgres_fdw;
@@ -138,7 +139,9 @@ CREATE SERVER east FOREIGN DATA WRAPPER postgres_fdw OPTIONS (host '{host}', por
     dbname 'postgres', extensions 'cpselect', fetch_size '1000');
 CREATE SERVER west FOREIGN DATA WRAPPER postgres_fdw OPTIONS (host '{host}', port '5432',
     dbname 'postgres', extensions 'cpselect', fetch_size '1000', async_capable 'true',
-    options '-c session_preload_libraries=cpselect');
+    options '-c session_preload_libraries=cpselect -c timezone=Asia/Tokyo -c timezone_abbreviations=Australia');
+DO $$ BEGIN CREATE COLLATION shards_locale FROM "und-x-icu";
+    EXCEPTION WHEN undefined_object THEN CREATE COLLATION shards_locale FROM "POSIX"; END $$;
 CREATE USER MAPPING FOR CURRENT_USER SERVER east;
 CREATE USER MAPPING FOR CURRENT_USER SERVER west"""
 
@@ -153,7 +156,7 @@ class Table:
     def __init__(self, rng, layout, rows, column_index=False):
         self.rng, self.layout, self.rows = rng, layout, rows
         self.is_foreign = layout in ("sharded", "drifted")
-        self.drifted = rng.sample(list(DRIFTS), 7) if layout == "drifted" else []
+        self.drifted = rng.sample(list(DRIFTS), rng.choice([3, 7])) if layout == "drifted" else []
         self.names = rng.sample(list(COLUMNS), len(COLUMNS))
         self.never_null = {"id", "many", "quarter"}
         awkwardness = rng.choice([0, 0.2, 0.6])

@@ -22,7 +22,7 @@ import psycopg2.extensions
 
 from . import wrappers
 from .compare import difference, unpack
-from .queries import CORE, OURS, Query, random_settings
+from .queries import CORE, OURS, draw_query, random_settings
 from .tables import SERVERS
 
 OBJECTS = Path(__file__).with_name("objects.sql")
@@ -145,7 +145,7 @@ class Trial:
         self.ours, self.core = arena.sides
         self.settings = random_settings(rng, table) | (settings or {})
         wrap = rng.choices(list(wrappers.WEIGHTS), wrappers.WEIGHTS.values())[0]
-        self.query = Query(rng, table, self.settings, may_count_calls=wrap is wrappers.plain)
+        self.query = draw_query(rng, table, self.settings, may_count_calls=wrap is wrappers.plain)
         self.values = rng.choices([0, 1, 2, 3, -1], k=3)
         if wrap in (wrappers.plain, wrappers.subquery, wrappers.cursor):
             del self.values[1:]
@@ -200,6 +200,8 @@ class Trial:
             facts += [sign for sign in SIGNS if sign in plan]
             if "Custom Scan (cpselect)" in plan:
                 facts += [scan for scan in ("Index Scan", "Bitmap Heap Scan") if scan in plan]
+            if "cpselect shards" in plan and self.query.keys:
+                facts.append("groups of shards")
             if any(value is not None for row in outcome.rows for value in row[1:]):
                 facts.append("had values")
         self.arena.counts.update(facts)
