@@ -117,6 +117,13 @@ typedef struct Tile
 	uint32 unused;
 } Tile;
 
+static inline BlockSet
+blocks_of_tile(const Tile *tile)
+{
+	return block_set_minus(block_set_first(tile->last_block + 1),
+						   block_set_first(tile->first_block));
+}
+
 #define STRIP_BLOCKS 32
 #define STRIP_TILES 128
 #define MAX_TILES (RANGE_BLOCKS / STRIP_BLOCKS * STRIP_TILES)

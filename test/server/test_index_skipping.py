@@ -156,6 +156,45 @@ def test_an_operator_that_may_leak_skips_nothing_under_row_security(db):
     assert share_read(db, "e IN ('l3', 'l4')") == share_read(db, "s = '' OR e = 'l3'") == 1
 
 
+def joined_share(db, rest):
+    same_as_heap(db, SUMS, rest)
+    assert "cpselect join" in db.plan(f"SELECT {SUMS} {rest}")
+    from_index, _, skipped = blocks_read(db, f"SELECT {SUMS} {rest}")
+    return from_index / (from_index + skipped)
+
+
+def make_joined(db, kind):
+    make_table(db, {"x": value(kind, "nullif(i / 1200, 19)")})
+    db.run(f"CREATE TABLE d AS SELECT n, {value(kind, 'n')} AS x FROM generate_series(0, 150) n")
+    db.run("INSERT INTO d VALUES (-1, NULL); ANALYZE d")
+    db.set({"enable_nestloop": "off", "enable_mergejoin": "off"})
+
+
+@pytest.mark.parametrize("kind", ["int2", "int8", "date", "timestamptz", "level"])
+def test_the_keys_of_a_join(db, kind):
+    make_joined(db, kind)
+    few = "(SELECT * FROM d WHERE n IN (-1, 3, 9, 150)) d"
+    for rest, share in [
+        (f"FROM t JOIN {few} USING (x)", 0.1),
+        (f"FROM t WHERE x IN (SELECT x FROM {few})", 0.1),
+        (f"FROM t JOIN {few} USING (x) JOIN d e ON e.n = i WHERE i < 9000", 0),
+        (f"FROM t RIGHT JOIN {few} USING (x)", 0.1),
+        (f"FROM t LEFT JOIN {few} USING (x) WHERE n IS DISTINCT FROM 3", 1),
+        (f"FROM t WHERE NOT EXISTS (SELECT FROM {few} WHERE d.x = t.x)", 1),
+    ]:
+        # The first batch comes before the keys are known.
+        assert share - 0.01 <= joined_share(db, rest) < share + 0.06, rest
+
+
+def test_a_join_that_is_built_again_wants_other_keys(db):
+    make_joined(db, "int2")
+    inner = "SELECT count(*) c, min(i) m, gpu_median(i) FROM t JOIN d USING (x) WHERE n % 50 = k"
+    query = f"SELECT c, m FROM unnest(ARRAY[3, 17, 30, 0]) k, LATERAL ({inner} OFFSET 0) s"
+    assert db.rows(query) == [(1200, 3600), (1200, 20400), (0, None), (1200, 0)]
+    from_index, _, skipped = blocks_read(db, query)
+    assert skipped > 5 * from_index > 0
+
+
 SHAPES = [
     "i / 150",
     "i / 3000",

@@ -23,8 +23,6 @@
 
 /* A larger dictionary costs as much as its column, and is searched only while that skips. */
 #define SMALL_DICTIONARY_BYTES (4 * PAYLOAD_BYTES)
-#define SEARCHES_IN_VAIN 4
-#define SEARCH_AGAIN_EVERY 8
 
 typedef struct BoundColumn
 {
@@ -297,8 +295,7 @@ is_undecided(const Bounds *bounds, const Bound *leaf)
 static bool
 read_dictionaries(Bounds *bounds)
 {
-	bool may_be_large = bounds->searches_in_vain < SEARCHES_IN_VAIN ||
-						bounds->searches_in_vain % SEARCH_AGAIN_EVERY == 0;
+	bool may_be_large = is_worth_a_search(bounds->searches_in_vain);
 	bool has_large = false;
 	ListCell *cell;
 
@@ -349,13 +346,6 @@ find_tiles_of(Bounds *bounds, int place)
 	return count;
 }
 
-static BlockSet
-blocks_of(const Tile *tile)
-{
-	return block_set_minus(block_set_first(tile->last_block + 1),
-						   block_set_first(tile->first_block));
-}
-
 static bool
 meets_all(const Bounds *bounds, uint32 met)
 {
@@ -390,9 +380,9 @@ narrow_by_tiles(Bounds *bounds, int place, Admission *admission)
 
 		met_by[i] = admission->met;
 		if (judge_all(bounds, &(Slice){place, false, tile->least, tile->greatest}, &met_by[i]))
-			admitted = block_set_union(admitted, blocks_of(tile));
+			admitted = block_set_union(admitted, blocks_of_tile(tile));
 		if (!meets_all(bounds, met_by[i]))
-			certain = block_set_minus(certain, blocks_of(tile));
+			certain = block_set_minus(certain, blocks_of_tile(tile));
 	}
 	admission->blocks = block_set_intersect(admission->blocks, admitted);
 	admission->certain = block_set_union(admission->certain, certain);
@@ -400,8 +390,8 @@ narrow_by_tiles(Bounds *bounds, int place, Admission *admission)
 	/* A tile that is ruled out still has rows in the blocks that it shares with others. */
 	for (int i = 0; i < count && met_by_all != admission->met; i++)
 		if ((met_by_all & ~met_by[i]) != 0 &&
-			block_set_count(block_set_intersect(admission->blocks, blocks_of(&bounds->tiles[i]))) >
-				0)
+			block_set_count(
+				block_set_intersect(admission->blocks, blocks_of_tile(&bounds->tiles[i]))) > 0)
 			met_by_all &= met_by[i];
 	admission->met |= met_by_all;
 }

@@ -30,6 +30,13 @@ typedef struct Admission
 /* Among these blocks of the segment. */
 extern Admission bounds_admit(Bounds *bounds, const Segment *segment, BlockSet blocks);
 
+/* A dear search that has skipped nothing in some segments is tried only now and then. */
+static inline bool
+is_worth_a_search(int segments_in_vain)
+{
+	return segments_in_vain < 4 || segments_in_vain % 8 == 0;
+}
+
 /* Parameters may have changed. */
 extern void bounds_forget(Bounds *bounds);
 

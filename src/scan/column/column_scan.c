@@ -35,6 +35,14 @@ typedef struct Variant
 	Evaluator *evaluator;
 } Variant;
 
+/* The latest from which batches have come */
+typedef struct OpenRange
+{
+	Variant *variant;
+	RangeCopy copy;
+	int join_keys; /* that have been applied to it */
+} OpenRange;
+
 struct ColumnScan
 {
 	ColumnScanSpec spec;
@@ -60,6 +68,7 @@ struct ColumnScan
 	Bitmapset *skipped; /* the ranges that the forecast has found to need no reading */
 	uint32 range;
 	Evaluator *current;
+	OpenRange open;
 	bool is_offered;	/* the taker has seen the rows that are coming */
 	RangeCopy doubtful; /* for the index, after those */
 	uint32 met_by_doubtful;
@@ -212,6 +221,16 @@ withdraw_offer(ColumnScan *scan)
 	scan->is_offered = false;
 }
 
+static Admission
+admit(ColumnScan *scan, const Segment *segment, BlockSet blocks)
+{
+	Admission admission = bounds_admit(scan->bounds, segment, blocks);
+
+	admission.blocks = join_keys_admit(scan->spec.join_keys, segment, admission.blocks);
+	admission.certain = block_set_intersect(admission.certain, admission.blocks);
+	return admission;
+}
+
 /* Every row of the copy's blocks is known to meet some conditions. */
 static void
 read_index(ColumnScan *scan, const RangeCopy *copy, uint32 met, ScanTally *tally)
@@ -231,6 +250,7 @@ read_index(ColumnScan *scan, const RangeCopy *copy, uint32 met, ScanTally *tally
 			return;
 		}
 		scan->current = variant->evaluator;
+		scan->open = (OpenRange){variant, *copy, scan->spec.join_keys->count};
 	}
 	tally->index_blocks += block_set_count(copy->usable);
 }
@@ -252,7 +272,7 @@ start_range(ColumnScan *scan, BlockSet blocks, ScanTally *tally)
 	scan->left = block_set_minus(blocks, copy.usable);
 	if (segment == NULL)
 		return;
-	admission = bounds_admit(scan->bounds, segment, copy.usable);
+	admission = admit(scan, segment, copy.usable);
 	tally->skipped_blocks += block_set_count(block_set_minus(copy.usable, admission.blocks));
 	copy.usable = admission.blocks;
 	if (block_set_count(copy.usable) == 0)
@@ -299,7 +319,7 @@ column_scan_forecast(ColumnScan *scan, int first_conditions)
 		if (segment == NULL)
 			continue;
 		forecast.heap_blocks -= usable;
-		admission = bounds_admit(scan->bounds, segment, copy.usable);
+		admission = admit(scan, segment, copy.usable);
 		copy.usable = admission.blocks;
 		if (block_set_count(copy.usable) > 0)
 		{
@@ -319,6 +339,27 @@ column_scan_forecast(ColumnScan *scan, int first_conditions)
 	return forecast;
 }
 
+/* A join looks for a first row before it reads its inner side, so its keys come within a range. */
+static void
+apply_new_join_keys(ColumnScan *scan, ScanTally *tally)
+{
+	OpenRange *open = &scan->open;
+	const Segment *segment;
+	BlockSet blocks;
+
+	if (open->join_keys == scan->spec.join_keys->count || open->variant == NULL ||
+		scan->current != open->variant->evaluator)
+		return;
+	open->join_keys = scan->spec.join_keys->count;
+	if ((segment = reader_segment(scan->reader, &open->copy)) == NULL)
+		return;
+	blocks = index_feed_remaining(open->variant->feed);
+	blocks = block_set_minus(blocks, join_keys_admit(scan->spec.join_keys, segment, blocks));
+	index_feed_skip(open->variant->feed, blocks);
+	tally->index_blocks -= block_set_count(blocks);
+	tally->skipped_blocks += block_set_count(blocks);
+}
+
 static const Batch *
 next_of_range(ColumnScan *scan, ScanTally *tally)
 {
@@ -336,6 +377,7 @@ column_scan_next(ColumnScan *scan, pg_atomic_uint32 *next_range, ScanTally *tall
 	if (!scan->has_begun && scan->reader != NULL)
 		pgstat_count_index_scan(reader_index(scan->reader));
 	scan->has_begun = true;
+	apply_new_join_keys(scan, tally);
 	for (;;)
 	{
 		const Batch *batch = scan->current != NULL ? next_of_range(scan, tally) : NULL;

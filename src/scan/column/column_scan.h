@@ -8,6 +8,7 @@
 #include "port/atomics.h"
 
 #include "expr/evaluator.h"
+#include "scan/column/join_keys.h"
 #include "scan/column/whole_range.h"
 
 typedef struct ColumnScan ColumnScan;
@@ -19,13 +20,14 @@ typedef struct ColumnScanSpec
 	List *conditions; /* the first ones of the node's filter, or all */
 	Inputs inputs;
 	RangeTaker taker;
+	JoinKeys *join_keys; /* the caller may add to them at any time */
 } ColumnScanSpec;
 
 /* What the calls have done since the caller cleared it. */
 typedef struct ScanTally
 {
 	uint64 heap_blocks;
-	uint64 index_blocks;
+	int64 index_blocks; /* less those that were skipped after all */
 	uint64 skipped_blocks;
 	uint64 rejected_rows;
 	uint64 rows_in_place; /* that came in no batch */

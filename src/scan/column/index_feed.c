@@ -67,6 +67,22 @@ index_feed_open(Feed *base, const RangeCopy *copy)
 	return true;
 }
 
+BlockSet
+index_feed_remaining(const Feed *base)
+{
+	const IndexFeed *feed = (const IndexFeed *) base;
+
+	return block_set_minus(feed->usable, block_set_first(feed->run.end_block));
+}
+
+void
+index_feed_skip(Feed *base, BlockSet blocks)
+{
+	IndexFeed *feed = (IndexFeed *) base;
+
+	feed->usable = block_set_minus(feed->usable, blocks);
+}
+
 static int
 next_batch(Feed *base)
 {

@@ -26,4 +26,10 @@ extern Feed *index_feed_create(IndexReader *reader, ColumnCopy **copies);
  */
 extern bool index_feed_open(Feed *feed, const RangeCopy *copy);
 
+/* The blocks of the open range that no batch has come from yet. */
+extern BlockSet index_feed_remaining(const Feed *feed);
+
+/* Leaves out some of those. */
+extern void index_feed_skip(Feed *feed, BlockSet blocks);
+
 #endif

@@ -166,6 +166,7 @@ static void
 stop_input(BatchInput *base)
 {
 	scan_state_stop((ScanNodeState *) base->node);
+	((ScanNodeState *) base->node)->join_keys.count = 0;
 	if (((ScanInput *) base)->alternative != NULL)
 		batch_input_stop(((ScanInput *) base)->alternative);
 }
@@ -177,6 +178,14 @@ summarize(const BatchInput *base, InputSummary *summary)
 	if (summary->expressions == NIL)
 		summary->expressions = list_concat_copy(base->node->plan->qual,
 												((ScanNodeState *) base->node)->inputs.expressions);
+}
+
+static void
+narrow(BatchInput *base, int position, const WantedWords *words)
+{
+	ScanNodeState *state = (ScanNodeState *) base->node;
+
+	join_keys_add(&state->join_keys, list_nth(state->inputs.expressions, position), words);
 }
 
 static Node *
@@ -204,7 +213,7 @@ has_batches(const CustomScan *plan)
 static BatchInput *
 open_node(CustomScanState *base, BatchRequest request)
 {
-	static const BatchInputMethods methods = {next_batch, stop_input, summarize};
+	static const BatchInputMethods methods = {next_batch, stop_input, summarize, narrow};
 	ScanNodeState *state = (ScanNodeState *) base;
 	const Plan *plan = base->ss.ps.plan;
 	ScanInput *input;

@@ -65,7 +65,7 @@ prepare(void *argument, ExprContext *context)
 		state->index = open_index(state);
 	state->columns =
 		column_scan_create((ColumnScanSpec){&state->base.ss, state->index, state->batch_conditions,
-											state->inputs, state->taker},
+											state->inputs, state->taker, &state->join_keys},
 						   context);
 }
 

@@ -43,6 +43,8 @@ typedef struct ScanNodeState
 	Inputs inputs; /* in terms of the table */
 	RangeTaker taker;
 
+	JoinKeys join_keys; /* until the reader stops its input */
+
 	Turn turn;
 	Relation index;
 	ColumnScan *columns;
