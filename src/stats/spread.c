@@ -1,38 +1,20 @@
 /*
  * spread.c
- *	  A group's keys that stay in the processes that read them.
+ *	  Selecting among a group's keys, which stay in the processes that read them.
  *
- * Each holder sends its count and a sample unasked.  The process that finishes the group runs the
- * selector over a source whose pass sends the cuts to every holder, makes the pass over its own
- * keys, and adds up the counts and survivors that come back.  All ends run the same binary, so
- * structs go as they are, and a part is named by its address in its holder.
+ * The process that finishes the group runs the selector over a source whose pass sends the cuts to
+ * every part, and adds up the counts and survivors that come back.
  */
 #include "postgres.h"
-
-#include <math.h>
 
 #include "libpq/pqformat.h"
 #include "utils/memutils.h"
 
 #include "host/backend_env.h"
-#include "host/cpu_time.h"
 #include "host/settings.h"
 #include "select/cpu_source.h"
 #include "stats/ranking.h"
 #include "stats/spread.h"
-
-#define MIN_KEPT_KEYS 4096
-
-struct RemotePart
-{
-	RemotePart *next;
-	int holder;
-	Values *values;
-	uint64 count;
-	uint64 spilled;
-	Size sample_size;
-	Key sample[FLEXIBLE_ARRAY_MEMBER];
-};
 
 typedef enum Question
 {
@@ -41,91 +23,43 @@ typedef enum Question
 	ASK_EXTREMES
 } Question;
 
-/* For a pass, its cuts and then its actions follow. */
-typedef struct PartRequest
+typedef struct KeyRequest
 {
 	Question question;
-	Values *values;
 	RankRange range; /* for the extremes, its keys are the fences */
 	bool of_distances;
 	Center center;
 	Pass pass;
-} PartRequest;
-
-struct PartServer
-{
-	Team *team;
-	MemoryContext scratch;
-	double *cpu_seconds;
-
-	/* Of the one request that this process has out */
-	Question question;
-	int awaited;
-	void *result; /* a SpreadSource, a RangeSum or Extremes */
-};
+	Key cuts[FLEXIBLE_ARRAY_MEMBER]; /* and then the actions */
+} KeyRequest;
 
 typedef struct SpreadSource
 {
 	Source source;
-	SpreadValues *spread;
+	const Parts *parts;
 	const Center *center; /* if the keys are the distances from it */
 	Pass *pass;
 	Key *survivors;
 } SpreadSource;
 
-bool
-is_worth_keeping(const Values *values)
+static KeyReader *
+open_keys(ListReader *reader, Values *values)
 {
-	return !values_are_boxed(values) && values_count(values) >= MIN_KEPT_KEYS;
+	return list_reader_open(reader, &values->list, values->type->format);
 }
 
 static void
-draw_sample(PartServer *server, Values *values, Key *sample, Size size)
+draw_keys(void *values, Key *sample, Size size)
 {
 	ListReader reader;
 
-	cpu_time_start(server->cpu_seconds);
-	reader_sample(list_reader_open(&reader, &values->list, values->type->format), sample, size);
+	reader_sample(open_keys(&reader, values), sample, size);
 	list_reader_close(&reader);
-	cpu_time_stop(server->cpu_seconds);
-}
-
-/* The sample is this part's share of what the selector wants, if the others are as large. */
-void
-part_export(PartServer *server, Values *values, StringInfo message)
-{
-	int nparts = server->team->size;
-	uint64 count = values_count(values);
-	Size size =
-		Min(Min(balanced_sample_size(count * nparts), backend_env()->max_sample) / nparts + 1,
-			Min(count, selection_bytes() / 4 / nparts / sizeof(Key) + 1));
-	Key *sample = palloc(size * sizeof(Key));
-	RemotePart part = {NULL, server->team->self, values, count, key_list_spilled(&values->list),
-					   size};
-
-	draw_sample(server, values, sample, size);
-	pq_sendbytes(message, (char *) &part, sizeof(part));
-	pq_sendbytes(message, (char *) sample, (int) (size * sizeof(Key)));
-	pfree(sample);
-}
-
-void
-part_import(RemotePart **parts, StringInfo message, MemoryContext context)
-{
-	RemotePart header;
-	RemotePart *part;
-
-	pq_copymsgbytes(message, (char *) &header, sizeof(header));
-	part = MemoryContextAlloc(context, sizeof(header) + header.sample_size * sizeof(Key));
-	*part = header;
-	pq_copymsgbytes(message, (char *) part->sample, (int) (part->sample_size * sizeof(Key)));
-	part->next = *parts;
-	*parts = part;
 }
 
 /* The reply is the number of survivors, the counts, the sums, and the survivors that were kept. */
 static void
-answer_pass(const PartRequest *request, KeyReader *reader, StringInfo reply)
+answer_pass(const KeyRequest *request, KeyReader *reader, StringInfo reply)
 {
 	Pass pass = request->pass;
 	DistanceReader distances;
@@ -133,6 +67,8 @@ answer_pass(const PartRequest *request, KeyReader *reader, StringInfo reply)
 
 	if (request->of_distances)
 		reader = distance_reader_init(&distances, reader, request->center);
+	pass.cuts = (Key *) request->cuts;
+	pass.actions = (uint8 *) (request->cuts + pass.ncuts);
 	pass.limit = Min(pass.limit, reader->count);
 	pass.counts = palloc0(PASS_SLOTS(pass.ncuts) * sizeof(uint64));
 	pass.sums = palloc0((pass.ncuts + 1) * sizeof(double));
@@ -146,35 +82,35 @@ answer_pass(const PartRequest *request, KeyReader *reader, StringInfo reply)
 }
 
 static void
-take_pass(SpreadSource *source, const char *reply, Size bytes)
+take_pass(void *state, const void *reply, Size bytes)
 {
+	SpreadSource *source = state;
 	Pass *pass = source->pass;
-	const uint64 *counts = (const uint64 *) reply + 1;
+	const uint64 *survivors = reply;
+	const uint64 *counts = survivors + 1;
 	const double *sums = (const double *) (counts + PASS_SLOTS(pass->ncuts));
 	const Key *kept = (const Key *) (sums + pass->ncuts + 1);
-	Size nkept = (const Key *) (reply + bytes) - kept;
+	Size nkept = (const Key *) ((const char *) reply + bytes) - kept;
 
 	for (Size slot = 0; slot < PASS_SLOTS(pass->ncuts); slot++)
 		pass->counts[slot] += counts[slot];
 	for (Size interval = 0; interval <= pass->ncuts; interval++)
 		pass->sums[interval] += sums[interval];
-	Assert(nkept == Min(*(const uint64 *) reply, pass->limit));
+	Assert(nkept == Min(*survivors, pass->limit));
 	memcpy(source->survivors + pass_kept(pass), kept,
 		   Min(nkept, pass->limit - pass_kept(pass)) * sizeof(Key));
-	pass->survivors += *(const uint64 *) reply;
+	pass->survivors += *survivors;
 }
 
 static void
-answer(PartServer *server, const PartRequest *request, StringInfo reply)
+answer_for_keys(void *values, const void *data, StringInfo reply)
 {
-	MemoryContext caller = MemoryContextSwitchTo(server->scratch);
+	const KeyRequest *request = data;
 	ListReader list_reader;
-	KeyReader *reader;
+	KeyReader *reader = open_keys(&list_reader, values);
 	Extremes extremes;
 	RangeSum sum;
 
-	cpu_time_start(server->cpu_seconds);
-	reader = list_reader_open(&list_reader, &request->values->list, request->values->type->format);
 	switch (request->question)
 	{
 		case ASK_PASS:
@@ -192,218 +128,143 @@ answer(PartServer *server, const PartRequest *request, StringInfo reply)
 			break;
 	}
 	list_reader_close(&list_reader);
-	MemoryContextSwitchTo(caller);
-	MemoryContextReset(server->scratch);
-	cpu_time_stop(server->cpu_seconds);
 }
 
-static void
-receive_request(void *state, int sender, char *data, Size bytes)
+LocalPart
+part_of_keys(Values *values)
 {
-	PartServer *server = state;
-	PartRequest request = *(PartRequest *) data;
-	StringInfoData reply;
-
-	request.pass.cuts = (Key *) (data + sizeof(request));
-	request.pass.actions = (uint8 *) (request.pass.cuts + request.pass.ncuts);
-	team_begin_message(server->team, &reply, TOPIC_REPLY, 0);
-	answer(server, &request, &reply);
-	team_send(server->team, sender, &reply);
+	Assert(!values_are_boxed(values));
+	return (LocalPart){values,
+					   values_count(values),
+					   key_list_spilled(&values->list) * sizeof(Key),
+					   answer_for_keys,
+					   draw_keys,
+					   1};
 }
 
-static void
-receive_reply(void *state, int sender, char *data, Size bytes)
-{
-	PartServer *server = state;
-
-	Assert(server->awaited > 0);
-	server->awaited--;
-	if (server->question == ASK_PASS)
-		take_pass(server->result, data, bytes);
-	else if (server->question == ASK_SUM)
-		range_sum_merge(server->result, (RangeSum *) data);
-	else
-		extremes_merge(server->result, (Extremes *) data);
-}
-
-PartServer *
-part_server_start(Team *team, double *cpu_seconds)
-{
-	PartServer *server = MemoryContextAlloc(team->context, sizeof(PartServer));
-
-	*server = (PartServer){
-		team, AllocSetContextCreate(team->context, "cpselect part", ALLOCSET_DEFAULT_SIZES),
-		cpu_seconds};
-	team->listeners[TOPIC_REQUEST] = (Listener){receive_request, server};
-	team->listeners[TOPIC_REPLY] = (Listener){receive_reply, server};
-	return server;
-}
-
-static void
-ask_all(const SpreadValues *spread, PartRequest request, void *result)
-{
-	PartServer *server = spread->server;
-	Size ncuts = request.pass.ncuts;
-	StringInfoData message;
-
-	Assert(server->awaited == 0);
-	server->question = request.question;
-	server->result = result;
-	for (const RemotePart *part = spread->parts; part != NULL; part = part->next)
-	{
-		request.values = part->values;
-		team_begin_message(server->team, &message, TOPIC_REQUEST, sizeof(request));
-		pq_sendbytes(&message, (char *) &request, sizeof(request));
-		if (request.question == ASK_PASS)
-		{
-			pq_sendbytes(&message, (char *) request.pass.cuts, (int) (ncuts * sizeof(Key)));
-			pq_sendbytes(&message, (char *) request.pass.actions, (int) ncuts + 1);
-		}
-		team_send(server->team, part->holder, &message);
-		server->awaited++;
-	}
-
-	/* Those who wait for this process go first, or they would idle while it reads its own part. */
-	team_flush(server->team);
-	request.values = spread->own;
-	initStringInfo(&message);
-	answer(server, &request, &message);
-	server->awaited++;
-	receive_reply(server, server->team->self, message.data, message.len);
-	pfree(message.data);
-	team_await(server->team, &server->awaited);
-}
-
-/* Thins every part's sample to the density of the thinnest, so that each key counts the same. */
 static bool
 spread_sample(Source *source, Key *out, size_t *size)
 {
-	const SpreadSource *spread_source = (SpreadSource *) source;
-	const SpreadValues *spread = spread_source->spread;
-	double density = (double) *size / (double) source->count;
-	Size taken = 0;
-	Size share;
+	const SpreadSource *spread = (SpreadSource *) source;
 
-	for (const RemotePart *part = spread->parts; part != NULL; part = part->next)
-		density = Min(density, (double) part->sample_size / (double) part->count);
-	for (const RemotePart *part = spread->parts; part != NULL; part = part->next)
-	{
-		share =
-			Min((Size) ceil(density * (double) part->count), Min(part->sample_size, *size - taken));
-		for (Size i = 0; i < share; i++)
-			out[taken++] = part->sample[(2 * i + 1) * part->sample_size / (2 * share)];
-	}
-	share = Min((Size) (density * (double) values_count(spread->own)), *size - taken);
-	if (share > 0)
-		draw_sample(spread->server, spread->own, out + taken, share);
-	*size = taken + share;
-	if (spread_source->center != NULL)
-		keys_to_distances(out, *size, *spread_source->center, out);
+	*size = parts_sample(spread->parts, out, *size);
+	if (spread->center != NULL)
+		keys_to_distances(out, *size, *spread->center, out);
 	return true;
 }
 
 static bool
 spread_pass(Source *source, Pass *pass)
 {
-	SpreadSource *spread_source = (SpreadSource *) source;
-	PartRequest request = {ASK_PASS, .of_distances = spread_source->center != NULL, .pass = *pass};
+	SpreadSource *spread = (SpreadSource *) source;
+	Size bytes = sizeof(KeyRequest) + pass->ncuts * sizeof(Key) + pass->ncuts + 1;
+	KeyRequest *request = palloc(bytes);
 
-	if (request.of_distances)
-		request.center = *spread_source->center;
-	if (spread_source->survivors != NULL)
-		pfree(spread_source->survivors);
-	spread_source->survivors = ENV_ARRAY(backend_env(), Key, pass->limit + 1);
-	spread_source->pass = pass;
-	ask_all(spread_source->spread, request, spread_source);
+	*request = (KeyRequest){ASK_PASS, .of_distances = spread->center != NULL, .pass = *pass};
+	if (request->of_distances)
+		request->center = *spread->center;
+	memcpy(request->cuts, pass->cuts, pass->ncuts * sizeof(Key));
+	memcpy(request->cuts + pass->ncuts, pass->actions, pass->ncuts + 1);
+	if (spread->survivors != NULL)
+		pfree(spread->survivors);
+	spread->survivors = ENV_ARRAY(backend_env(), Key, pass->limit + 1);
+	spread->pass = pass;
+	parts_ask(spread->parts, request, bytes, take_pass, spread);
+	pfree(request);
 	return true;
 }
 
 static bool
 spread_fetch(Source *source, Key *out)
 {
-	const SpreadSource *spread_source = (SpreadSource *) source;
+	const SpreadSource *spread = (SpreadSource *) source;
 
-	memcpy(out, spread_source->survivors, pass_kept(spread_source->pass) * sizeof(Key));
+	memcpy(out, spread->survivors, pass_kept(spread->pass) * sizeof(Key));
 	return true;
 }
 
 static bool
 spread_finish(Source *source, const uint64_t *ranks, size_t nranks, Key *answers)
 {
-	const SpreadSource *spread_source = (SpreadSource *) source;
+	const SpreadSource *spread = (SpreadSource *) source;
 
-	select_in_array(backend_env(), spread_source->survivors, pass_kept(spread_source->pass),
-					source->format, ranks, nranks, answers);
+	select_in_array(backend_env(), spread->survivors, pass_kept(spread->pass), source->format,
+					ranks, nranks, answers);
 	return true;
 }
 
-static uint64
-spread_count(const SpreadValues *spread)
+static const ValueType *
+type_of(const Parts *parts)
 {
-	uint64 count = values_count(spread->own);
-
-	for (const RemotePart *part = spread->parts; part != NULL; part = part->next)
-		count += part->count;
-	return count;
+	return ((const Values *) parts->local.values)->type;
 }
 
 /* Survivors are in a reply too, and in those to the other processes, so they get half the room. */
 static Run
-select_spread(SpreadValues *spread, const Center *center, const uint64 *ranks, Size nranks,
+select_spread(const Parts *parts, const Center *center, const uint64 *ranks, Size nranks,
 			  Key *answers)
 {
-	uint64 count = spread_count(spread);
+	uint64 count = parts_count(parts);
 	uint64 budget = Min(cpu_source_budget(count), Min(selection_bytes(), MaxAllocSize) / 2);
-	SpreadSource source = {{count, cpu_source_capacity(budget), spread->own->type->format,
+	SpreadSource spread = {{count, cpu_source_capacity(budget), type_of(parts)->format,
 							spread_sample, spread_pass, spread_fetch, spread_finish},
-						   spread,
+						   parts,
 						   center};
 	SelectStats stats = {0};
 
-	if (!select_ranks(backend_env(), &source.source, ranks, nranks, answers, &stats))
+	if (!select_ranks(backend_env(), &spread.source, ranks, nranks, answers, &stats))
 		report_changed_values();
-	pfree(source.survivors);
+	pfree(spread.survivors);
 	return describe_selection((Run){.devices = RAN_ON_CPU, .rows = count}, &stats);
 }
 
 static void
 fetch_spread(const Ranked *ranked, const uint64 *ranks, Size nranks, Datum *values)
 {
-	SpreadValues *spread = ranked->holder;
-	Run run = select_spread(spread, NULL, ranks, nranks, (Key *) values);
+	Run run = select_spread(ranked->holder, NULL, ranks, nranks, (Key *) values);
 
-	run.spilled_bytes = key_list_spilled(&spread->own->list) * sizeof(Key);
-	for (const RemotePart *part = spread->parts; part != NULL; part = part->next)
-		run.spilled_bytes += part->spilled * sizeof(Key);
+	run.spilled_bytes = parts_spilled_bytes(ranked->holder);
 	record_run(run);
 	keys_to_values(ranked->type->codec, values, nranks);
 }
 
 Ranked
-ranked_spread(SpreadValues *spread)
+ranked_spread(Parts *parts)
 {
-	Assert(spread->parts != NULL && !values_are_boxed(spread->own));
-	return (Ranked){spread->own->type, spread_count(spread), spread, fetch_spread, HOLDS_SPREAD};
+	return (Ranked){type_of(parts), parts_count(parts), parts, fetch_spread, HOLDS_SPREAD};
 }
 
 Run
-spread_select_distances(SpreadValues *spread, Center center, const uint64 *ranks, Size nranks,
+spread_select_distances(const Parts *parts, Center center, const uint64 *ranks, Size nranks,
 						Key *answers)
 {
-	return select_spread(spread, &center, ranks, nranks, answers);
+	return select_spread(parts, &center, ranks, nranks, answers);
+}
+
+static void
+take_sum(void *sum, const void *reply, Size bytes)
+{
+	range_sum_merge(sum, reply);
 }
 
 void
-spread_sum_between(SpreadValues *spread, RankRange range, RangeSum *sum)
+spread_sum_between(const Parts *parts, RankRange range, RangeSum *sum)
 {
-	ask_all(spread, (PartRequest){ASK_SUM, .range = range}, sum);
+	parts_ask(parts, &(KeyRequest){ASK_SUM, range}, sizeof(KeyRequest), take_sum, sum);
+}
+
+static void
+take_extremes(void *extremes, const void *reply, Size bytes)
+{
+	extremes_merge(extremes, reply);
 }
 
 Extremes
-spread_extremes(SpreadValues *spread, Key low, Key high)
+spread_extremes(const Parts *parts, Key low, Key high)
 {
 	Extremes extremes = NO_EXTREMES;
 
-	ask_all(spread, (PartRequest){ASK_EXTREMES, .range = {.low = low, .high = high}}, &extremes);
+	parts_ask(parts, &(KeyRequest){ASK_EXTREMES, {.low = low, .high = high}}, sizeof(KeyRequest),
+			  take_extremes, &extremes);
 	return extremes;
 }

@@ -3,7 +3,7 @@
  *	  Chunks, and the process's cap on them.
  *
  * Chunks come from the aggregate's own memory context, where hash aggregation
- * sees them.  They double in size and are never copied.
+ * sees them.  They grow in size and are never copied.
  */
 #include "postgres.h"
 
@@ -21,6 +21,13 @@
 
 #define MIN_CHUNK_BYTES ((Size) 512)
 #define MAX_CHUNK_BYTES ((Size) 16 << 20)
+
+/*
+ * Between these sizes a list grows by a quarter at most, or the unused ends of many such lists
+ * would take a third of the cap.  Larger chunks are worth it for their huge pages.
+ */
+#define MIDDLING_LIST_BYTES ((Size) 64 * 1024)
+#define LARGE_LIST_BYTES ((Size) 2 << 20)
 
 static dlist_head stores = DLIST_STATIC_INIT(stores);
 static Size held_bytes;
@@ -310,7 +317,10 @@ static Size
 next_chunk_bytes(const ListBody *body, Size min_keys, bool records)
 {
 	Size most = Min(records ? EXTENT_KEYS * sizeof(Key) : MAX_CHUNK_BYTES, held_limit() / 16);
-	Size bytes = pg_prevpower2_64(Min(Max(body->chunk_bytes, MIN_CHUNK_BYTES), most));
+	bool is_middling =
+		body->chunk_bytes >= MIDDLING_LIST_BYTES && body->chunk_bytes < LARGE_LIST_BYTES;
+	Size bytes = pg_prevpower2_64(
+		Min(Max(body->chunk_bytes / (is_middling ? 4 : 1), MIN_CHUNK_BYTES), most));
 
 	return Max(bytes, sizeof(Chunk) + min_keys * sizeof(Key));
 }

@@ -40,7 +40,7 @@ SHARES = {
     "Custom Scan (cpselect)": 0.3,
     "Input: pages": 0.15,
     "Input: rows": 0.04,
-    "Stage: Final": 0.003,
+    "Parallel Custom Scan (cpselect)": 0.003,
     "Index Scan": 0.003,
     "Bitmap Heap Scan": 0.003,
     "failed": 0.02,

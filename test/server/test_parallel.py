@@ -90,7 +90,9 @@ CALLS = {
         {MEDIAN.format("d")}, {MEDIAN.format("d / 7")}, gpu_median(x) FILTER (WHERE i < 9000)""",
     "robust": """gpu_mad(x), gpu_trimmed_mean(x, 0.1), gpu_boxplot(x)::text, gpu_mad(n),
         gpu_trimmed_mean(n, 0.2), gpu_boxplot(n)::text""",
-    "weighted": "gpu_weighted_median(x, few + 0.5), gpu_weighted_median(s, few)",
+    "weighted": """gpu_weighted_median(x, few + 0.5), gpu_weighted_median(s, few),
+        gpu_weighted_median(i, 0.1), gpu_weighted_median(n, CASE i WHEN 77 THEN 5e4 ELSE 1 END),
+        gpu_weighted_quantile(n, 2, '{0.1, 0.2, 0.3, 0.4, 0.9}'::float8[]), gpu_weighted_median(wide, 1)""",
     "keyless": f"{M}, {MEDIAN.format('wide')}, {MEDIAN.format('wide / 3')}, {MEDIAN.format('s')}",
     "companions": f"""{M}, count(*), sum(n), avg(d), min(x), max(s), count(DISTINCT s), bit_xor(i),
         mode() WITHIN GROUP (ORDER BY n), md5(string_agg(s, '' ORDER BY i))""",
@@ -140,6 +142,8 @@ def test_large_groups_stay_and_small_ones_are_dealt_out(db):
     for call in ("gpu_median(x)", "gpu_trimmed_mean(x, 0.1)", "gpu_boxplot(x)"):
         node = our_node(db, query.format(call))
         assert node["Values"] == ROWS and 0 < node["Exchanged"] * 1024 < ROWS * 8 / 5
+    node = our_node(db, query.format("gpu_weighted_median(x, 1 + few)"))
+    assert node["Values"] == ROWS and 0 < node["Exchanged"] * 1024 < ROWS * 16 / 8
     node = our_node(db, query.format("gpu_median(x)") + " GROUP BY many")
     assert node["Values"] == ROWS and node["Exchanged"] * 1024 > ROWS * 8 / 3
     workers = top_node(db, query.format(M) + " GROUP BY many", ANALYZE, "VERBOSE")["Plans"][0]

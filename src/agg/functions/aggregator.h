@@ -12,7 +12,7 @@
 
 #include "expr/evaluator.h"
 #include "scan/column/whole_range.h"
-#include "stats/spread.h"
+#include "stats/parts.h"
 
 /* The rows that an aggregator takes from a batch: they have a group, and pass its FILTER. */
 typedef struct AggInput

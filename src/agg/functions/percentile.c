@@ -4,11 +4,8 @@
  */
 #include "postgres.h"
 
-#include "libpq/pqformat.h"
-#include "utils/datum.h"
-#include "utils/lsyscache.h"
-
 #include "stats/ranking.h"
+#include "stats/spread.h"
 #include "agg/functions/percentile_aggregator.h"
 #include "agg/functions/percentile.h"
 #include "agg/functions/quotient.h"
@@ -28,8 +25,7 @@ typedef struct PercentileFunction
 typedef struct GroupValues
 {
 	Values values;
-	RemotePart *parts;		/* those that other processes hold */
-	NullableDatum *answers; /* of each call, if there were such parts */
+	Elsewhere elsewhere;
 } GroupValues;
 
 static void
@@ -171,7 +167,8 @@ add_range(Aggregator *aggregator, void *state, const WholeRange *range)
 static bool
 stays_here(Aggregator *aggregator, const Values *values)
 {
-	return aggregator->shared->parts != NULL && is_worth_keeping(values) &&
+	return aggregator->shared->parts != NULL && !values_are_boxed(values) &&
+		   values_count(values) >= MIN_PART_VALUES &&
 		   percentile_calls_of(aggregator)->calls[0].kind != CALL_ROUND;
 }
 
@@ -183,7 +180,7 @@ export_values(Aggregator *aggregator, void *state, StringInfo message)
 
 	pq_sendbyte(message, stays);
 	if (stays)
-		part_export(aggregator->shared->parts, values, message);
+		part_export(aggregator->shared->parts, part_of_keys(values), message);
 	else
 	{
 		indexed_values_export(values, message, NULL);
@@ -209,10 +206,7 @@ import_values(Aggregator *aggregator, void *state, StringInfo message)
 {
 	AggregatorSet *shared = aggregator->shared;
 
-	if (pq_getmsgbyte(message))
-		part_import(&((GroupValues *) state)->parts, message,
-					shared->state_context->ecxt_per_tuple_memory);
-	else
+	if (!import_part(aggregator, &((GroupValues *) state)->elsewhere, message))
 		indexed_values_import(state, shared->list_context, message, NULL,
 							  shared->node->state->es_snapshot);
 }
@@ -229,38 +223,20 @@ static void
 settle_values(Aggregator *aggregator, void *state)
 {
 	GroupValues *group = state;
-	SpreadValues spread = {aggregator->shared->parts, &group->values, group->parts};
-	const PercentileCalls *percentiles = percentile_calls_of(aggregator);
-	MemoryContext caller;
+	Parts parts = {aggregator->shared->parts, group->elsewhere.parts};
 
-	if (group->parts == NULL)
+	if (parts.remote == NULL)
 		return;
-	answer_percentiles(aggregator,
-					   ranked_arguments((PercentileFunction *) aggregator, ranked_spread(&spread)),
-					   NULL);
-	caller = MemoryContextSwitchTo(aggregator->shared->state_context->ecxt_per_tuple_memory);
-	group->answers = palloc(percentiles->count * sizeof(NullableDatum));
-	for (int i = 0; i < percentiles->count; i++)
-	{
-		int16 length;
-		bool by_value;
-
-		get_typlenbyval(percentiles->calls[i].result_type, &length, &by_value);
-		group->answers[i] = percentiles->answers[i];
-		if (!group->answers[i].isnull)
-			group->answers[i].value = datumCopy(group->answers[i].value, by_value, length);
-	}
-	MemoryContextSwitchTo(caller);
+	parts.local = part_of_keys(&group->values);
+	settle_percentiles(aggregator,
+					   ranked_arguments((PercentileFunction *) aggregator, ranked_spread(&parts)),
+					   &group->elsewhere);
 }
 
 static void
 finish_values(Aggregator *aggregator, void *state, TupleTableSlot *slot)
 {
-	const GroupValues *group = state;
-
-	if (aggregator->shared->parallel && group->parts != NULL)
-		percentile_calls_store(percentile_calls_of(aggregator), group->answers, slot);
-	else
+	if (!store_settled(aggregator, &((GroupValues *) state)->elsewhere, slot))
 		answer_percentiles(
 			aggregator, ranked_arguments((PercentileFunction *) aggregator, ranked_values(state)),
 			slot);

@@ -5,6 +5,8 @@
 #include "postgres.h"
 
 #include "catalog/pg_aggregate.h"
+#include "utils/datum.h"
+#include "utils/lsyscache.h"
 
 #include "functions/shard_round.h"
 #include "agg/functions/percentile_calls.h"
@@ -94,4 +96,24 @@ percentile_calls_store(const PercentileCalls *percentiles, const NullableDatum *
 		slot->tts_values[percentiles->outputs[i]] = answers[i].value;
 		slot->tts_isnull[percentiles->outputs[i]] = answers[i].isnull;
 	}
+}
+
+NullableDatum *
+percentile_calls_copy_answers(const PercentileCalls *percentiles, MemoryContext context)
+{
+	MemoryContext caller = MemoryContextSwitchTo(context);
+	NullableDatum *answers = palloc(percentiles->count * sizeof(NullableDatum));
+
+	for (int i = 0; i < percentiles->count; i++)
+	{
+		int16 length;
+		bool by_value;
+
+		get_typlenbyval(percentiles->calls[i].result_type, &length, &by_value);
+		answers[i] = percentiles->answers[i];
+		if (!answers[i].isnull)
+			answers[i].value = datumCopy(answers[i].value, by_value, length);
+	}
+	MemoryContextSwitchTo(caller);
+	return answers;
 }

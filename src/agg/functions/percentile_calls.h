@@ -46,4 +46,7 @@ extern void percentile_calls_store(const PercentileCalls *percentiles, const Nul
 extern void percentile_calls_answer(PercentileCalls *percentiles, const Ranked *ranked,
 									TupleTableSlot *slot);
 
+extern NullableDatum *percentile_calls_copy_answers(const PercentileCalls *percentiles,
+													MemoryContext context);
+
 #endif

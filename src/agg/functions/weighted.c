@@ -8,6 +8,13 @@
 #include "agg/functions/percentile_aggregator.h"
 #include "agg/functions/weighted.h"
 
+/* The state ends after the values if the plan is serial. */
+typedef struct GroupWeights
+{
+	WeightedValues values;
+	Elsewhere elsewhere;
+} GroupWeights;
+
 static void
 start_rows(Aggregator *aggregator, void *state)
 {
@@ -89,11 +96,26 @@ add_rows(Aggregator *aggregator, const AggInput *input)
 		add_rows_as(codec, aggregator, input, weights->values, rows);
 }
 
+static bool
+stays_here(const Aggregator *aggregator, const WeightedValues *values)
+{
+	return aggregator->shared->parts != NULL && values->boxed == NULL &&
+		   weighted_count(values) >= MIN_PART_VALUES;
+}
+
 static void
 export_rows(Aggregator *aggregator, void *state, StringInfo message)
 {
-	weighted_export(state, message, NULL);
-	weighted_clear(state);
+	bool stays = stays_here(aggregator, state);
+
+	pq_sendbyte(message, stays);
+	if (stays)
+		part_export(aggregator->shared->parts, part_of_pairs(state), message);
+	else
+	{
+		weighted_export(state, message, NULL);
+		weighted_clear(state);
+	}
 }
 
 static bool
@@ -103,12 +125,15 @@ export_some_rows(Aggregator *aggregator, void *state, StringInfo message)
 	BoxedRecords boxed = {0};
 	WeightedValues piece = {.type = values->type};
 
+	if (stays_here(aggregator, values))
+		return false;
 	if (!key_list_split(&values->pairs, &piece.pairs))
 	{
 		if (values->boxed == NULL || !key_list_split(&values->boxed->list, &boxed.list))
 			return false;
 		piece.boxed = &boxed;
 	}
+	pq_sendbyte(message, false);
 	weighted_export(&piece, message, NULL);
 	return true;
 }
@@ -116,13 +141,27 @@ export_some_rows(Aggregator *aggregator, void *state, StringInfo message)
 static void
 import_rows(Aggregator *aggregator, void *state, StringInfo message)
 {
-	weighted_import(state, aggregator->shared->list_context, message, NULL);
+	if (!import_part(aggregator, &((GroupWeights *) state)->elsewhere, message))
+		weighted_import(state, aggregator->shared->list_context, message, NULL);
+}
+
+static void
+settle_rows(Aggregator *aggregator, void *state)
+{
+	GroupWeights *group = state;
+	SpreadWeights spread = {
+		{aggregator->shared->parts, group->elsewhere.parts, part_of_pairs(&group->values)},
+		aggregator->shared->list_context};
+
+	if (group->elsewhere.parts != NULL)
+		settle_percentiles(aggregator, ranked_spread_weights(&spread), &group->elsewhere);
 }
 
 static void
 finish_rows(Aggregator *aggregator, void *state, TupleTableSlot *slot)
 {
-	answer_percentiles(aggregator, ranked_weighted(state), slot);
+	if (!store_settled(aggregator, &((GroupWeights *) state)->elsewhere, slot))
+		answer_percentiles(aggregator, ranked_weighted(state), slot);
 }
 
 static const AggregatorMethods weighted_methods = {start_rows,
@@ -131,7 +170,8 @@ static const AggregatorMethods weighted_methods = {start_rows,
 												   import_rows,
 												   finish_rows,
 												   stop_percentiles,
-												   .export_piece = export_some_rows};
+												   .export_piece = export_some_rows,
+												   .settle = settle_rows};
 
 void
 take_weighted(AggregatorSet *shared, const Aggref *aggref, int output)
@@ -148,7 +188,8 @@ take_weighted(AggregatorSet *shared, const Aggref *aggref, int output)
 			percentile_calls_add(&function->percentiles, aggref, output))
 			return;
 	}
-	function = aggregator_add(&draft, sizeof(PercentileAggregator), sizeof(WeightedValues));
+	function = aggregator_add(&draft, sizeof(PercentileAggregator),
+							  shared->parallel ? sizeof(GroupWeights) : sizeof(WeightedValues));
 	percentile_calls_add(&function->percentiles, aggref, output);
 
 	/* A type that has keys for only some values may need both lists. */

@@ -10,6 +10,7 @@
  *
  * For a few fractions a guess comes first: one cheaper pass copies out the values near
  * the same quantiles of a sample.  It fails if the sample has missed a heavy value.
+ * Values that are spread over processes stay there for the guess, and are collected if it fails.
  */
 #include "postgres.h"
 
@@ -38,6 +39,7 @@ typedef struct Search
 	bool knows_if_whole;
 	bool all_whole;
 	Run run;
+	const SpreadWeights *spread; /* while `all` is only its local part */
 } Search;
 
 /* Consecutive values, and the fractions whose answers are among them. */
@@ -51,6 +53,15 @@ typedef struct Part
 	Size room; /* bytes that its own parts may take outside the lists' cap */
 } Part;
 
+static WeightedValues *
+all_values(Search *search)
+{
+	if (search->spread != NULL)
+		spread_collect(search->spread);
+	search->spread = NULL;
+	return search->all;
+}
+
 /* It seldom matters whether all the weights are whole, so that pass waits until it does. */
 static bool
 reaches(Search *search, double weight, Size position, double total)
@@ -63,7 +74,7 @@ reaches(Search *search, double weight, Size position, double total)
 		return false;
 	if (!search->knows_if_whole)
 	{
-		search->all_whole = is_whole(total) && has_only_whole_weights(search->all);
+		search->all_whole = is_whole(total) && has_only_whole_weights(all_values(search));
 		search->knows_if_whole = true;
 		search->run.passes += is_whole(total);
 	}
@@ -307,19 +318,35 @@ holds_answer(Search *search, const KeyWindow *window, Size position, double tota
 		   reaches(search, exact_sum_round(&window->through), position, total);
 }
 
+static void
+draw_sample(const Search *search, WeightedValues *sample, Size room)
+{
+	Size size = Min(balanced_sample_size(search->run.rows), room / sizeof(Pair));
+	Pair *pairs = palloc(size * sizeof(Pair));
+
+	if (search->spread != NULL)
+		size = parts_sample(&search->spread->parts, (Key *) pairs, size);
+	else
+		draw_pairs(search->all, pairs, size);
+	weighted_init_over(sample, search->all->type, pairs, size);
+	sample->pairs.used = sample->pairs.capacity;
+}
+
 /* Returns false, having answered nothing, if the guess was poor. */
 static bool
-search_windows(Search *search, WeightedValues *values, Size count, Size room)
+search_windows(Search *search, Size count, Size room)
 {
 	KeyWindow windows[MAX_KEY_WINDOWS];
 	WeightedValues sample;
-	double effective_size = draw_weighted_sample(values, room / 4, &sample);
 	ExactSum sum;
 	double total;
 
+	draw_sample(search, &sample, room / 4);
 	room -= weighted_bytes(&sample);
-	place_windows(search, &sample, effective_size, windows, count, room);
-	if (!fill_windows(values, &sample, windows, count, &room, &sum))
+	place_windows(search, &sample, effective_size_of(&sample), windows, count, room);
+	if (!open_windows(search->run.rows, &sample, windows, count, &room) ||
+		!(search->spread != NULL ? spread_fill_windows(search->spread, windows, count, &sum)
+								 : fill_windows(search->all, windows, count, &sum)))
 		return false;
 	search->run.passes++;
 	total = checked_total(exact_sum_round(&sum));
@@ -335,14 +362,17 @@ search_windows(Search *search, WeightedValues *values, Size count, Size room)
 static void
 fetch_weighted(const Ranked *ranked, const uint64 *fractions, Size count, Datum *answers)
 {
-	WeightedValues *values = ranked->holder;
-	Search search = {values, fractions, answers, CurrentMemoryContext};
+	const SpreadWeights *spread = ranked->holding == HOLDS_SPREAD_WEIGHTS ? ranked->holder : NULL;
+	WeightedValues *values = spread != NULL ? spread->parts.local.values : ranked->holder;
+	Search search = {values, fractions, answers, CurrentMemoryContext, .spread = spread};
 	Size room = Min(selection_bytes(), MaxAllocSize);
 	bool answered = false;
 
-	search.run = (Run){.method = is_few(&search, values) ? "quickselect" : "sampled bracket",
+	search.run = (Run){.method = spread == NULL && is_few(&search, values) ? "quickselect"
+																		   : "sampled bracket",
 					   .rows = ranked->count,
-					   .spilled_bytes = weighted_spilled_bytes(values)};
+					   .spilled_bytes = spread != NULL ? parts_spilled_bytes(&spread->parts)
+													   : weighted_spilled_bytes(values)};
 	if (values->boxed != NULL)
 	{
 		search.run.method = "comparison";
@@ -352,11 +382,11 @@ fetch_weighted(const Ranked *ranked, const uint64 *fractions, Size count, Datum 
 	{
 		MemoryContextSwitchTo(AllocSetContextCreate(CurrentMemoryContext, "cpselect windows",
 													ALLOCSET_DEFAULT_SIZES));
-		answered = search_windows(&search, values, count, room);
+		answered = search_windows(&search, count, room);
 		MemoryContextDelete(MemoryContextSwitchTo(search.answer_context));
 	}
 	if (!answered)
-		search_all(&search, values, count, room);
+		search_all(&search, all_values(&search), count, room);
 	if (search.run.devices == 0)
 		search.run.devices = RAN_ON_CPU;
 	record_run(search.run);
@@ -366,4 +396,14 @@ Ranked
 ranked_weighted(WeightedValues *values)
 {
 	return (Ranked){values->type, weighted_count(values), values, fetch_weighted};
+}
+
+Ranked
+ranked_spread_weights(SpreadWeights *spread)
+{
+	const WeightedValues *local = spread->parts.local.values;
+
+	return (Ranked){local->type,
+					parts_count(&spread->parts) + (local->boxed != NULL ? local->boxed->count : 0),
+					spread, fetch_weighted, HOLDS_SPREAD_WEIGHTS};
 }

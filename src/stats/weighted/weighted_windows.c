@@ -14,16 +14,10 @@
 
 #define BLOCK_PAIRS 512
 
-/* The size balances the cost of the sample against that of the windows, as the selector's does. */
-double
-draw_weighted_sample(WeightedValues *values, Size room, WeightedValues *sample)
+void
+draw_pairs(WeightedValues *values, Pair *pairs, Size size)
 {
-	uint64 count = weighted_count(values);
-	Size size = Min((Size) (0.6 * pow((double) count, 2.0 / 3)), room / sizeof(Pair));
-	Pair *pairs = palloc(size * sizeof(Pair));
-	double heaviest = 0;
-	double sum = 0;
-	double squares = 0;
+	uint64 count = key_list_count(&values->pairs) / PAIR_WORDS;
 	uint64 start = 0;
 	Size taken = 0;
 	PairScan scan;
@@ -33,8 +27,16 @@ draw_weighted_sample(WeightedValues *values, Size room, WeightedValues *sample)
 	for (open_pairs(&scan, values); next_pairs(&scan); start += scan.count)
 		for (; taken < size && pairs[taken].key - start < scan.count; taken++)
 			pairs[taken] = scan.pairs[pairs[taken].key - start];
-	weighted_init_over(sample, values->type, pairs, size);
-	sample->pairs.used = sample->pairs.capacity;
+}
+
+double
+effective_size_of(const WeightedValues *sample)
+{
+	const Pair *pairs = (const Pair *) sample->pairs.keys;
+	Size size = weighted_count(sample);
+	double heaviest = 0;
+	double sum = 0;
+	double squares = 0;
 
 	for (Size i = 0; i < size; i++)
 		heaviest = Max(heaviest, pair_weight(&pairs[i]));
@@ -111,35 +113,37 @@ feed_window(KeyWindow *window, const Pair *pairs, Size count)
 	return true;
 }
 
-static bool
-open_windows(WeightedValues *values, const WeightedValues *sample, KeyWindow *windows, Size count,
+void
+open_window(KeyWindow *window, const ValueType *type, Size capacity)
+{
+	weighted_init_over(&window->inside, type, palloc(capacity * sizeof(Pair)), capacity);
+	exact_sum_init(&window->below);
+	exact_sum_init(&window->through);
+}
+
+bool
+open_windows(uint64 nvalues, const WeightedValues *sample, KeyWindow *windows, Size count,
 			 Size *room)
 {
 	for (KeyWindow *window = windows; window < windows + count; window++)
 	{
-		Size capacity = most_likely_inside(window, sample, weighted_count(values));
+		Size capacity = most_likely_inside(window, sample, nvalues);
 
 		/* Ties can fill a window with most of the values, which a division would only count. */
-		if (capacity > *room / sizeof(Pair) || capacity > weighted_count(values) / 2)
+		if (capacity > *room / sizeof(Pair) || capacity > nvalues / 2)
 			return false;
 		*room -= capacity * sizeof(Pair);
-		weighted_init_over(&window->inside, values->type, palloc(capacity * sizeof(Pair)),
-						   capacity);
-		exact_sum_init(&window->below);
-		exact_sum_init(&window->through);
+		open_window(window, sample->type, capacity);
 	}
 	return true;
 }
 
 bool
-fill_windows(WeightedValues *values, const WeightedValues *sample, KeyWindow *windows, Size count,
-			 Size *room, ExactSum *total)
+fill_windows(WeightedValues *values, KeyWindow *windows, Size count, ExactSum *total)
 {
 	bool fit = true;
 	PairScan scan;
 
-	if (!open_windows(values, sample, windows, count, room))
-		return false;
 	exact_sum_init(total);
 	for (open_pairs(&scan, values); next_pairs(&scan);)
 		for (Size done = 0; fit && done < scan.count; done += BLOCK_PAIRS)

@@ -1,6 +1,6 @@
 /*
  * weighted_windows.h
- *	  A guess at where a few weighted quantiles lie.  Private to weighted_ranking.c.
+ *	  A guess at where a few weighted quantiles lie.
  *
  * It is for values that all have keys.  These functions allocate in the current context.
  */
@@ -24,14 +24,23 @@ typedef struct KeyWindow
 	ExactSum through; /* with that of those inside */
 } KeyWindow;
 
-/* It takes at most `room` bytes.  Returns how many values of equal weight would tell as much. */
-extern double draw_weighted_sample(WeightedValues *values, Size room, WeightedValues *sample);
+/* So many, evenly. */
+extern void draw_pairs(WeightedValues *values, Pair *pairs, Size size);
+
+/* How many values of equal weight would tell as much as the sample. */
+extern double effective_size_of(const WeightedValues *sample);
+
+/* For a window that has its ends. */
+extern void open_window(KeyWindow *window, const ValueType *type, Size capacity);
 
 /*
- * Fills in the rest of the windows, and the total, in one pass.  Returns false if
- * the values inside do not fit *room, from which it takes their size.
+ * Opens each with room for what the sample foretells of `nvalues`.  Returns false if that does not
+ * fit *room, from which it takes their size.
  */
-extern bool fill_windows(WeightedValues *values, const WeightedValues *sample, KeyWindow *windows,
-						 Size count, Size *room, ExactSum *total);
+extern bool open_windows(uint64 nvalues, const WeightedValues *sample, KeyWindow *windows,
+						 Size count, Size *room);
+
+/* Fills in the rest of the windows, and the total, in one pass.  Returns false if one is full. */
+extern bool fill_windows(WeightedValues *values, KeyWindow *windows, Size count, ExactSum *total);
 
 #endif

@@ -42,7 +42,7 @@ SAME_SCANS = {
     "enable_partitionwise_aggregate": "off",
     "max_parallel_workers_per_gather": 0,
 }
-SIGNS = ["Custom Scan (cpselect)", "Input: pages", "Input: rows", "Stage: Final"]
+SIGNS = ["Custom Scan (cpselect)", "Input: pages", "Input: rows", "Parallel Custom Scan (cpselect)"]
 SIGNS += ["cpselect shards", "Partial HashAggregate", "Column Index"]
 SCAN = re.compile(
     r"(?:Seq|Index|Index Only|Bitmap Index|Foreign) Scan.* on \w+|\w+ (?:\w+ )?Join|Nested Loop"
