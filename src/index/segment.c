@@ -42,7 +42,8 @@ packing_suits(const PackedColumn *column, const ColumnType *type)
 		case PACKED_INTERVALS:
 			return type->codec == CODEC_INTERVAL;
 		case PACKED_DICTIONARY:
-			return !type->by_value && !column->has_keys;
+			return !type->by_value && !column->has_keys &&
+				   (column->dictionary_entries > 0) == (column->values > 0);
 		default:
 			return false;
 	}

@@ -13,6 +13,7 @@
 #define FEW_VALUES 64
 #define VALUE_SLOTS 256
 #define SAMPLE_SIZE 32
+#define SAMPLE_TAIL 4
 
 static inline void
 widen_tile(Tile *tile, int64 mark, int block)
@@ -86,8 +87,8 @@ fences_of(const int64 *marks, uint32 count)
 	for (uint32 i = 0; i < SAMPLE_SIZE; i++)
 		sample[i] = marks[sample_position(Max(count, SAMPLE_SIZE), SAMPLE_SIZE, i) % count];
 	qsort(sample, SAMPLE_SIZE, sizeof(int64), compare_marks);
-	low = (double) sample[SAMPLE_SIZE / 8];
-	high = (double) sample[SAMPLE_SIZE - 1 - SAMPLE_SIZE / 8];
+	low = (double) sample[SAMPLE_TAIL];
+	high = (double) sample[SAMPLE_SIZE - 1 - SAMPLE_TAIL];
 	return (Fences){low - (high - low), high + (high - low), high - low};
 }
 

@@ -150,6 +150,18 @@ def test_another_version_is_refused(db, server, content):
     assert stats(db).segments == 1
 
 
+def test_values_without_a_dictionary_are_refused(db, server, content):
+    changed = bytearray(content)
+    head = pages_of(content, HEAD)[0]
+    route = head + PAYLOAD_START + FIRST_COLUMN + COLUMNS.index("route") * COLUMN_BYTES
+    struct.pack_into("I", changed, route + 32, 0)
+    seal(changed, head)
+    replace_file(db, server, changed)
+    db.run("SET enable_seqscan = off")
+    with raises("XX002"):
+        db.run("SELECT gpu_median(i) FROM t WHERE route = ''")
+
+
 def test_a_zeroed_sector_of_round_floats_is_seen(db, server):
     db.run("CREATE TABLE t AS SELECT (i > 9)::int::real AS x FROM generate_series(1, 4000) i")
     db.run("VACUUM ANALYZE t")
