@@ -38,13 +38,9 @@ def shapes(session: Session) -> Iterator[tuple[str, str]]:
 
 
 def timed(session: Session, query: str, check: Callable[[Any], bool], index: bool) -> Contender:
-    """It runs once untimed, so that it does not pay for the contender before it."""
-
-    def prepare() -> None:
-        session.set({"cpselect.column_index": index})
-        session.run(query)
-
-    return Contender(lambda: session.value(query), check, prepare)
+    return Contender(
+        lambda: session.value(query), check, lambda: session.set({"cpselect.column_index": index})
+    )
 
 
 def hourly(call: str) -> str:
@@ -68,6 +64,7 @@ def build(session: Session, name: str) -> list[object]:
         },
         rounds=3,
         patience=2,
+        in_a_row=2,
     )
     has_target = name == "whole milliseconds"
     return [
@@ -89,6 +86,7 @@ def roll_up(session: Session, name: str) -> list[object]:
             "ours": timed(session, queries["ours"], lambda answer: answer == exact, False),
         },
         patience=1,
+        in_a_row=2,
     )
     return [
         *map(ms, took.values()),
@@ -106,7 +104,9 @@ def tenfold(session: Session, fresh: Callable[[], Session]) -> str:
         {
             table: timed(session, rollup.format(table), count.__eq__, False)
             for table, count in counts.items()
-        }
+        },
+        in_a_row=2,
+        patience=2,
     )
     memory = []
     for table in counts:

@@ -196,15 +196,14 @@ $$;
 
 -- The column index on a live table
 
-CREATE FUNCTION cpselect_index_health(index regclass, OUT bytes bigint,
+CREATE FUNCTION cpselect_index_health(index regclass, OUT partition_of regclass, OUT bytes bigint,
 	OUT heap_blocks bigint, OUT usable_blocks bigint, OUT reason text, OUT remedy text)
 	AS 'MODULE_PATHNAME' LANGUAGE C STRICT VOLATILE PARALLEL RESTRICTED;
 COMMENT ON FUNCTION cpselect_index_health(regclass) IS 'a row of the view cpselect_indexes';
 
 CREATE VIEW cpselect_indexes AS
 SELECT i.indexrelid::regclass AS index_name, i.indrelid::regclass AS table_name,
-	(SELECT inhparent::regclass FROM pg_catalog.pg_inherits WHERE inhrelid = i.indexrelid) AS partition_of,
-	h.bytes, h.heap_blocks, h.usable_blocks,
+	h.partition_of, h.bytes, h.heap_blocks, h.usable_blocks,
 	h.usable_blocks::float8 / nullif(h.heap_blocks, 0)::float8 AS usable_share, h.reason, h.remedy
 FROM pg_catalog.pg_index i
 	JOIN pg_catalog.pg_class c ON c.oid = i.indexrelid

@@ -8,6 +8,7 @@
 
 #include "expr/call.h"
 #include "expr/kernels/kernel_table.h"
+#include "expr/kernels/time_bucket.h"
 #include "expr/memo.h"
 
 struct Call
@@ -80,6 +81,8 @@ call_create(const CallSpec *spec, Workspace *workspace)
 			AllocSetContextCreate(CurrentMemoryContext, "cpselect call", ALLOCSET_SMALL_SIZES),
 	};
 	InitFunctionCallInfoData(*call->info, spec->function, spec->nargs, spec->collation, NULL, NULL);
+	if (call->kernel == NULL)
+		call->kernel = find_time_bucket_kernel(spec->kernel_key);
 	for (int i = 0; call->kernel != NULL && i < spec->nargs; i++)
 		if ((call->kernel->constant_args >> i & 1) && !bms_is_member(i, spec->constant_args))
 			call->kernel = NULL;

@@ -7,7 +7,6 @@
 #include "access/relation.h"
 #include "access/xlog.h"
 #include "catalog/index.h"
-#include "catalog/pg_inherits.h"
 #include "commands/progress.h"
 #include "funcapi.h"
 #include "storage/bufmgr.h"
@@ -19,6 +18,7 @@
 
 #include "host/compat_index.h"
 #include "index/build.h"
+#include "index/family.h"
 #include "index/handler.h"
 #include "index/page.h"
 #include "index/survey.h"
@@ -142,7 +142,7 @@ cpselect_refresh(PG_FUNCTION_ARGS)
 	check_is_column_index(named);
 	if (!owns_relation(named))
 		aclcheck_error(ACLCHECK_NOT_OWNER, OBJECT_INDEX, get_rel_name(named));
-	indexes = find_all_inheritors(named, NoLock, NULL);
+	indexes = index_with_descendants(named);
 	foreach (cell, indexes)
 	{
 		Opened opened;
@@ -171,7 +171,7 @@ cpselect_index_stats(PG_FUNCTION_ARGS)
 	if (get_call_result_type(fcinfo, NULL, &row_type) != TYPEFUNC_COMPOSITE)
 		elog(ERROR, "return type must be a row type");
 	check_is_column_index(PG_GETARG_OID(0));
-	indexes = find_all_inheritors(PG_GETARG_OID(0), NoLock, NULL);
+	indexes = index_with_descendants(PG_GETARG_OID(0));
 	foreach (cell, indexes)
 	{
 		Opened opened;
@@ -293,7 +293,7 @@ cpselect_index_health(PG_FUNCTION_ARGS)
 	Health health = {0};
 	HeapTuple tuple;
 	TupleDesc row_type;
-	List *indexes = find_all_inheritors(index, NoLock, NULL);
+	List *indexes = index_with_descendants(index);
 	Advice advice;
 	ListCell *cell;
 
@@ -313,11 +313,15 @@ cpselect_index_health(PG_FUNCTION_ARGS)
 		PG_RETURN_NULL();
 	advice = advice_for(index, ((Form_pg_index) GETSTRUCT(tuple))->indisvalid, &health);
 
-	Datum values[] = {Int64GetDatum(health.bytes), Int64GetDatum(health.heap_blocks),
+	Oid parent = parent_of_index(index);
+	Datum values[] = {ObjectIdGetDatum(parent),
+					  Int64GetDatum(health.bytes),
+					  Int64GetDatum(health.heap_blocks),
 					  Int64GetDatum(health.usable),
 					  advice.reason != NULL ? CStringGetTextDatum(advice.reason) : 0,
 					  advice.remedy != NULL ? CStringGetTextDatum(advice.remedy) : 0};
-	bool nulls[] = {false, false, false, advice.reason == NULL, advice.remedy == NULL};
+	bool nulls[] = {!OidIsValid(parent),  false, false, false, advice.reason == NULL,
+					advice.remedy == NULL};
 
 	PG_RETURN_DATUM(HeapTupleGetDatum(heap_form_tuple(BlessTupleDesc(row_type), values, nulls)));
 }

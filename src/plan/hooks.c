@@ -16,6 +16,7 @@
 #include "plan/builtins.h"
 #include "plan/ctes.h"
 #include "plan/early_stop.h"
+#include "plan/hypertables.h"
 #include "plan/input_path.h"
 #include "plan/plain_grouping.h"
 #include "join/join_node.h"
@@ -63,6 +64,7 @@ offer_nodes(const GroupingStep *step)
 	keep_quick_starts(step);
 	if (!add_shard_path(step) && !is_read_in_part(step))
 		add_agg_paths(step);
+	prepare_for_timescale(step);
 }
 
 static void
@@ -94,10 +96,13 @@ add_upper_paths(PlannerInfo *root, UpperRelationKind stage, RelOptInfo *input, R
 				void *extra)
 {
 	GroupingStep step = {root, input, output};
+	bool goes_first = stage == UPPERREL_GROUP_AGG && may_use_nodes(root) && has_gapfill(root);
 
+	if (goes_first)
+		consider_grouping(step, extra);
 	if (previous_upper_paths != NULL)
 		previous_upper_paths(root, stage, input, output, extra);
-	if (stage == UPPERREL_GROUP_AGG)
+	if (stage == UPPERREL_GROUP_AGG && !goes_first)
 		consider_grouping(step, extra);
 	else if (stage == UPPERREL_FINAL)
 		note_shared_cte(root);

@@ -13,8 +13,10 @@
 #include "agg/functions/aggregator.h"
 #include "functions/forms.h"
 #include "host/compat_plan.h"
+#include "host/timescale.h"
 #include "plan/agg_planning.h"
 #include "plan/ctes.h"
+#include "plan/hypertables.h"
 #include "plan/input_path.h"
 #include "plan/join_path.h"
 #include "plan/table_input.h"
@@ -41,22 +43,21 @@ choose_under_projection(PlannerInfo *root, ProjectionPath *path, bool takes_rang
 	return input;
 }
 
+/* Replaces each of the arms.  The result has no path yet. */
 static InputPath
-choose_under_append(PlannerInfo *root, AppendPath *path, bool takes_ranges)
+choose_arms(PlannerInfo *root, const Path *append, List *arms, bool takes_ranges)
 {
-	AppendPath *copy = memcpy(palloc(sizeof(AppendPath)), path, sizeof(AppendPath));
-	InputPath input = {&copy->path};
+	InputPath input = {NULL};
 	Cost before = 0;
 	double rows = 0;
 	ListCell *cell;
 
-	copy->subpaths = NIL;
-	foreach (cell, path->subpaths)
+	foreach (cell, arms)
 	{
 		InputPath child = choose_batch_path(root, lfirst(cell), takes_ranges);
 
-		copy->subpaths = lappend(copy->subpaths, child.path);
 		before += ((Path *) lfirst(cell))->total_cost;
+		lfirst(cell) = child.path;
 		input.cost += child.cost;
 		input.any_batches |= child.any_batches;
 		input.is_guess |= child.is_guess;
@@ -64,10 +65,32 @@ choose_under_append(PlannerInfo *root, AppendPath *path, bool takes_ranges)
 		rows += child.path->rows;
 	}
 	input.share_in_place /= Max(rows, 1);
-	recount_disabled_nodes(copy);
 
 	/* The cost of a parallel Append is no plain sum. */
-	input.cost = path->path.total_cost * (before > 0 ? input.cost / before : 1);
+	input.cost = append->total_cost * (before > 0 ? input.cost / before : 1);
+	return input;
+}
+
+static InputPath
+choose_under_append(PlannerInfo *root, AppendPath *path, bool takes_ranges)
+{
+	AppendPath *copy = memcpy(palloc(sizeof(AppendPath)), path, sizeof(AppendPath));
+	InputPath input;
+
+	copy->subpaths = list_copy(path->subpaths);
+	input = choose_arms(root, &path->path, copy->subpaths, takes_ranges);
+	recount_disabled_nodes(copy);
+	input.path = &copy->path;
+	return input;
+}
+
+static InputPath
+choose_under_chunk_append(PlannerInfo *root, Path *path, bool takes_ranges)
+{
+	List *chunks = list_copy(chunks_under(path));
+	InputPath input = choose_arms(root, path, chunks, takes_ranges);
+
+	input.path = with_other_chunks(path, chunks);
 	return input;
 }
 
@@ -109,6 +132,8 @@ choose_batch_path(PlannerInfo *root, Path *path, bool takes_ranges)
 		return choose_under_projection(root, (ProjectionPath *) path, takes_ranges);
 	if (IsA(path, AppendPath) && path->pathkeys == NIL)
 		return choose_under_append(root, (AppendPath *) path, takes_ranges);
+	if (chunks_under(path) != NIL)
+		return choose_under_chunk_append(root, path, takes_ranges);
 	if (IsA(path, SubqueryScanPath) && path->parent->rtekind == RTE_SUBQUERY)
 		return choose_under_subquery((SubqueryScanPath *) path, takes_ranges);
 	if (path->pathtype == T_CteScan && scans_shared_cte(root, path->parent) &&
@@ -147,7 +172,7 @@ choose_input(const GroupingStep *step, Path *path)
 {
 	/* The node computes the keys itself, and faster.  But a lone Result has no columns for it. */
 	if (IsA(path, ProjectionPath) && !IsA(((ProjectionPath *) path)->subpath, GroupResultPath) &&
-		!contain_volatile_functions((Node *) path->pathtarget->exprs))
+		!contain_volatile_functions(without_gapfill((Node *) path->pathtarget->exprs)))
 		path = ((ProjectionPath *) path)->subpath;
 	if (contain_volatile_functions((Node *) step->aggrefs))
 		return (InputPath){path, path->total_cost};

@@ -5,6 +5,8 @@
  * ExecAppend() still prunes the arms and shares them out among processes.  An arm with batches
  * returns a single row, which is only a token: it tells us that the Append has come to that arm.
  * We read the arm through its own input, and it then says that it is at its end.
+ *
+ * TimescaleDB's ChunkAppend passes on its arms' rows in the same way.
  */
 #include "postgres.h"
 
@@ -16,7 +18,8 @@
 typedef struct AppendInput
 {
 	BatchInput base;
-	BatchInput **arms;
+	List *arms;		  /* those with batches */
+	int latest;		  /* a place in that list */
 	BatchInput *rows; /* of the other arms, up to the next token */
 	bool amid_rows;
 	BatchInput *current; /* whose token has come */
@@ -25,10 +28,12 @@ typedef struct AppendInput
 } AppendInput;
 
 static TupleTableSlot token = {.type = T_TupleTableSlot};
+static const PlanState *token_giver;
 
 static TupleTableSlot *
 give_token(PlanState *arm)
 {
+	token_giver = arm;
 	return &token;
 }
 
@@ -39,23 +44,35 @@ give_end(PlanState *arm)
 	return NULL;
 }
 
+/* The arms mostly come in order. */
+static BatchInput *
+arm_of_token(AppendInput *input)
+{
+	for (int tries = list_length(input->arms); tries > 0; tries--)
+	{
+		BatchInput *arm = list_nth(input->arms, input->latest);
+
+		if (arm->node == token_giver)
+			return arm;
+		input->latest = (input->latest + 1) % list_length(input->arms);
+	}
+	elog(ERROR, "a token has come from no arm of this Append");
+}
+
 /* Returns NULL at a token too. */
 static TupleTableSlot *
 next_plain_row(void *argument)
 {
 	AppendInput *input = argument;
-	AppendState *append = (AppendState *) input->base.node;
+	PlanState *append = input->base.node;
 	TupleTableSlot *slot = input->waiting_row;
 
 	if (slot == NULL)
-		slot = append->ps.ExecProcNodeReal(&append->ps);
+		slot = append->ExecProcNodeReal(append);
 	input->waiting_row = NULL;
 	input->append_ended = TupIsNull(slot);
 	if (slot == &token)
-	{
-		input->current = input->arms[append->as_whichplan];
-		Assert(input->current != NULL);
-	}
+		input->current = arm_of_token(input);
 	return input->append_ended || slot == &token ? NULL : slot;
 }
 
@@ -105,13 +122,13 @@ static void
 stop(BatchInput *base)
 {
 	AppendInput *input = (AppendInput *) base;
+	ListCell *cell;
 
-	for (int i = 0; i < ((AppendState *) base->node)->as_nplans; i++)
-		if (input->arms[i] != NULL)
-		{
-			batch_input_stop(input->arms[i]);
-			input->arms[i]->node->ExecProcNode = give_token;
-		}
+	foreach (cell, input->arms)
+	{
+		batch_input_stop(lfirst(cell));
+		((BatchInput *) lfirst(cell))->node->ExecProcNode = give_token;
+	}
 	batch_input_stop(input->rows);
 	input->current = NULL;
 	input->waiting_row = NULL;
@@ -122,35 +139,32 @@ static void
 summarize(const BatchInput *base, InputSummary *summary)
 {
 	const AppendInput *input = (const AppendInput *) base;
+	ListCell *cell;
 
-	for (int i = 0; i < ((AppendState *) base->node)->as_nplans; i++)
-		if (input->arms[i] != NULL)
-			input->arms[i]->methods->summarize(input->arms[i], summary);
+	foreach (cell, input->arms)
+		((BatchInput *) lfirst(cell))->methods->summarize(lfirst(cell), summary);
 }
 
 static void
 narrow(BatchInput *base, int position, const WantedWords *words)
 {
 	const AppendInput *input = (const AppendInput *) base;
+	ListCell *cell;
 
-	for (int i = 0; i < ((AppendState *) base->node)->as_nplans; i++)
-		if (input->arms[i] != NULL)
-			batch_input_narrow(input->arms[i], position, words);
+	foreach (cell, input->arms)
+		batch_input_narrow(lfirst(cell), position, words);
 }
 
 BatchInput *
-append_input_create(AppendState *append, BatchInput **arms, BatchRequest request)
+append_input_create(PlanState *append, List *arms, BatchRequest request)
 {
 	static const BatchInputMethods methods = {next_batch, stop, summarize, narrow};
 	AppendInput *input = palloc(sizeof(AppendInput));
+	ListCell *cell;
 
 	*input = (AppendInput){
-		{&methods, &append->ps}, arms, row_input_create(next_plain_row, input, request)};
-	for (int i = 0; i < append->as_nplans; i++)
-		if (arms[i] != NULL)
-		{
-			Assert(arms[i]->node == append->appendplans[i]);
-			arms[i]->node->ExecProcNode = give_token;
-		}
+		{&methods, append}, arms, 0, row_input_create(next_plain_row, input, request)};
+	foreach (cell, arms)
+		((BatchInput *) lfirst(cell))->node->ExecProcNode = give_token;
 	return &input->base;
 }

@@ -7,8 +7,7 @@
 
 #include "scan/batch_input.h"
 
-/* `arms` has an input for each of its children, or NULL for one that gives rows. */
-extern BatchInput *append_input_create(AppendState *append, BatchInput **arms,
-									   BatchRequest request);
+/* `arms` has an input for each of its children that gives batches, and is not empty. */
+extern BatchInput *append_input_create(PlanState *append, List *arms, BatchRequest request);
 
 #endif

@@ -4,14 +4,17 @@
  */
 #include "postgres.h"
 
+#include "access/parallel.h"
 #include "executor/executor.h"
 #include "miscadmin.h"
 #include "optimizer/optimizer.h"
 #include "utils/snapmgr.h"
 
+#include "host/timescale.h"
 #include "scan/append_input.h"
 #include "scan/cte/cte_node.h"
 #include "scan/heap/borrowed_scan.h"
+#include "scan/late_input.h"
 #include "scan/open_input.h"
 #include "scan/row_input.h"
 #include "scan/through_input.h"
@@ -65,9 +68,10 @@ is_all_batches(const Plan *plan)
 		return methods->is_all_batches((const CustomScan *) plan);
 	if (plan_passed_through(plan) != NULL)
 		return is_all_batches(plan_passed_through(plan));
-	if (!IsA(plan, Append))
+	if (!IsA(plan, Append) && !is_chunk_append(plan))
 		return can_borrow_plan(plan);
-	foreach (cell, ((const Append *) plan)->appendplans)
+	foreach (cell, IsA(plan, Append) ? ((const Append *) plan)->appendplans
+									 : ((const CustomScan *) plan)->custom_plans)
 		if (!is_all_batches(lfirst(cell)))
 			return false;
 	return true;
@@ -75,19 +79,61 @@ is_all_batches(const Plan *plan)
 
 static BatchInput *open_batches(PlanState *child, BatchRequest request);
 
+static TupleTableSlot *
+next_row_of(void *child)
+{
+	return ExecProcNode(child);
+}
+
+static BatchInput *
+open_arms(PlanState *append, List *children, BatchRequest request)
+{
+	List *arms = NIL;
+	ListCell *cell;
+
+	request.is_arm = true;
+	foreach (cell, children)
+	{
+		BatchInput *arm = open_batches(lfirst(cell), request);
+
+		Assert(arm == NULL || arm->node == lfirst(cell));
+		if (arm != NULL)
+			arms = lappend(arms, arm);
+	}
+	return arms != NIL ? append_input_create(append, arms, request) : NULL;
+}
+
 static BatchInput *
 open_append(AppendState *append, BatchRequest request)
 {
-	BatchInput **arms = palloc(append->as_nplans * sizeof(BatchInput *));
-	bool any = false;
+	List *children = NIL;
 
-	request.is_arm = true;
 	for (int i = 0; i < append->as_nplans; i++)
-	{
-		arms[i] = open_batches(append->appendplans[i], request);
-		any |= arms[i] != NULL;
-	}
-	return any ? append_input_create(append, arms, request) : NULL;
+		children = lappend(children, append->appendplans[i]);
+	return open_arms(&append->ps, children, request);
+}
+
+static BatchInput *
+open_chunks_or_rows(PlanState *append, BatchRequest request)
+{
+	BatchInput *input = open_arms(append, ((CustomScanState *) append)->custom_ps, request);
+
+	return input != NULL ? input : row_input_create(next_row_of, append, request);
+}
+
+/*
+ * In a worker it has no children until it has been given its shared memory.  That is too late for
+ * an arm of another Append, which must know at once whether it gives batches.
+ */
+static BatchInput *
+open_chunk_append(CustomScanState *append, BatchRequest request)
+{
+	if (append->ss.ps.ps_ProjInfo != NULL)
+		return NULL;
+	if (IsParallelWorker() && append->ss.ps.plan->parallel_aware)
+		return request.is_arm ? NULL
+							  : late_input_create(open_chunks_or_rows, &append->ss.ps, request);
+	return open_arms(&append->ss.ps, append->custom_ps, request);
 }
 
 /* NULL for a child that gives only rows. */
@@ -101,6 +147,8 @@ open_batches(PlanState *child, BatchRequest request)
 		return methods->open((CustomScanState *) child, request);
 	if (IsA(child, AppendState))
 		return open_append((AppendState *) child, request);
+	if (is_chunk_append(child->plan))
+		return open_chunk_append((CustomScanState *) child, request);
 	if (IsA(child, CteScanState))
 		return open_cte((CteScanState *) child, request, open_input);
 	if (plan_passed_through(child->plan) != NULL)
@@ -109,12 +157,6 @@ open_batches(PlanState *child, BatchRequest request)
 															: outerPlanState(child),
 														request_through(child->plan, request)));
 	return can_borrow_plan(child->plan) ? borrow_scan((ScanState *) child, request) : NULL;
-}
-
-static TupleTableSlot *
-next_row_of(void *child)
-{
-	return ExecProcNode(child);
 }
 
 BatchInput *
@@ -127,6 +169,7 @@ open_input(PlanState *child, BatchRequest request)
 	{
 		/* This checks the privilege to call their functions, whether or not a row comes. */
 		ExecInitExprList(request.inputs.expressions, NULL);
+		request.inputs.expressions = (List *) without_gapfill((Node *) request.inputs.expressions);
 		request.preparation = preparation_create(estate);
 	}
 	if (estate->es_snapshot != NULL && IsMVCCSnapshot(estate->es_snapshot) &&

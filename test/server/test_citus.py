@@ -104,7 +104,7 @@ def test_rollups_are_built_on_the_workers(db):
     for source in ("rollups", per_tenant):
         query = f"SELECT cpselect_quantile_cont(gpu_rollup(ms), 0.95) FROM {source}"
         assert db.value(query) == expected
-    assert "Group Key" in db.plan(query).split("Task")[-1]
+    assert NODE in db.plan(query).split("Task")[-1]
 
 
 def test_the_manual(db):
