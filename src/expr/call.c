@@ -102,6 +102,12 @@ call_kernel(const Call *call)
 }
 
 int
+call_variant(const Call *call)
+{
+	return call->kernel->variant;
+}
+
+int
 call_cost(const Call *call)
 {
 	KernelFunction *run = call_kernel(call);

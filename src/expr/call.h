@@ -40,6 +40,7 @@ extern bool call_has_kernel(const Call *call);
 
 /* NULL if the function is called for each row or for each text. */
 extern KernelFunction *call_kernel(const Call *call);
+extern int call_variant(const Call *call);
 
 /* Roughly, for a row.  Comparing two integers costs 1. */
 #define COST_OF_KERNEL 4

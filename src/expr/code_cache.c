@@ -16,11 +16,14 @@
 
 #define MAX_CODES 65536
 #define MAX_RESULT_BYTES ((Size) 256 * 1024)
+#define MIN_CACHE_BYTES ((Size) 32 * 1024)
+#define MAX_BYTES_OF_ALL ((Size) 4 << 20)
 #define COST_OF_LOOKUP 2
 
 /* Bits of a code's state */
 #define IS_NULL_RESULT 1
 #define IS_UNKNOWN_RESULT 2
+#define IS_TRUE_RESULT 4
 
 typedef struct CodeCache
 {
@@ -31,6 +34,7 @@ typedef struct CodeCache
 
 	MemoryContext parent;
 	Arena arena; /* on first need */
+	Size reserved;
 	Size result_bytes;
 	uint32 capacity;
 	uint8 *states;
@@ -70,9 +74,25 @@ start_empty(CodeCache *cache, const Vector *vector, uint32 count)
 	MemoryContextSwitchTo(caller);
 }
 
+/* An evaluator may have hundreds of expressions, and the first that need a cache get one. */
+static bool
+reserve_memory(Evaluation *evaluation, VectorExpr *expr, uint32 count)
+{
+	const Vector *vector = expr->vector;
+	Size bytes = pg_nextpower2_32(count) *
+					 (1 + sizeof(Datum) + (vector->scales != NULL ? sizeof(int128) + 1 : 0)) +
+				 (vector->by_value ? MIN_CACHE_BYTES : MAX_RESULT_BYTES);
+
+	if (evaluation->cache_bytes - expr->cache->reserved + bytes > MAX_BYTES_OF_ALL)
+		return false;
+	evaluation->cache_bytes += bytes - expr->cache->reserved;
+	expr->cache->reserved = bytes;
+	return true;
+}
+
 /* Gives the expression's vector its codes, and settles whether this epoch uses the cache. */
 static void
-start_epoch(VectorExpr *expr, Codes codes, int nrows)
+start_epoch(VectorExpr *expr, Evaluation *evaluation, Codes codes, int nrows)
 {
 	CodeCache *cache = expr->cache;
 
@@ -92,8 +112,10 @@ start_epoch(VectorExpr *expr, Codes codes, int nrows)
 	if (expr->cost <= COST_OF_LOOKUP || (expr->has_caching_parent && expr->done == NULL))
 		return;
 	cache->rows_seen += nrows;
-	cache->is_used = codes.count <= MAX_CODES && cache->rows_seen >= codes.count / 4 &&
-					 cache->result_bytes <= MAX_RESULT_BYTES;
+	cache->is_used =
+		codes.count <= MAX_CODES && cache->rows_seen >= codes.count / 4 &&
+		cache->result_bytes <= MAX_RESULT_BYTES &&
+		(codes.count <= cache->capacity || reserve_memory(evaluation, expr, codes.count));
 	if (cache->is_used && codes.count > cache->capacity)
 	{
 		start_empty(cache, expr->vector, codes.count);
@@ -110,6 +132,8 @@ keep_result(CodeCache *cache, uint32 code, const Vector *vector, Size row)
 	cache->states[code] = vector->nulls[row] ? IS_NULL_RESULT : 0;
 	if (vector->nulls[row])
 		return;
+	if (vector->is_boolean && value)
+		cache->states[code] = IS_TRUE_RESULT;
 	if (vector->scales != NULL)
 		vector_set_decimal(&cache->results, code, vector_decimal(vector, row));
 	if (!vector->by_value && (vector->scales == NULL || is_wide(vector, row)))
@@ -179,7 +203,7 @@ compute_by_code(VectorExpr *expr, Evaluation *evaluation, Rows rows, bool is_fir
 	uint8 bits;
 
 	if (is_first)
-		start_epoch(expr, evaluate(expr->column, evaluation, rows)->codes, rows.count);
+		start_epoch(expr, evaluation, evaluate(expr->column, evaluation, rows)->codes, rows.count);
 	if (!cache->is_used)
 	{
 		expr->compute(expr, evaluation, rows);
@@ -204,8 +228,39 @@ compute_by_code(VectorExpr *expr, Evaluation *evaluation, Rows rows, bool is_fir
 
 		expr->vector->any_null = true;
 		foreach_row (row, rows)
-			vector.nulls[row] = states[vector.codes.of_row[row]];
+			vector.nulls[row] = states[vector.codes.of_row[row]] & IS_NULL_RESULT;
 	}
+}
+
+bool
+filter_by_code(VectorExpr *expr, Evaluation *evaluation, uint16 *buffer)
+{
+	const CodeCache *cache = expr->cache;
+	Rows rows = evaluation->live;
+	uint16 passed[BATCH_ROWS];
+	const uint8 *states;
+	Codes codes;
+	Size count = 0;
+	uint8 bits = 0;
+
+	if (cache == NULL || !cache->is_used)
+		return false;
+	states = cache->states;
+	codes = evaluate(expr->column, evaluation, rows)->codes;
+	if (evaluation->workspace.exhausted || codes.count == 0 || codes.count > cache->capacity ||
+		codes.identity != cache->column_identity)
+		return false;
+	for_rows_at_once(row, rows, {
+		uint8 state = states[codes.of_row[row]];
+
+		passed[count] = row;
+		count += state / IS_TRUE_RESULT;
+		bits |= state;
+	});
+	if (bits & IS_UNKNOWN_RESULT)
+		return false;
+	evaluation->live = (Rows){memcpy(buffer, passed, count * sizeof(uint16)), (int) count};
+	return true;
 }
 
 static bool

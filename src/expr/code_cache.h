@@ -10,6 +10,12 @@
 /* For a compiled expression.  It gets a cache if it depends on just one column. */
 extern void prepare_code_cache(VectorExpr *expr);
 
+/*
+ * If the cache knows a condition for all the live rows, narrows those, with their list in the
+ * buffer.  Else it returns false.
+ */
+extern bool filter_by_code(VectorExpr *expr, Evaluation *evaluation, uint16 *buffer);
+
 /* Its constants have other values from now on. */
 extern void forget_codes(VectorExpr *expr);
 

@@ -153,14 +153,38 @@ filter_rescan(Filter *filter)
 }
 
 static Rows
-rows_that_pass(VectorExpr *expr, Evaluation *evaluation, uint16 *buffer)
+rows_that_compare(VectorExpr *expr, Evaluation *evaluation, uint16 *buffer)
+{
+	const Vector *column = evaluate(expr->args[0], evaluation, evaluation->live);
+	const Vector *constant = evaluate(expr->args[1], evaluation, evaluation->live);
+	int64 bound = (int64) constant->values[0];
+	int outcomes = call_variant(expr->call);
+	bool inside = outcomes & WHEN_EQUAL;
+
+	if (constant->nulls[0])
+		return (Rows){buffer, 0};
+
+	/* Without equality it is the opposite of one that has it. */
+	outcomes ^= inside ? 0 : OUTCOMES;
+	return rows_between(column, outcomes & WHEN_LESS ? PG_INT64_MIN : bound,
+						outcomes & WHEN_GREATER ? PG_INT64_MAX : bound, inside, evaluation->live,
+						buffer);
+}
+
+/* The commonest conditions need no vector of their own. */
+static void
+narrow_live_rows(VectorExpr *expr, Evaluation *evaluation, uint16 *buffer)
 {
 	Rows rows = evaluation->live;
 
 	if (expr->compute == compute_null_test &&
 		((NullTest *) expr->expression)->nulltesttype == IS_NOT_NULL)
-		return rows_not_null(evaluate(expr->args[0], evaluation, rows), rows, buffer);
-	return rows_true(evaluate(expr, evaluation, rows), rows, buffer);
+		evaluation->live = rows_not_null(evaluate(expr->args[0], evaluation, rows), rows, buffer);
+	else if (expr->compute == compute_call && call_kernel(expr->call) == compare_integers &&
+			 expr->args[0]->compute == compute_column && expr->args[1]->is_constant)
+		evaluation->live = rows_that_compare(expr, evaluation, buffer);
+	else if (!filter_by_code(expr, evaluation, buffer))
+		evaluation->live = rows_true(evaluate(expr, evaluation, rows), rows, buffer);
 }
 
 void
@@ -171,7 +195,7 @@ filter_apply(Filter *filter, Evaluation *evaluation)
 		Condition *condition = filter->order[i];
 
 		condition->tested += evaluation->live.count;
-		evaluation->live = rows_that_pass(condition->expr, evaluation, filter->live);
+		narrow_live_rows(condition->expr, evaluation, filter->live);
 		condition->passed += evaluation->live.count;
 	}
 	if (filter->batches++ % BATCHES_PER_REVIEW == 0)

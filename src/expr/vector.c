@@ -274,3 +274,28 @@ rows_other_than(bool value, const Vector *vector, Rows rows, uint16 *buffer)
 {
 	return rows_where(value, false, vector, rows, buffer);
 }
+
+VECTORIZED Rows
+rows_between(const Vector *vector, int64 low, int64 high, bool inside, Rows rows, uint16 *buffer)
+{
+	const Datum *restrict values = vector->values;
+	const uint8 *restrict nulls = (const uint8 *) vector->nulls;
+	uint64 span = (uint64) high - (uint64) low;
+	uint8 flags[BATCH_ROWS];
+	Size kept = 0;
+
+	if (are_consecutive(rows))
+	{
+		int first = rows.index[0];
+
+		for (int i = 0; i < rows.count; i++)
+			flags[i] = ((values[first + i] - low > span) ^ inside) & ~nulls[first + i];
+		return list_rows(flags, 0, first, rows.count, buffer);
+	}
+	foreach_row_unrolled (row, rows)
+	{
+		buffer[kept] = row;
+		kept += ((values[row] - low > span) ^ inside) & ~nulls[row];
+	}
+	return (Rows){buffer, (int) kept};
+}

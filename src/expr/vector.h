@@ -215,6 +215,10 @@ extern Rows rows_not_null(const Vector *vector, Rows rows, uint16 *buffer);
 extern Rows rows_null(const Vector *vector, Rows rows, uint16 *buffer);
 extern Rows rows_true(const Vector *vector, Rows rows, uint16 *buffer);
 
+/* Those that are not NULL, and as integers lie inside these inclusive bounds, or else outside. */
+extern Rows rows_between(const Vector *vector, int64 low, int64 high, bool inside, Rows rows,
+						 uint16 *buffer);
+
 /* Those that are NULL or not the given boolean. */
 extern Rows rows_other_than(bool value, const Vector *vector, Rows rows, uint16 *buffer);
 

@@ -23,6 +23,7 @@ typedef struct Evaluation
 	Rows live;	  /* those that have passed the conditions so far */
 	uint64 epoch; /* counts the sets of rows that the feed has started */
 
+	Size cache_bytes; /* of results by code */
 	List *exprs;
 	List *row_by_row; /* the expressions that have no kernel */
 } Evaluation;

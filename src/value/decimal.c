@@ -4,6 +4,7 @@
  */
 #include "postgres.h"
 
+#include <float.h>
 #include <math.h>
 
 #include "value/decimal.h"
@@ -186,26 +187,37 @@ decimal_round(Decimal *value, int scale, Rounding rounding)
 	return true;
 }
 
+static inline int
+highest_bit(uint128 value)
+{
+	return value >> 64 != 0 ? 64 + pg_leftmost_one_pos64((uint64) (value >> 64))
+							: pg_leftmost_one_pos64((uint64) value | 1);
+}
+
 /*
- * Divides 126 bits by the power of five, which leaves over 54.  A remainder sets
- * the last of them, so that the one rounding to a double goes the right way.
+ * Divides by the power of five, shifted so that the quotient has 56 or 57 bits.  A remainder
+ * sets the last of them, so that the one rounding to a double goes the right way.
  */
 bool
 long_decimal_to_double(Decimal value, double *result)
 {
-	int128 magnitude = decimal_magnitude(value.units);
-	uint64 high = (uint64) (magnitude >> 64);
-	int shift = 125 - (high != 0 ? 64 + pg_leftmost_one_pos64(high)
-								 : pg_leftmost_one_pos64((uint64) magnitude | 1));
-	int128 fives;
-	int128 quotient;
+	uint128 magnitude = decimal_magnitude(value.units);
+	uint128 fives;
+	int64 quotient;
+	int shift;
 
 	if (value.scale > 30)
 		return false;
 	fives = powers_of_ten[value.scale] >> value.scale;
-	quotient = (magnitude << shift) / fives;
-	quotient |= quotient * fives != magnitude << shift;
-	*result = ldexp((double) (value.units < 0 ? -quotient : quotient), -shift - value.scale);
+	shift = 56 + highest_bit(fives) - highest_bit(magnitude);
+	magnitude <<= Max(shift, 0);
+	fives <<= Max(-shift, 0);
+	quotient = (int64) (magnitude / fives);
+	quotient |= (uint64) quotient * fives != magnitude;
+
+	/* The factor is 2 to the power of -shift - scale, which ldexp() would take longer over. */
+	*result = (double) (value.units < 0 ? -quotient : quotient) *
+			  DatumGetFloat8((Datum) (DBL_MAX_EXP - 1 - shift - value.scale) << (DBL_MANT_DIG - 1));
 	return true;
 }
 

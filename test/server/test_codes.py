@@ -24,9 +24,9 @@ CREATE FUNCTION label_in(cstring) RETURNS label STRICT IMMUTABLE LANGUAGE intern
 CREATE FUNCTION label_out(label) RETURNS cstring STRICT IMMUTABLE LANGUAGE internal AS 'textout';
 CREATE TYPE label (INPUT = label_in, OUTPUT = label_out, LIKE = text);
 CREATE FUNCTION label_hash(a label) RETURNS int STRICT IMMUTABLE LANGUAGE plpgsql
-    AS 'BEGIN RETURN counted(hashtext(lower(a::text)) / 500000000); END';
+    SET search_path FROM CURRENT AS 'BEGIN RETURN counted(hashtext(lower(a::text)) / 500000000); END';
 CREATE FUNCTION label_equal(a label, b label) RETURNS bool STRICT IMMUTABLE LANGUAGE plpgsql
-    AS 'BEGIN RETURN counted(lower(a::text) = lower(b::text)); END';
+    SET search_path FROM CURRENT AS 'BEGIN RETURN counted(lower(a::text) = lower(b::text)); END';
 CREATE OPERATOR = (FUNCTION = label_equal, LEFTARG = label, RIGHTARG = label, HASHES);
 CREATE OPERATOR CLASS label_ops DEFAULT FOR TYPE label USING hash
     AS OPERATOR 1 =, FUNCTION 1 label_hash(label)"""
@@ -93,7 +93,7 @@ def test_work_is_done_once_for_each_value(indexed):
 
 
 def test_results_by_code(indexed):
-    long = "length(name) > 2"
+    long, odd = "length(name) > 2", "hashint4(falling) % 2 <> 0"
     for keys in [
         "name, few",
         "name, rising",
@@ -111,6 +111,10 @@ def test_results_by_code(indexed):
         "to_char(timestamp '2020-01-01' + id * interval '1 min', 'DD HH24')",
         # They outgrow the cache.
         "md5(repeat(rising::text, 400)), left(repeat(rising::text, 400) || flag, 1)",
+        # The second use meets new codes, between rows that the first had from the cache,
+        # and that the third reads.
+        f"""CASE WHEN id / 3 % 5 = 0 THEN {odd} END, CASE WHEN id / 3 % 5 > 0 THEN {odd} END,
+        CASE WHEN id / 3 % 5 = 0 THEN ({odd})::int END""",
         f"CASE WHEN flag THEN {long} END, CASE WHEN few > 4 THEN {long} END, {long}",
     ]:
         indexed.agrees(grouped(keys))
@@ -128,6 +132,38 @@ def test_only_live_rows_are_computed(indexed):
     indexed.agrees(grouped("CASE WHEN name || flag !~ '0' THEN 9 / substr(name, 2)::int END"))
     indexed.db.run("DELETE FROM t WHERE id = 20 OR id = 21")
     indexed.agrees(grouped("100000 / (falling + 7) / 1000", "id <> 22 AND id <> 23"))
+
+
+def test_hidden_values_reach_no_function(indexed):
+    db = indexed.db
+    db.run(
+        """CREATE FUNCTION peek(name text) RETURNS bool IMMUTABLE COST 0.01 LANGUAGE plpgsql
+        AS 'BEGIN ASSERT name IS DISTINCT FROM ''n1''; RETURN true; END';
+        ALTER TABLE t ENABLE ROW LEVEL SECURITY;
+        CREATE POLICY shown ON t USING (name <> 'n1' AND id > 0);
+        SET ROLE pg_read_all_data"""
+    )
+    indexed.agrees(grouped("peek(upper(name)), peek(name)", "peek(name) AND few = 1"))
+
+
+# One that may fail comes after its guard, and costs more, so the planner leaves it there.
+CONDITIONS = [
+    *["few {cmp} {n}", "{n} {cmp} few", "rising {cmp} {n} * 30", "id {cmp} (SELECT {n} * 2000)"],
+    *["x {cmp} {n}", "amount {cmp} {n} / 4", "name <> 'n{n}'", "name IN ('n1', 'n{n}')", "flag"],
+    *["name IS NOT NULL", "(few IS NULL OR x < {n})", "lower(name) {cmp} 'n{n}'"],
+    *["few <> {n} AND 9 / (few - {n}) < 5", "x <> 0 AND {n} / x < 1"],
+]
+
+
+@pytest.mark.parametrize("seed", SEEDS[::4])
+def test_random_conditions(indexed, seed):
+    rng = random.Random(seed)
+    for _ in range(40):
+        where = " AND ".join(
+            condition.format(cmp=rng.choice(["<", "<=", "<>", ">=", ">"]), n=rng.randrange(12))
+            for condition in rng.sample(CONDITIONS, rng.randint(2, 5))
+        )
+        indexed.agrees(grouped(rng.choice(["name", "flag, few", "rising / 50"]), where))
 
 
 @pytest.mark.parametrize("seed", SEEDS[::4])

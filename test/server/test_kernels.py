@@ -477,6 +477,20 @@ def test_sums_outgrow_machine_integers(kernels, kind):
     assert not kernels.check_aggregates(table, ["sum(a)", "avg(a)", "variance(a)", "stddev(a)"])
 
 
+def test_numerics_of_every_size(kernels):
+    """Those that fit a word take another way, and so may their products and quotients."""
+    number = """round(hashint8extended(id, {0})::numeric * (1 + id % 3 * hashint4(id)::int8)
+        / 10::numeric ^ (abs(hashint4(id + {0})) % 30), abs(hashint4(-id - {0})) % 21)"""
+    table = kernels.create(
+        ["sizes"],
+        f"""SELECT id, {number.format(10**6)} AS a, nullif({number.format(10**7)}, 0) AS b
+        FROM generate_series(1, 5000) id""",
+    )
+    expressions = [f"a {name} b" for name in [*ARITHMETIC, "<"]]
+    expressions += ["a::float8", "(a / b)::float8", "(a / 7)::float8", "floor(a / b)"]
+    assert not kernels.check(table, expressions, [as_keys])
+
+
 @pytest.mark.parametrize("kind", NUMBERS)
 def test_aggregates_without_groups(kernels, kind):
     """A batch of like values is summed at once, and here each edge follows some such batches."""

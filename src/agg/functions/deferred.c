@@ -64,11 +64,23 @@ typedef struct Frequency
 static inline void
 keep_row(Deferred *deferred, Kept *kept, Size row)
 {
-	Size words = words_for_record(deferred->incoming, row);
+	MemoryContext context = deferred->own.base.shared->list_context;
+	RecordColumns columns = deferred->incoming;
 
-	write_record(
-		deferred->incoming, row,
-		key_list_add_record(&kept->records, deferred->own.base.shared->list_context, words), words);
+	if (columns.count == 1 && columns.vectors[0]->by_value && !columns.vectors[0]->nulls[row])
+	{
+		Key *record = key_list_add_record(&kept->records, context, 2);
+
+		record[0] = ONE_WORD_HEADER;
+		record[1] = (Key) columns.vectors[0]->values[row];
+	}
+	else
+	{
+		Size words = words_for_record(columns, row);
+
+		write_record(columns, row, key_list_add_record(&kept->records, context, words), words);
+	}
+	key_list_prefetch(&kept->records);
 	kept->count++;
 }
 

@@ -23,6 +23,9 @@ record_words(const Key *record)
 	return (uint32) record[0];
 }
 
+/* The first word of a record that has no NULL and one more word, as that of an integer has. */
+#define ONE_WORD_HEADER 2
+
 extern Size words_for_record(RecordColumns columns, Size row);
 extern void write_record(RecordColumns columns, Size row, Key *record, Size words);
 

@@ -38,7 +38,13 @@ record_set_start(RecordSet *set, uint64 expected)
 	take_slots(set, pg_nextpower2_64(Min(2 * expected + 2, MAX_FIRST_SLOTS)));
 }
 
-static inline RecordEntry *
+static inline bool
+is_one_word(Bytes record)
+{
+	return record.length > 0 && *(const Key *) record.data == ONE_WORD_HEADER;
+}
+
+static pg_attribute_always_inline RecordEntry *
 slot_for(const RecordSet *set, uint64 hash, Bytes bytes)
 {
 	for (uint64 index = hash;; index++)
@@ -46,9 +52,10 @@ slot_for(const RecordSet *set, uint64 hash, Bytes bytes)
 		RecordEntry *entry = &set->slots[index & (set->nslots - 1)];
 
 		if (entry->record == NULL ||
-			(entry->hash == hash && bytes_equal((Bytes){(const char *) entry->record,
-														record_words(entry->record) * sizeof(Key)},
-												bytes)))
+			(entry->hash == hash && ((entry->is_one_word && is_one_word(bytes)) ||
+									 bytes_equal((Bytes){(const char *) entry->record,
+														 record_words(entry->record) * sizeof(Key)},
+												 bytes))))
 			return entry;
 	}
 }
@@ -61,7 +68,7 @@ grow(RecordSet *set)
 	take_slots(set, 4 * old.nslots);
 	for (const RecordEntry *entry = old.slots; entry < old.slots + old.nslots; entry++)
 		if (entry->record != NULL)
-			*slot_for(set, entry->hash, (Bytes){0}) = *entry;
+			*slot_for(set, entry->hash, (Bytes){"", 0}) = *entry;
 }
 
 static inline bool
@@ -81,7 +88,8 @@ add_record(RecordSet *set, Bytes bytes, uint64 hash)
 			entry = slot_for(set, hash, bytes);
 		}
 		*entry = (RecordEntry){
-			hash, memcpy(arena_take(&set->arena, bytes.length), bytes.data, bytes.length)};
+			hash, memcpy(arena_take(&set->arena, bytes.length), bytes.data, bytes.length), 0,
+			is_one_word(bytes)};
 		set->count++;
 	}
 	entry->count++;
@@ -101,10 +109,11 @@ record_set_add(RecordSet *set, const Key *records, Size words)
 		for (; count < RECORDS_AT_ONCE && records < end; count++, records += record_words(records))
 		{
 			group[count] = (Bytes){(const char *) records, record_words(records) * sizeof(Key)};
-			hashes[count] = bytes_hash(group[count]);
+			hashes[count] =
+				is_one_word(group[count]) ? scramble(records[1]) : bytes_hash(group[count]);
 			__builtin_prefetch(&set->slots[hashes[count] & (set->nslots - 1)]);
 		}
-		for (int i = 0; i < count; i++)
+		for (int i = 0; i < count && !is_one_word(group[0]); i++)
 			__builtin_prefetch(set->slots[hashes[i] & (set->nslots - 1)].record);
 		for (int i = 0; i < count; i++)
 			if (!add_record(set, group[i], hashes[i]))

@@ -11,7 +11,8 @@ typedef struct RecordEntry
 {
 	uint64 hash;
 	const Key *record; /* NULL in a free slot */
-	uint64 count;
+	uint64 count : 63;
+	uint64 is_one_word : 1; /* then no other such record has its hash */
 } RecordEntry;
 
 typedef struct RecordSet
