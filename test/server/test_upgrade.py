@@ -1,15 +1,21 @@
-"""From a database that an earlier release itself has made, and between its servers and ours."""
+"""From a database that an earlier release itself has made, and between its servers and ours.
+
+OLDER_PG_CONFIG names the pg_config of an earlier major version, to try pg_upgrade from that too.
+"""
 
 import io
 import os
+import re
 import subprocess
 import tarfile
+from contextlib import contextmanager
 
 import pytest
 from conftest import assert_clean_log
 from helpers import EAGERLY_PARALLEL, MEDIAN
+from release_interface import calls_of, describe_objects, resolve, settings_of
 
-from scripts.cluster import ROOT, cluster, installation
+from scripts.cluster import ROOT, SUPERUSER, cluster, installation
 from scripts.shards import create_servers, create_sharded
 
 RELEASES = {"1.0.0": "61b9e01", "1.1.0": "4195a65"}
@@ -29,33 +35,45 @@ CREATE VIEW nearest AS SELECT gpu_knn_regress(ARRAY[i::float8], x, ARRAY[7.2::fl
 CREATE MATERIALIZED VIEW kept AS TABLE plain;
 CREATE TABLE fits AS SELECT gpu_regr_lts(2 * i + 1, ARRAY[i::float8]) fit FROM t WHERE i < 50;
 CREATE VIEW fitted AS SELECT (fit).* FROM fits;
+CREATE TABLE labels AS SELECT g, 'label ' || g AS label FROM generate_series(0, 2) g;
+CREATE VIEW joined AS WITH late AS (SELECT * FROM t WHERE i > 9)
+    SELECT label, gpu_median(x), (SELECT gpu_median(n) FROM late) overall
+    FROM late JOIN labels USING (g) GROUP BY 1;
+CREATE FUNCTION typical(k int) RETURNS float8 BEGIN ATOMIC SELECT gpu_median(x) FROM t WHERE g = k; END;
+CREATE VIEW called AS SELECT typical(g) FROM labels;
 CREATE VIEW status AS SELECT count(*) FROM cpselect_last_run(), cpselect_devices() WHERE false;
 """
 STORED_SINCE_1_1 = """
-CREATE TABLE copied AS TABLE t;
-CREATE VIEW indexed AS SELECT g, gpu_median(x) a, gpu_median(name) b, gpu_median(n) c, max(day) d
-    FROM copied WHERE i > 100 GROUP BY g;
+CREATE TABLE copied (LIKE t) PARTITION BY RANGE (i);
+CREATE TABLE early PARTITION OF copied FOR VALUES FROM (0) TO (3000);
+CREATE TABLE late PARTITION OF copied DEFAULT;
+INSERT INTO copied TABLE t;
+CREATE VIEW indexed AS SELECT g, gpu_median(x) a, gpu_median(name) b, gpu_median(n) c, max(day) d,
+    count(*) e, sum(x) f FROM copied WHERE i > 100 GROUP BY g;
 CREATE VIEW robust AS SELECT g, gpu_mad(x) a, gpu_mad(i) b, gpu_mad(i::int8) c, gpu_mad(n) d,
     gpu_trimmed_mean(i::int8, 0.1) e, gpu_trimmed_mean(n, 0.2) f, gpu_boxplot(i::int8) h,
     gpu_weighted_median(name, i) j, gpu_weighted_quantile(x, g + 1, ARRAY[0.1, 0.75]) k,
     gpu_median_cont(n) l, gpu_quantile_cont(day, 0.3) m FROM t GROUP BY g;
 CREATE TABLE boxes AS SELECT gpu_boxplot(x) box FROM t;
 """
+STORED_NOW = """
+CREATE TABLE rolled AS SELECT g, gpu_distribution(x) d FROM t GROUP BY g;
+CREATE INDEX ON rolled USING hash (d);
+CREATE VIEW overall AS SELECT cpselect_quantile_cont(gpu_rollup(d), 0.9), count(DISTINCT d) FROM rolled;
+CREATE VIEW monitored AS SELECT count(*) FROM cpselect_indexes;
+CREATE TABLE documents AS SELECT jsonb_build_object('x', x) doc FROM t;
+CREATE INDEX ON documents USING cpselect ((doc->>'x'));
+CREATE VIEW extracted AS SELECT gpu_median((doc->>'x')::float8) FROM documents;
+"""
 READERS = """SELECT relname FROM pg_class WHERE relnamespace = 'public'::regnamespace
-    AND relkind IN ('r', 'v', 'm') AND relname NOT IN ('t', 'copied')"""
+    AND relkind IN ('r', 'v', 'm') AND relname NOT IN ('t', 'early', 'late', 'documents', 'cpselect_indexes')"""
 VERSION = "SELECT extversion FROM pg_extension WHERE extname = 'cpselect'"
-OBJECTS = """SELECT pg_describe_object(classid, objid, 0), obj_description(objid, classid::regclass::text),
-    (SELECT (p.prosrc, p.prorettype::regtype, p.provolatile, p.proparallel, p.proisstrict)::text
-        FROM pg_proc p WHERE classid = 'pg_proc'::regclass AND p.oid = objid)
-    FROM pg_depend WHERE deptype = 'e'
-    AND refobjid = (SELECT oid FROM pg_extension WHERE extname = 'cpselect') ORDER BY 1"""
 
 
-@pytest.fixture
-def released(version, tmp_path_factory):
+@contextmanager
+def released(version, source):
     if not (ROOT / ".git").exists():
         pytest.skip("the release is built from the repository's history")
-    source = tmp_path_factory.mktemp("release")
     archive = subprocess.check_output(["git", "-C", ROOT, "archive", RELEASES[version]])
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(source)
@@ -88,42 +106,119 @@ def check_contents(server, database, expected):
     db.close()
 
 
-def check_what_was_stored(version, released, installed):
-    with cluster(released, SETTINGS) as server:
-        db = server.connect()
-        db.run(STORED)
+def store(server, version):
+    db = server.connect()
+    db.run(STORED)
+    if version != "1.0.0":
+        db.run(STORED_SINCE_1_1)
+        db.run("VACUUM ANALYZE copied")
+        db.run("CREATE INDEX columns ON copied USING cpselect (i, g, x, n, name, day)")
+        # The index is left with copies that are out of date, in blocks that are all-visible again.
+        db.run("UPDATE copied SET x = x + 5000 WHERE i IN (200, 4000)")
+        db.run("VACUUM (INDEX_CLEANUP off) copied")
+    expected = contents(db)
+    assert {"plain", "kept", "fits", "joined"} < set(expected) and db.value(VERSION) == version
+    db.close()
+    return expected
+
+
+def check_index(db):
+    """It is read as the release left it, and takes changes.  They are undone at the end."""
+
+    def blocks_from_index():
+        answer = sorted(db.rows("TABLE indexed"))
+        assert answer == sorted(db.rows("SET LOCAL cpselect.direct_scan = off; TABLE indexed"))
+        plan = db.plan("TABLE indexed", "ANALYZE")
+        return sum(map(int, re.findall(r"Blocks from Index: (\d+)", plan)))
+
+    assert blocks_from_index() > 50
+    for change in (
+        "UPDATE copied SET x = -x WHERE i % 1000 = 7; INSERT INTO copied (i, g, x) VALUES (9999, 1, 1)",
+        "UPDATE copied SET x = -x WHERE i % 1000 = 7; DELETE FROM copied WHERE i = 9999",
+    ):
+        db.run(change)
+        before = blocks_from_index()
+        db.run("VACUUM copied")
+        db.run("SELECT cpselect_refresh('columns')")
+        assert blocks_from_index() > before
+
+
+def check_before_and_after_update(server, version, expected):
+    """Returns a session of the updated database."""
+    db = server.connect()
+    assert db.value(VERSION) == version and "cpselect" in db.plan("TABLE ordered")
+    for step in ("SELECT", "ALTER EXTENSION cpselect UPDATE"):
+        db.run(step)
+        check_contents(server, "postgres", expected)
         if version != "1.0.0":
-            db.run(STORED_SINCE_1_1)
-            db.run("VACUUM ANALYZE copied")
-            db.run("CREATE INDEX columns ON copied USING cpselect (i, g, x, n, name, day)")
-        expected = contents(db)
-        assert {"plain", "kept", "fits"} < set(expected)
-        assert db.value(VERSION) == version
+            check_index(db)
+    assert db.value(VERSION) != version
+    assert db.value("SELECT gpu_median_cont(i) FROM t") == 2500.5
+    return db
+
+
+def check_dump(server, dump, database, expected):
+    server.connect().run(f"CREATE DATABASE {database}")
+    server.tool("pg_restore", "--exit-on-error", "-d", database, dump)
+    check_contents(server, database, expected)
+
+
+@contextmanager
+def pg_upgraded(old, installed):
+    """A new cluster of this installation, with the data of one that is then left stopped."""
+    has_checksums = old.connect().value("SHOW data_checksums")
+    old.stop("fast")
+    with cluster(installed, SETTINGS, extensions=()) as new:
+        differs = new.connect().value("SHOW data_checksums") != has_checksums
+        new.stop("fast")
+        if differs:
+            new.tool("pg_checksums", "--disable", "--no-sync", new.data)
+        binaries = ["-b", old.installation.bindir, "-B", installed.bindir]
+        try:
+            new.tool("pg_upgrade", *binaries, "-d", old.data, "-D", new.data, "-U", SUPERUSER, "-N")
+        finally:
+            # It leaves its logs only if it fails.
+            for log in new.data.glob("pg_upgrade_output.d/*/log/pg_upgrade_dump_*.log"):
+                print(log.read_text()[-2000:])
+        new.start()
+        yield new
+        assert_clean_log(new)
+
+
+def check_what_was_stored(version, release, installed):
+    with cluster(release, SETTINGS) as server:
+        expected = store(server, version)
+        db = server.connect()
+        calls, settings = calls_of(db), settings_of(db)
+        assert len(calls) > 500 and ("cpselect.work_mem", "integer", "user", None) in settings
         server.tool("pg_dump", "-Fc", "-f", "dump")
-        server.stop("fast")
+        with pg_upgraded(server, installed) as moved:
+            check_before_and_after_update(moved, version, expected)
 
         server.installation = installed
         server.start()
-        check_contents(server, "postgres", expected)
-        db = server.connect()
-        assert "cpselect" in db.plan("TABLE ordered")
-        if version != "1.0.0":
-            assert "Column Index" in db.plan("TABLE indexed")
-            assert db.value(
-                "SELECT usable_blocks = heap_blocks FROM cpselect_index_stats('columns')"
-            )
-        db.run("CREATE DATABASE restored")
-        server.tool("pg_restore", "--exit-on-error", "-d", "restored", "dump")
-        check_contents(server, "restored", expected)
-
-        fresh = server.connect("restored").rows(OBJECTS)
-        assert set(db.rows(OBJECTS)) <= set(fresh)
-        db.run("ALTER EXTENSION cpselect UPDATE")
-        assert db.value(VERSION) == server.connect("restored").value(VERSION) != version
-        assert db.rows(OBJECTS) == fresh
-        check_contents(server, "postgres", expected)
-        assert db.value("SELECT gpu_median_cont(i) FROM t") == 2500.5
+        check_dump(server, "dump", "restored", expected)
+        fresh = describe_objects(server.connect("restored"))
+        assert set(dict(describe_objects(server.connect()))) < set(dict(fresh))
+        db = check_before_and_after_update(server, version, expected)
+        assert describe_objects(db) == fresh
+        assert {call: resolve(db, call) for call in calls} == calls
+        assert settings <= settings_of(db)
+        if version == max(RELEASES):
+            check_what_is_stored_now(server, installed)
         assert_clean_log(server)
+
+
+def check_what_is_stored_now(server, installed):
+    """The updated database moves on as well, with the objects of this version in it."""
+    db = server.connect()
+    db.run(STORED_NOW)
+    expected, objects = contents(db), describe_objects(db)
+    server.tool("pg_dump", "-Fc", "-f", "updated")
+    check_dump(server, "updated", "restored_again", expected)
+    with pg_upgraded(server, installed) as moved:
+        check_contents(moved, "postgres", expected)
+        assert describe_objects(moved.connect()) == objects
 
 
 def check_coordinator_and_shard(near, far, device, is_shard_older):
@@ -149,11 +244,27 @@ def check_coordinator_and_shard(near, far, device, is_shard_older):
 
 
 @pytest.mark.parametrize("version", RELEASES)
-def test_from_the_release(version, released, installed):
+def test_from_the_release(version, installed, tmp_path):
     """One test, so that each release is built by one worker."""
-    check_what_was_stored(version, released, installed)
-    if (installed.libdir / "postgres_fdw.so").exists():
-        check_coordinator_and_shard(released, installed, "shards", is_shard_older=False)
-        # A shard of 1.0.0 cannot tell its types, so its rows are pulled.
-        device = "cpu" if version == "1.0.0" else "shards"
-        check_coordinator_and_shard(installed, released, device, is_shard_older=True)
+    with released(version, tmp_path) as release:
+        scripts = list(tmp_path.glob("sql/install/*.sql"))
+        assert scripts
+        for script in scripts:
+            assert script.read_bytes() == (ROOT / "sql/install" / script.name).read_bytes()
+
+        check_what_was_stored(version, release, installed)
+        if (installed.libdir / "postgres_fdw.so").exists():
+            check_coordinator_and_shard(release, installed, "shards", is_shard_older=False)
+            # A shard of 1.0.0 cannot tell its types, so its rows are pulled.
+            device = "cpu" if version == "1.0.0" else "shards"
+            check_coordinator_and_shard(installed, release, device, is_shard_older=True)
+
+
+@pytest.mark.skipif("OLDER_PG_CONFIG" not in os.environ, reason="needs OLDER_PG_CONFIG")
+@pytest.mark.parametrize("version", RELEASES)
+def test_from_the_release_on_an_older_server(version, installed, tmp_path, monkeypatch):
+    monkeypatch.setenv("PG_CONFIG", os.environ["OLDER_PG_CONFIG"])
+    with released(version, tmp_path) as release, cluster(release, SETTINGS) as server:
+        expected = store(server, version)
+        with pg_upgraded(server, installed) as moved:
+            check_before_and_after_update(moved, version, expected)
