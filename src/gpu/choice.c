@@ -296,12 +296,6 @@ worth_residence(const KeyReader *reader, uint64 keys)
 	return residence_pays(Min(keys, slabs_budget(&session) / key_width(reader->format)));
 }
 
-static bool
-may_have_gpu(void)
-{
-	return !session.lost && (session.nunits > 0 || (setback[0] == '\0' && load_module() == NULL));
-}
-
 GpuSession *
 choose_gpu_for_segments(const KeyReader *reader, Placement *placement, const char **reason)
 {
@@ -326,12 +320,34 @@ choose_gpu_for_segments(const KeyReader *reader, Placement *placement, const cha
 	return NULL;
 }
 
+/*
+ * Under the default, no query gives up its workers for a device that may not exist.  As in one
+ * process, start-up begins with the second statement that could use it.
+ */
+static bool
+device_is_ready_for_residents(void)
+{
+	static TimestampTz first_statement;
+
+	if (first_statement == 0)
+		first_statement = GetCurrentStatementStartTimestamp();
+	if (session.nunits > 0)
+		return true;
+	if (first_statement == GetCurrentStatementStartTimestamp() || admit() != NULL)
+		return false;
+	startup_begin(&session);
+	return !startup_is_running(&session) && prepare() == NULL;
+}
+
 bool
 gpu_may_beat_workers(uint64 rows, uint64 rows_in_place)
 {
-	if (!costs_decide())
-		return cpselect_settings.device == DEVICE_GPU || (gpu_wanted(rows) && may_have_gpu());
-	return 2 * rows_in_place > rows && residence_pays(rows_in_place) && may_have_gpu();
+	if (costs_decide())
+		return 2 * rows_in_place > rows && residence_pays(rows_in_place) &&
+			   device_is_ready_for_residents();
+	return cpselect_settings.device == DEVICE_GPU ||
+		   (gpu_wanted(rows) && !session.lost &&
+			(session.nunits > 0 || (setback[0] == '\0' && load_module() == NULL)));
 }
 
 uint64

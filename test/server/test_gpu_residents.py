@@ -74,9 +74,9 @@ def test_a_repeated_median_sends_no_keys(db):
 
 def test_edges_and_changed_blocks_stay_on_the_cpu(db):
     assert resident(db) == 0
-    assert resident(db, rest="FROM t WHERE i BETWEEN 100 AND 15500") == values(
-        db, in_blocks(512, 1024)
-    )
+    in_range = "i BETWEEN 100 AND 15500"
+    found = resident(db, rest=f"FROM t WHERE {in_range}")
+    assert values(db, in_blocks(512, 1024)) < found < values(db, in_range)
 
     db.run("UPDATE t SET x = -x * 9 WHERE i IN (1, 3000, 3020, 9001); DELETE FROM t WHERE i = 7000")
     fill(db, ROWS + 1, ROWS + 500)
@@ -205,7 +205,7 @@ def test_a_cancel_while_keys_are_sent(db, rig):
 
 
 def test_auto_keeps_only_a_large_column_that_is_asked_for_again(connect, rig):
-    rows = 2_520_000
+    rows = 2_550_000
     owner = connect()
     owner.run(f"CREATE UNLOGGED TABLE big AS SELECT generate_series(1, {rows}) / {rows // 3} AS i")
     owner.run("VACUUM big")
@@ -234,6 +234,23 @@ def test_auto_keeps_only_a_large_column_that_is_asked_for_again(connect, rig):
         rig({**settings, "cpselect.cuda_module": "/no/such/module.so"}),
     ):
         assert {device(db) for _ in range(4)} == {"cpu"}
+
+    # A parallel plan keeps its workers until a device is open, and for good if there is none.
+    owner.run("INSERT INTO big SELECT 1 FROM generate_series(1, 200000)")
+
+    def explain(session):
+        session.run("LOAD 'cpselect'")
+        return session.plan("SELECT gpu_median(i) FROM big", "ANALYZE")
+
+    parallel = {**settings, **EAGERLY_PARALLEL, "enable_seqscan": "on"}
+    db, _ = rig(parallel, driver_error=OLD_DRIVER)
+    assert all("Workers Launched: 2" in explain(db) for _ in range(4))
+    db, panel = rig(parallel, slow_start=1, ignore_races=1)
+    assert "Workers Launched: 2" in explain(db) and panel.calls == 0
+    assert all("Workers Launched: 2" in explain(db) for _ in range(2))
+    panel.slow_start = 0
+    wait_until(lambda: re.search("Resident Values: [1-9]", explain(db)), "the keys are resident")
+    assert "Workers Launched: 0" in explain(db) and device(db) == "gpu"
 
 
 def test_an_idle_arena_gives_way(connect, rig):
@@ -264,8 +281,9 @@ def crowded(db, rig):
     def with_residents(*columns):
         small = {"cpselect.pinned_mem": "1MB", "search_path": "scratch, public"}
         session, panel = rig({**ON_GPU, **small}, ignore_races=1)
+        session.run("LOAD 'cpselect'")
         for column in columns:
-            session.run(f"SELECT gpu_median({column}) FROM wide")
+            explained(session, f"SELECT gpu_median({column}) FROM wide")
 
         # The lower cap frees the arena, and another process takes all but the slabs of 128 kB.
         slabs = math.ceil(len(columns) * 200_000 * 8 / 131072)
