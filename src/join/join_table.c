@@ -17,6 +17,7 @@
 #include "join/table_memory.h"
 
 #define PREFETCH_ROWS 16
+#define MIN_ROWS_FOR_SHARING 2048
 
 static Vector *
 create_column(Oid type)
@@ -60,6 +61,7 @@ join_table_create(const JoinPlan *plan, List *inputs)
 	}
 	table->vectors = palloc(list_length(inputs) * sizeof(Vector *));
 	table->is_numeric = palloc(list_length(inputs));
+	table->copies = palloc0(list_length(inputs) * sizeof(Memo *));
 	foreach (cell, inputs)
 	{
 		Oid type = table->nvectors < table->nkeys ? INT8OID : getBaseType(exprType(lfirst(cell)));
@@ -84,6 +86,7 @@ join_table_clear(JoinTable *table)
 	{
 		Vector *column = table->vectors[i];
 
+		table->copies[i] = NULL;
 		*column = (Vector){.by_value = column->by_value,
 						   .is_boolean = column->is_boolean,
 						   .length = column->length};
@@ -148,9 +151,29 @@ arena_of(JoinTable *table)
 	return &table->arena;
 }
 
-static void
-append_values(JoinTable *table, Vector *column, const Vector *from, Rows rows)
+/* A few strings that many rows share stay in the cache, where a copy for each would not. */
+static Datum
+keep_value(JoinTable *table, int position, Datum value)
 {
+	int length = table->vectors[position]->length;
+	Memo **copies = &table->copies[position];
+	const NullableDatum *known;
+
+	if (length != -1 || table->rows < MIN_ROWS_FOR_SHARING)
+		return arena_copy(arena_of(table), value, length);
+	if (*copies == NULL)
+		*copies = memo_create(table->context, sizeof(Datum), true);
+	if ((known = memo_find(*copies, value)) != NULL)
+		return known->value;
+	value = arena_copy(arena_of(table), value, length);
+	memo_add(*copies, value, (NullableDatum){value});
+	return value;
+}
+
+static void
+append_values(JoinTable *table, int position, const Vector *from, Rows rows)
+{
+	Vector *column = table->vectors[position];
 	Size first = table->rows + 1;
 	Datum *restrict values = column->values + first;
 	bool *restrict nulls = column->nulls + first;
@@ -166,7 +189,7 @@ append_values(JoinTable *table, Vector *column, const Vector *from, Rows rows)
 		if (column->scales != NULL)
 			vector_set_decimal(column, first + i, vector_decimal(from, rows.index[i]));
 		if (!nulls[i] && (column->scales == NULL || is_wide(column, first + i)))
-			values[i] = arena_copy(arena_of(table), values[i], column->length);
+			values[i] = keep_value(table, position, values[i]);
 	}
 }
 
@@ -191,7 +214,7 @@ join_table_add(JoinTable *table, const Batch *batch)
 							arena_of(table), numbers);
 			from.values = (Datum *) numbers;
 		}
-		append_values(table, table->vectors[i], &from, rows);
+		append_values(table, i, &from, rows);
 	}
 	table->rows += rows.count;
 	return may_grow(table->context, 0);
@@ -317,19 +340,6 @@ join_table_index(JoinTable *table)
 	for (Size row = 1; row < length && !table->has_duplicates; row++)
 		table->has_duplicates = table->next[row] != NO_MATCH;
 	return may_grow(table->context, 0);
-}
-
-static Rows
-rows_found(const uint32 *numbers, Rows rows, uint16 *buffer)
-{
-	Size kept = 0;
-
-	foreach_row_unrolled (row, rows)
-	{
-		buffer[kept] = row;
-		kept += numbers[row] != 0;
-	}
-	return (Rows){buffer, (int) kept};
 }
 
 static void

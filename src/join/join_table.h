@@ -10,6 +10,7 @@
 #include "executor/tuptable.h"
 
 #include "expr/evaluator.h"
+#include "expr/memo.h"
 #include "join/join_plan.h"
 #include "join/key_numbers.h"
 #include "scan/wanted_words.h"
@@ -36,6 +37,7 @@ typedef struct JoinTable
 	int nvectors;
 	Vector **vectors;
 	bool *is_numeric;
+	Memo **copies; /* of the values that a column of a large table repeats */
 	Arena arena;
 	uint32 rows;
 	Size capacity;

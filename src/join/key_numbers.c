@@ -8,6 +8,7 @@
 #include "postgres.h"
 
 #include "miscadmin.h"
+#include "port/pg_bitutils.h"
 
 #include "join/key_numbers.h"
 #include "join/table_memory.h"
@@ -54,7 +55,7 @@ key_numbers_forget(KeyNumbers *keys)
 bool
 key_numbers_make_room(KeyNumbers *keys, int count, MemoryContext context)
 {
-	Size capacity = Max(2 * keys->capacity, (Size) keys->count + count);
+	Size capacity = pg_nextpower2_64((Size) keys->count + count);
 	Size value_bytes = (capacity + 1) * sizeof(StoredKey);
 	WordMap old = keys->by_hash;
 	WordMap map = word_map_plan(capacity, PG_INT64_MIN, PG_INT64_MAX);
@@ -92,21 +93,15 @@ find_slot(const KeyNumbers *keys, GroupKey *key, const Vector *vector, Size row,
 	}
 }
 
-static void
-hash_values(const KeyNumbers *keys, GroupKey *key, const Vector *vector, Rows rows, uint64 *hashes)
-{
-	hash_key(key, vector, rows, true, hashes);
-	foreach_row (row, rows)
-		word_map_prefetch(&keys->by_hash, hashes[row]);
-}
-
 void
 key_numbers_add(KeyNumbers *keys, const Vector *inner, Rows rows, Arena *arena, uint64 *numbers)
 {
 	MemoryContext caller = MemoryContextSwitchTo(keys->inner.hasher.scratch);
 
 	Assert((Size) keys->count + rows.count <= keys->capacity);
-	hash_values(keys, &keys->inner, inner, rows, numbers);
+	hash_key(&keys->inner, inner, rows, true, numbers);
+	foreach_row (row, rows)
+		word_map_prefetch(&keys->by_hash, numbers[row]);
 	foreach_row (row, rows)
 	{
 		WordSlot *slot = find_slot(keys, &keys->inner, inner, row, &numbers[row]);
@@ -122,14 +117,30 @@ key_numbers_add(KeyNumbers *keys, const Vector *inner, Rows rows, Arena *arena, 
 	MemoryContextSwitchTo(caller);
 }
 
+/* In passes, so that the cache misses of many rows overlap. */
 static void
 find_values(KeyNumbers *keys, const Vector *outer, Rows rows, uint64 *numbers)
 {
 	MemoryContext caller = MemoryContextSwitchTo(keys->outer.hasher.scratch);
+	uint64 hashes[BATCH_ROWS];
+	uint32 first[BATCH_ROWS];
+	char *stored[BATCH_ROWS];
+	uint16 buffer[BATCH_ROWS];
 
-	hash_values(keys, &keys->outer, outer, rows, numbers);
+	hash_key(&keys->outer, outer, rows, true, hashes);
+	word_map_find(&keys->by_hash, hashes, rows, first);
+	foreach_row_unrolled (row, rows)
+		numbers[row] = first[row];
+	rows = rows_found(first, rows, buffer);
+	foreach_row_unrolled (row, rows)
+	{
+		stored[row] = (char *) &keys->values[first[row]];
+		__builtin_prefetch(DatumGetPointer(keys->values[first[row]].value));
+	}
+	verify_key(&keys->outer, 0, outer, rows, stored);
 	foreach_row (row, rows)
-		numbers[row] = find_slot(keys, &keys->outer, outer, row, &numbers[row])->number;
+		if (unlikely(stored[row] == NULL))
+			numbers[row] = find_slot(keys, &keys->outer, outer, row, &hashes[row])->number;
 	MemoryContextSwitchTo(caller);
 }
 

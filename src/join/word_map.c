@@ -28,7 +28,7 @@ word_map_plan(Size count, int64 low, int64 high)
 	if (span < (uint64) count * PLACES_PER_WORD + FREE_PLACES)
 		return (WordMap){low, high, .size = span + 2};
 	return (WordMap){low, high,
-					 .size = pg_nextpower2_64(Max(2 * count + 2, Min(8 * count, ROOMY_SLOTS)))};
+					 .size = pg_nextpower2_64(Max(2 * Max(count, 1), Min(8 * count, ROOMY_SLOTS)))};
 }
 
 static bool
@@ -73,6 +73,19 @@ word_map_find(const WordMap *shared, const uint64 *words, Rows rows, uint32 *res
 	}
 	foreach_row (row, rows)
 		numbers[row] = word_map_probe(&map, words[row], homes[row])->number;
+}
+
+Rows
+rows_found(const uint32 *numbers, Rows rows, uint16 *buffer)
+{
+	Size kept = 0;
+
+	foreach_row_unrolled (row, rows)
+	{
+		buffer[kept] = row;
+		kept += numbers[row] != 0;
+	}
+	return (Rows){buffer, (int) kept};
 }
 
 bool

@@ -31,6 +31,9 @@ extern void word_map_allocate(WordMap *map, MemoryContext context);
 /* Sets numbers[row] for each of the rows: to 0 if the map lacks words[row]. */
 extern void word_map_find(const WordMap *map, const uint64 *words, Rows rows, uint32 *numbers);
 
+/* Those whose number is not 0.  The buffer may be the list of the given rows. */
+extern Rows rows_found(const uint32 *numbers, Rows rows, uint16 *buffer);
+
 /* As WantedWords has it. */
 extern bool word_map_any_between(const WordMap *map, int64 low, int64 high);
 

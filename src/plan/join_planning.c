@@ -15,6 +15,7 @@
 #include "nodes/nodeFuncs.h"
 
 #include "agg/agg_node.h"
+#include "host/settings.h"
 #include "host/trees.h"
 #include "join/join_node.h"
 #include "join/join_plan.h"
@@ -62,7 +63,7 @@ should_replace(const HashJoin *join, Reading reading)
 	if (join->hashclauses == NIL)
 		return true;
 	return reading != SOME_ROWS && !plan->parallel_aware && innerPlan(plan)->initPlan == NIL &&
-		   (reading == ALL_BATCHES ||
+		   (reading == ALL_BATCHES || cpselect_settings.setup_cost == 0 ||
 			outerPlan(plan)->plan_rows + inner->plan_rows >= MIN_ROWS_FOR_EXECUTOR) &&
 		   can_join_in_batches(join->hashclauses, list_make2(join->join.joinqual, plan->qual),
 							   inner->plan_rows, inner->plan_width, list_length(inner->targetlist));
