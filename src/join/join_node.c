@@ -5,7 +5,7 @@
  * It stands in for a HashJoin and its Hash, and keeps these rules of ExecHashJoinImpl(): the inner
  * side is not read if the outer one proves empty, nor the outer one if no inner row can match; and
  * a rescan keeps the table unless a parameter of the inner side has changed.  Where no rescan is
- * likely, the table is freed at the end, since the nodes above need the memory then.
+ * likely, its memory is freed at the end, for the nodes above or the next partition's join.
  */
 #include "postgres.h"
 
@@ -167,7 +167,11 @@ next_batch(JoinNode *node)
 	InstrCountFiltered2(node, node->plan.type != JOIN_INNER ? node->pairs_rejected : rejected);
 	node->pairs_rejected = 0;
 	if (batch == NULL && !node->expects_rescan)
+	{
+		side_release(&node->outer);
+		side_release(&node->inner);
 		drop_table(node);
+	}
 	return batch;
 }
 

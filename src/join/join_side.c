@@ -66,9 +66,10 @@ side_init(JoinSide *side, PlanState *node, const JoinPlan *plan, bool is_outer, 
 {
 	*side = (JoinSide){
 		ExecInitNode(is_outer ? outerPlan(node->plan) : innerPlan(node->plan), node->state, flags),
-		inputs_of(plan, is_outer)};
+		inputs_of(plan, is_outer), preparation_create(node->state)};
 	*(is_outer ? &outerPlanState(node) : &innerPlanState(node)) = side->child;
-	side->input = open_input(side->child, (BatchRequest){node, unguarded(side->inputs)});
+	side->input = open_input(side->child, (BatchRequest){node, unguarded(side->inputs),
+														 .preparation = side->preparation});
 }
 
 const Batch *
@@ -94,6 +95,13 @@ side_restart(JoinSide *side)
 		ExecReScan(side->child);
 	side->held = NULL;
 	side->has_begun = side->at_end = false;
+}
+
+void
+side_release(JoinSide *side)
+{
+	batch_input_stop(side->input);
+	end_any_turn(side->preparation);
 }
 
 void

@@ -12,13 +12,14 @@ typedef struct JoinSide
 {
 	PlanState *child;
 	List *inputs;
+	Preparation *preparation;
 	BatchInput *input;
 	const Batch *held; /* what side_next() returns next, if not NULL */
 	bool has_begun;
 	bool at_end;
 } JoinSide;
 
-/* Sets up the node's outer or inner child too. */
+/* Sets up the node's outer or inner child too.  The node checks the keys' privileges. */
 extern void side_init(JoinSide *side, PlanState *node, const JoinPlan *plan, bool is_outer,
 					  int flags);
 
@@ -27,6 +28,9 @@ extern const Batch *side_next(JoinSide *side);
 
 /* The next batch will be the first. */
 extern void side_restart(JoinSide *side);
+
+/* Frees what reading it took.  It is not read again before side_restart(). */
+extern void side_release(JoinSide *side);
 
 extern void side_end(JoinSide *side);
 

@@ -119,3 +119,10 @@ end_turn(Turn *turn)
 	if (is_prepared(turn) && !turn->preparation->is_permanent)
 		clear(turn->preparation);
 }
+
+void
+end_any_turn(Preparation *preparation)
+{
+	if (preparation->holder != NULL)
+		clear(preparation);
+}

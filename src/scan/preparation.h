@@ -37,4 +37,7 @@ extern bool is_prepared(const Turn *turn);
 /* Frees that, after the scan has been stopped. */
 extern void end_turn(Turn *turn);
 
+/* Likewise, whichever input has the turn. */
+extern void end_any_turn(Preparation *preparation);
+
 #endif

@@ -208,6 +208,24 @@ def test_the_table_stays_under_the_cap(tables):
     assert outcomes == {True, False}
 
 
+def test_a_partitions_join_frees_its_memory(db):
+    for table in "fd":
+        db.run(f"CREATE TABLE {table} (i int, v int) PARTITION BY HASH (i)")
+        for part in range(40):
+            db.run(
+                f"""CREATE UNLOGGED TABLE {table}{part} PARTITION OF {table}
+                FOR VALUES WITH (MODULUS 40, REMAINDER {part})"""
+            )
+        db.run(f"INSERT INTO {table} SELECT i, i FROM generate_series(1, 4000) i; ANALYZE {table}")
+    db.set(SERIAL | HASH_ONLY | {"enable_partitionwise_join": "on"})
+    totals = f"SELECT {TOTALS}, sum(d.v) FROM f JOIN d USING (i)"
+    as_core(db, totals)
+    assert len(joins_of(db, totals)) == 40
+    held = """SELECT sum(total_bytes) FROM pg_backend_memory_contexts
+        WHERE name IN ('cpselect feed', 'cpselect join', 'cpselect arena')"""
+    assert db.rows(f"SELECT ({held}), * FROM ({totals}) t")[0][0] < 40 * 32 * 1024
+
+
 def test_an_inner_side_that_is_known_not_to_fit_is_left_to_core(tables):
     tables.set(HASH_ONLY | {"cpselect.work_mem": "64kB", "cpselect.accelerate_builtins": "on"})
     plan = tables.plan(SHAPES["Inner"].format("f.k = d.i"))
