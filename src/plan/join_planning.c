@@ -54,19 +54,44 @@ can_join_in_batches(List *hash_clauses, List *other_clauses, double inner_rows, 
 }
 
 static bool
-should_replace(const HashJoin *join, Reading reading)
+can_replace(const HashJoin *join)
 {
 	const Plan *plan = &join->join.plan;
 	const Plan *inner = outerPlan(innerPlan(plan));
 
+	return !plan->parallel_aware && innerPlan(plan)->initPlan == NIL &&
+		   can_join_in_batches(join->hashclauses, list_make2(join->join.joinqual, plan->qual),
+							   inner->plan_rows, inner->plan_width, list_length(inner->targetlist));
+}
+
+static bool
+will_give_batches(const Plan *plan)
+{
+	while (IsA(plan, HashJoin) && can_replace((const HashJoin *) plan))
+		plan = outerPlan(plan);
+	return IsA(plan, CteScan) || is_all_batches(plan);
+}
+
+/* If the outer side gives rows, we copy them all, where PostgreSQL copies only what matches. */
+static bool
+pays(const Plan *join, Reading reading)
+{
+	const Plan *outer = outerPlan(join);
+
+	if (reading == ALL_ROWS)
+		return outer->plan_rows >= MIN_ROWS_FOR_EXECUTOR && will_give_batches(outer);
+	return 2 * (join->plan_rows + innerPlan(join)->plan_rows) >= outer->plan_rows ||
+		   will_give_batches(outer);
+}
+
+static bool
+should_replace(const HashJoin *join, Reading reading)
+{
 	/* join_path.c made such a join for the node alone. */
 	if (join->hashclauses == NIL)
 		return true;
-	return reading != SOME_ROWS && !plan->parallel_aware && innerPlan(plan)->initPlan == NIL &&
-		   (reading == ALL_BATCHES || cpselect_settings.setup_cost == 0 ||
-			outerPlan(plan)->plan_rows + inner->plan_rows >= MIN_ROWS_FOR_EXECUTOR) &&
-		   can_join_in_batches(join->hashclauses, list_make2(join->join.joinqual, plan->qual),
-							   inner->plan_rows, inner->plan_width, list_length(inner->targetlist));
+	return reading != SOME_ROWS && can_replace(join) &&
+		   (cpselect_settings.setup_cost == 0 || pays(&join->join.plan, reading));
 }
 
 static bool
