@@ -144,6 +144,35 @@ def test_keys_are_equal_as_their_operator_says(db, outer, inner):
     assert as_core(db, query)["Actual Rows"] > 0
 
 
+@pytest.mark.parametrize("join", ["JOIN", "LEFT JOIN"])
+def test_codes_from_a_column_index_and_for_the_groups(tables, join):
+    """The second run of the subquery finds other inner rows under the same codes and numbers."""
+    tables.run("UPDATE f SET name = nullif('d' || i % 12, 'd3')")
+    tables.run("CREATE INDEX ON f USING cpselect (i, k, v, name)")
+    tables.run("CREATE TABLE names AS SELECT i, 'd' || i AS name FROM generate_series(0, 9) i")
+    tables.run("VACUUM ANALYZE f, names")
+    tables.set(HASH_ONLY | {"cpselect.scan_choice": "columns"})
+    groups = f"""SELECT upper(f.name), names.i, d.name, d.i % 2, {TOTALS}
+        FROM f {join} names ON names.name = f.name AND names.i % 3 <> n
+        {join} d ON d.i = f.i AND d.i % 20 <> n GROUP BY 1, 2, 3, 4"""
+    query = f"SELECT n, g::text FROM generate_series(1, 2) n, LATERAL ({groups}) g ORDER BY 1, 2"
+    as_core(tables, query)
+    assert len(joins_of(tables, query)) == 2
+    assert "Column Index" in tables.plan(query)
+
+
+def test_a_string_that_inner_rows_repeat_is_kept_once(tables):
+    tables.run(
+        """CREATE UNLOGGED TABLE e AS SELECT i, repeat((i % 5)::text, 100) AS name
+            FROM generate_series(1, 8000) i;
+        ALTER TABLE e ADD PRIMARY KEY (i); INSERT INTO f SELECT * FROM f; ANALYZE e, f"""
+    )
+    tables.set(HASH_ONLY)
+    join = as_core(tables, f"SELECT e.name, {TOTALS} FROM f JOIN e USING (i) GROUP BY 1 ORDER BY 1")
+    assert join["Plans"][1]["Relation Name"] == "e"
+    assert join["Memory Usage"] < 8000 * 104 / 1024
+
+
 def test_no_key_is_computed_after_a_null_one(tables):
     tables.set(HASH_ONLY)
     query = f"SELECT {TOTALS} FROM f JOIN d ON f.k = d.k AND 9 / (f.i % 700 - 5) = d.v * 0"
