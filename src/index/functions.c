@@ -37,6 +37,13 @@ typedef struct Opened
 	LOCKMODE lock;
 } Opened;
 
+static bool
+is_ours(Form_pg_class form)
+{
+	return (form->relkind == RELKIND_INDEX || form->relkind == RELKIND_PARTITIONED_INDEX) &&
+		   is_column_index_method(form->relam);
+}
+
 static void
 check_is_column_index(Oid index)
 {
@@ -47,8 +54,7 @@ check_is_column_index(Oid index)
 		ereport(ERROR, (errcode(ERRCODE_UNDEFINED_TABLE),
 						errmsg("relation with OID %u does not exist", index)));
 	form = (Form_pg_class) GETSTRUCT(tuple);
-	if ((form->relkind != RELKIND_INDEX && form->relkind != RELKIND_PARTITIONED_INDEX) ||
-		!is_column_index_method(form->relam))
+	if (!is_ours(form))
 		ereport(ERROR, (errcode(ERRCODE_WRONG_OBJECT_TYPE),
 						errmsg("\"%s\" is not a column index", NameStr(form->relname)),
 						errhint("Name an index that was created with USING cpselect.")));
@@ -293,13 +299,17 @@ cpselect_index_health(PG_FUNCTION_ARGS)
 	Health health = {0};
 	HeapTuple tuple;
 	TupleDesc row_type;
-	List *indexes = index_with_descendants(index);
 	Advice advice;
 	ListCell *cell;
 
 	if (get_call_result_type(fcinfo, NULL, &row_type) != TYPEFUNC_COMPOSITE)
 		elog(ERROR, "return type must be a row type");
-	foreach (cell, indexes)
+
+	/* The view's plan may call this for any index, whose table must then not be locked. */
+	tuple = SearchSysCacheCopy1(RELOID, ObjectIdGetDatum(index));
+	if (!HeapTupleIsValid(tuple) || !is_ours((Form_pg_class) GETSTRUCT(tuple)))
+		PG_RETURN_NULL();
+	foreach (cell, index_with_descendants(index))
 	{
 		Opened opened;
 

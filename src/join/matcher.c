@@ -14,6 +14,7 @@
 #include "miscadmin.h"
 
 #include "join/matcher.h"
+#include "join/wanted_values.h"
 
 struct Matcher
 {
@@ -22,6 +23,7 @@ struct Matcher
 	JoinSide *outer;
 	Evaluator *join_filter; /* or NULL */
 	uint64 *rejected;
+	const WantedWords **wanted; /* for each key, or NULL */
 
 	bool has_begun;
 	const Batch *batch; /* NULL if no more pairs come of it */
@@ -63,6 +65,11 @@ matcher_create(const JoinPlan *plan, JoinTable *table, JoinSide *outer, ExprCont
 	matcher->table = table;
 	matcher->outer = outer;
 	matcher->rejected = rejected;
+	matcher->wanted = palloc(table->nkeys * sizeof(WantedWords *));
+	for (int i = 0; i < table->nkeys; i++)
+		matcher->wanted[i] = table->keys[i].numbers == NULL
+								 ? &table->keys[i].wanted
+								 : wanted_values_create(table->keys[i].numbers);
 	if (plan->join_filter != NIL)
 		matcher->join_filter = evaluator_create(
 			pair_feed_create(untested_pairs, matcher, plan->nouter, list_length(plan->columns)),
@@ -292,8 +299,8 @@ narrow_outer_side(const Matcher *matcher)
 	const JoinTable *table = matcher->table;
 
 	for (int i = 0; i < table->nkeys && !matcher->rules.fills_outer; i++)
-		if (table->keys[i].numbers == NULL)
-			batch_input_narrow(matcher->outer->input, i, &table->keys[i].wanted);
+		if (matcher->wanted[i] != NULL)
+			batch_input_narrow(matcher->outer->input, i, matcher->wanted[i]);
 }
 
 const Pairs *

@@ -7,11 +7,15 @@
 
 typedef struct WantedWords WantedWords;
 
-/* They are words as in a Vector, in the order of int64.  NULL is never among them. */
+/* It has one of the two functions.  NULL is never wanted. */
 struct WantedWords
 {
-	/* False only if none is from low to high.  It may take some microseconds. */
+	/* For words as in a Vector: false only if none is from low to high.  It may take microseconds.
+	 */
 	bool (*any_between)(const WantedWords *words, int64 low, int64 high);
+
+	/* For at most BATCH_ROWS texts or uuids, none toasted: 0 for each that is not wanted. */
+	void (*find)(const WantedWords *words, Datum *values, int count, uint64 *found);
 };
 
 #endif

@@ -239,6 +239,12 @@ def test_the_view_has_every_index_for_anyone(db, connect):
     ]
 
 
+def test_the_view_waits_for_no_table_without_a_column_index(db, connect):
+    db.run("CREATE TABLE t (i int); CREATE INDEX tree ON t (i); SET lock_timeout = '5s'")
+    connect().run("BEGIN; LOCK t")
+    assert db.value("SELECT cpselect_index_health('tree') IS NULL")
+
+
 def test_a_partition_is_not_outgrown_by_its_index(db):
     sizes = [1, 150, 400, 600, 800, 1500, 5000]
     db.run("CREATE TABLE t (k int, i int8, x float8) PARTITION BY LIST (k)")

@@ -170,7 +170,7 @@ def make_joined(db, kind):
     db.set({"enable_nestloop": "off", "enable_mergejoin": "off"})
 
 
-@pytest.mark.parametrize("kind", ["int2", "int8", "date", "timestamptz", "level"])
+@pytest.mark.parametrize("kind", ["int2", "int8", "date", "level", "text", "varchar", "uuid"])
 def test_the_keys_of_a_join(db, kind):
     make_joined(db, kind)
     few = "(SELECT * FROM d WHERE n IN (-1, 3, 9, 150)) d"
@@ -184,6 +184,15 @@ def test_the_keys_of_a_join(db, kind):
     ]:
         # The first batch comes before the keys are known.
         assert share - 0.01 <= joined_share(db, rest) < share + 0.06, rest
+
+
+def test_a_join_on_large_dictionaries_and_compressed_texts(db):
+    long = "repeat('long', 3000)"
+    make_table(db, {"x": f"CASE WHEN i = 20000 THEN {long} ELSE md5(i::text) END"})
+    db.run(f"CREATE TABLE d AS SELECT md5('9000') AS x UNION SELECT {long}; ANALYZE d")
+    db.set({"enable_nestloop": "off", "enable_mergejoin": "off"})
+    assert 0.2 < joined_share(db, "FROM t JOIN d USING (x)") < 0.65
+    assert db.rows("SELECT count(*), gpu_median(i) FROM t JOIN d USING (x)") == [(2, 9000)]
 
 
 def test_a_join_that_is_built_again_wants_other_keys(db):

@@ -21,9 +21,6 @@
 /* So few marks are judged one by one, which finds that IN (6, 7) holds for all from 6 to 7. */
 #define FEW_MARKS 64
 
-/* A larger dictionary costs as much as its column, and is searched only while that skips. */
-#define SMALL_DICTIONARY_BYTES (4 * PAYLOAD_BYTES)
-
 typedef struct BoundColumn
 {
 	ColumnCopy *copy;

@@ -30,6 +30,9 @@ typedef struct Admission
 /* Among these blocks of the segment. */
 extern Admission bounds_admit(Bounds *bounds, const Segment *segment, BlockSet blocks);
 
+/* To search a larger dictionary costs as much as to read its column. */
+#define SMALL_DICTIONARY_BYTES (4 * PAYLOAD_BYTES)
+
 /* A dear search that has skipped nothing in some segments is tried only now and then. */
 static inline bool
 is_worth_a_search(int segments_in_vain)

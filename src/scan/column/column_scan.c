@@ -62,6 +62,7 @@ struct ColumnScan
 	Variant variants[MAX_VARIANTS];
 	int nvariants;
 	ColumnCopy *copies[MAX_COLUMNS];
+	ColumnCopy *join_dictionary;
 	IndexKeys *keys[MAX_COLUMNS];
 
 	bool has_begun;
@@ -221,12 +222,25 @@ withdraw_offer(ColumnScan *scan)
 	scan->is_offered = false;
 }
 
+static BlockSet
+blocks_that_may_join(ColumnScan *scan, const Segment *segment, BlockSet blocks)
+{
+	if (scan->join_dictionary == NULL && scan->spec.join_keys->count > 0)
+	{
+		MemoryContext caller = MemoryContextSwitchTo(scan->memory);
+
+		scan->join_dictionary = column_copy_create();
+		MemoryContextSwitchTo(caller);
+	}
+	return join_keys_admit(scan->spec.join_keys, segment, blocks, scan->join_dictionary);
+}
+
 static Admission
 admit(ColumnScan *scan, const Segment *segment, BlockSet blocks)
 {
 	Admission admission = bounds_admit(scan->bounds, segment, blocks);
 
-	admission.blocks = join_keys_admit(scan->spec.join_keys, segment, admission.blocks);
+	admission.blocks = blocks_that_may_join(scan, segment, admission.blocks);
 	admission.certain = block_set_intersect(admission.certain, admission.blocks);
 	return admission;
 }
@@ -354,7 +368,7 @@ apply_new_join_keys(ColumnScan *scan, ScanTally *tally)
 	if ((segment = reader_segment(scan->reader, &open->copy)) == NULL)
 		return;
 	blocks = index_feed_remaining(open->variant->feed);
-	blocks = block_set_minus(blocks, join_keys_admit(scan->spec.join_keys, segment, blocks));
+	blocks = block_set_minus(blocks, blocks_that_may_join(scan, segment, blocks));
 	index_feed_skip(open->variant->feed, blocks);
 	tally->index_blocks -= block_set_count(blocks);
 	tally->skipped_blocks += block_set_count(blocks);

@@ -5,7 +5,7 @@
 #ifndef CPSELECT_JOIN_KEYS_H
 #define CPSELECT_JOIN_KEYS_H
 
-#include "index/segment.h"
+#include "index/unpack.h"
 #include "scan/wanted_words.h"
 
 #define MAX_JOIN_KEYS 8
@@ -27,7 +27,8 @@ typedef struct JoinKeys
 /* The input is in terms of the table.  It is passed over unless it is a column. */
 extern void join_keys_add(JoinKeys *keys, Expr *input, const WantedWords *words);
 
-/* Those of these blocks that may have a match.  The segment's index has every key's column. */
-extern BlockSet join_keys_admit(JoinKeys *keys, const Segment *segment, BlockSet blocks);
+/* Those of these blocks that may have a match.  The copy is for reading dictionaries into. */
+extern BlockSet join_keys_admit(JoinKeys *keys, const Segment *segment, BlockSet blocks,
+								ColumnCopy *copy);
 
 #endif
