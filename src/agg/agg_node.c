@@ -23,10 +23,12 @@
 #include "agg/explain.h"
 #include "agg/grouping.h"
 #include "agg/agg_node.h"
+#include "agg/top_groups.h"
 #include "agg/worker_report.h"
 #include "gpu/choice.h"
 #include "host/trees.h"
-#include "scan/open_input.h"
+#include "scan/row_input.h"
+#include "scan/through_input.h"
 
 #define REPORT_BYTES MAXALIGN(sizeof(WorkerReport))
 
@@ -35,6 +37,7 @@ typedef struct AggNode
 	CustomScanState base;
 	Grouping *grouping;
 	BatchInput *input;
+	TopGroups *top;		   /* or NULL */
 	Bitmapset *own_params; /* those that the keys and the aggregates use */
 
 	bool can_reuse_groups;
@@ -83,6 +86,8 @@ begin_node(CustomScanState *state, EState *estate, int flags)
 								  {node->grouping->aggregators.grouped ? NULL : grouping_take_range,
 								   node->grouping}});
 	node->own_params = exec_params_in((Node *) list_make2(plan.columns, plan.aggrefs));
+	if (plan.top_order != NULL)
+		node->top = top_groups_create(&state->ss, node->grouping, lsecond(scan->custom_exprs));
 }
 
 /* Takes as the node's own the temporary blocks that were written since the count was `before`. */
@@ -184,30 +189,82 @@ next_group(AggNode *node)
 	return grouping->table.groups[node->next_group++];
 }
 
+/* Of the group that next_group() has just returned.  A fill is ranked when its first one comes. */
+static bool
+is_beaten(AggNode *node)
+{
+	if (node->next_group == 1)
+	{
+		int64 written = pgBufferUsage.temp_blks_written;
+
+		discard_run_totals();
+		top_groups_rank(node->top);
+		take_run_totals(&node->work.runs);
+		count_spill(node, written);
+	}
+	return !top_groups_has(node->top, node->next_group - 1);
+}
+
+/* Puts the next group in the scan slot, which is left to be stored.  Returns false after the last.
+ */
+static bool
+finish_next_group(AggNode *node)
+{
+	ExprContext *context = node->base.ss.ps.ps_ExprContext;
+	MemoryContext caller;
+	int64 written;
+	char *group;
+
+	while ((group = next_group(node)) != NULL && node->top != NULL && is_beaten(node))
+		;
+	if (group == NULL)
+		return false;
+	CHECK_FOR_INTERRUPTS();
+	ResetExprContext(context);
+	caller = MemoryContextSwitchTo(context->ecxt_per_tuple_memory);
+	written = pgBufferUsage.temp_blks_written;
+	discard_run_totals();
+	grouping_fill_slot(node->grouping, group, ExecClearTuple(node->base.ss.ss_ScanTupleSlot));
+	take_run_totals(&node->work.runs);
+	count_spill(node, written);
+	MemoryContextSwitchTo(caller);
+	return true;
+}
+
 static TupleTableSlot *
 next_row(CustomScanState *state)
 {
-	AggNode *node = (AggNode *) state;
-	ExprContext *context = state->ss.ps.ps_ExprContext;
 	TupleTableSlot *row = NULL;
-	char *group;
 
-	while (row == NULL && (group = next_group(node)) != NULL)
-	{
-		int64 written = pgBufferUsage.temp_blks_written;
-		MemoryContext caller;
-
-		CHECK_FOR_INTERRUPTS();
-		ResetExprContext(context);
-		caller = MemoryContextSwitchTo(context->ecxt_per_tuple_memory);
-		discard_run_totals();
-		grouping_fill_slot(node->grouping, group, ExecClearTuple(state->ss.ss_ScanTupleSlot));
-		take_run_totals(&node->work.runs);
-		count_spill(node, written);
-		MemoryContextSwitchTo(caller);
+	while (row == NULL && finish_next_group((AggNode *) state))
 		row = project_scan_tuple(&state->ss);
-	}
 	return row;
+}
+
+static TupleTableSlot *
+next_scan_tuple(void *argument)
+{
+	AggNode *node = argument;
+
+	return finish_next_group(node) ? ExecStoreVirtualTuple(node->base.ss.ss_ScanTupleSlot) : NULL;
+}
+
+/* HAVING and the target list then run in batches. */
+static BatchInput *
+open_node(CustomScanState *state, BatchRequest request)
+{
+	const Plan *plan = state->ss.ps.plan;
+
+	if (!can_pass_through(plan))
+		return NULL;
+	return through_input_create(
+		&state->ss.ps, row_input_create(next_scan_tuple, state, request_through(plan, request)));
+}
+
+static bool
+has_only_batches(const CustomScan *scan)
+{
+	return can_pass_through(&scan->scan.plan) && is_all_batches(outerPlan(scan));
 }
 
 static void
@@ -333,4 +390,5 @@ create_node_state(CustomScan *plan)
 	return (Node *) node;
 }
 
-const CustomScanMethods agg_plan_methods = {"cpselect", create_node_state};
+const BatchNodeMethods agg_node_methods = {
+	{"cpselect", create_node_state}, open_node, has_only_batches};

@@ -5,8 +5,8 @@
 #ifndef CPSELECT_AGG_NODE_H
 #define CPSELECT_AGG_NODE_H
 
-#include "nodes/extensible.h"
+#include "scan/open_input.h"
 
-extern const CustomScanMethods agg_plan_methods;
+extern const BatchNodeMethods agg_node_methods;
 
 #endif

@@ -35,15 +35,23 @@ typedef struct AggPlan
 
 	/* Whether the same parameters may give other groups the next time */
 	bool is_volatile;
+
+	/* For DISTINCT ON: the rest of ORDER BY.  Each tleSortGroupRef is a place in `columns`. */
+	List *row_order;
+
+	/* The first clause of an ORDER BY under a LIMIT, or NULL.  See top_groups.h. */
+	SortGroupClause *top_order;
 } AggPlan;
 
 static inline List *
 agg_plan_to_list(AggPlan plan)
 {
-	return list_concat(list_make4(list_make2_int(plan.group_rows, plan.rows_in_place), plan.columns,
-								  plan.group_clauses, plan.sets),
-					   list_make5(plan.grouping_functions, plan.aggrefs, plan.shown,
-								  plan.unused_indexes, makeBoolean(plan.is_volatile)));
+	List *items = list_make4(list_make2_int(plan.group_rows, plan.rows_in_place), plan.columns,
+							 plan.group_clauses, plan.sets);
+
+	items = list_concat(items, list_make5(plan.grouping_functions, plan.aggrefs, plan.shown,
+										  plan.unused_indexes, makeBoolean(plan.is_volatile)));
+	return list_concat(items, list_make2(plan.row_order, plan.top_order));
 }
 
 static inline AggPlan
@@ -58,7 +66,9 @@ agg_plan_from_list(List *items)
 					 list_nth(items, 5),
 					 list_nth(items, 6),
 					 list_nth(items, 7),
-					 boolVal(list_nth(items, 8))};
+					 boolVal(list_nth(items, 8)),
+					 list_nth(items, 9),
+					 list_nth(items, 10)};
 }
 
 #endif

@@ -31,9 +31,18 @@ static void
 explain_keys(const AggPlan *plan, List *context, ExplainState *explain)
 {
 	List *keys = list_truncate(list_copy(plan->columns), list_length(plan->group_clauses));
+	List *order = NIL;
+	ListCell *cell;
 
 	if (keys != NIL)
 		ExplainPropertyList("Hash Key", deparse_all(keys, context, explain), explain);
+	foreach (cell, plan->row_order)
+		order = lappend(order, list_nth(plan->columns,
+										(int) lfirst_node(SortGroupClause, cell)->tleSortGroupRef));
+	if (order != NIL)
+		ExplainPropertyList("First Row By", deparse_all(order, context, explain), explain);
+	if (plan->top_order != NULL)
+		ExplainPropertyBool("Top Groups Only", true, explain);
 	if (plan->sets != NIL)
 		ExplainPropertyInteger("Grouping Sets", NULL, list_length(plan->sets), explain);
 }

@@ -14,6 +14,7 @@
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
 
+#include "agg/first_rows.h"
 #include "agg/functions/dispatch.h"
 #include "agg/grouping.h"
 #include "store/store.h"
@@ -100,9 +101,16 @@ grouping_create(AggPlan plan, PlanState *node)
 		.scan_context = create_list_context("scan"),
 		.scratch = CreateExprContext(node->state),
 	};
+	grouping->aggregators_needed = list_make1_int(0);
 	foreach (cell, plan.aggrefs)
+	{
 		take_aggregate(aggregators, lfirst(cell),
 					   list_length(plan.columns) + foreach_current_index(cell));
+		grouping->aggregators_needed =
+			lappend_int(grouping->aggregators_needed, list_length(aggregators->items));
+	}
+	if (plan.row_order != NIL)
+		take_first_rows(aggregators, &plan);
 	grouping->layouts[ROW_OF_INPUTS] = aggregators->inputs;
 	grouping->layouts[ROW_OF_STATES] =
 		unguarded(lappend(list_copy(columns), makeNullConst(BYTEAOID, -1, InvalidOid)));
@@ -417,7 +425,7 @@ grouping_mask(const GroupingFunc *function, List *set)
 }
 
 void
-grouping_fill_slot(Grouping *grouping, char *group, TupleTableSlot *slot)
+grouping_fill_part(Grouping *grouping, char *group, int ncalls, TupleTableSlot *slot)
 {
 	const AggPlan *plan = &grouping->plan;
 	const StoredKey *stored = (const StoredKey *) group;
@@ -429,9 +437,12 @@ grouping_fill_slot(Grouping *grouping, char *group, TupleTableSlot *slot)
 		slot->tts_values[i] = stored_value(&stored[grouping->first_column + i]);
 		slot->tts_isnull[i] = stored[grouping->first_column + i].isnull;
 	}
-	foreach (cell, grouping->aggregators.items)
-		((Aggregator *) lfirst(cell))
-			->methods->finish(lfirst(cell), state_in(lfirst(cell), group), slot);
+	for (int i = 0; i < list_nth_int(grouping->aggregators_needed, ncalls); i++)
+	{
+		Aggregator *aggregator = list_nth(grouping->aggregators.items, i);
+
+		aggregator->methods->finish(aggregator, state_in(aggregator, group), slot);
+	}
 	foreach (cell, plan->grouping_functions)
 	{
 		slot->tts_values[output] =
@@ -441,6 +452,12 @@ grouping_fill_slot(Grouping *grouping, char *group, TupleTableSlot *slot)
 		slot->tts_isnull[output++] = false;
 	}
 	ResetExprContext(grouping->aggregators.scratch);
+}
+
+void
+grouping_fill_slot(Grouping *grouping, char *group, TupleTableSlot *slot)
+{
+	grouping_fill_part(grouping, group, list_length(grouping->plan.aggrefs), slot);
 }
 
 void

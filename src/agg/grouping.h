@@ -16,6 +16,7 @@ typedef struct Grouping
 	AggPlan plan;
 	AggregatorSet aggregators;
 	Inputs layouts[NUM_ROW_KINDS]; /* what it wants of each row */
+	List *aggregators_needed; /* for each number of calls from 0: how many of them answer those */
 	GroupTable table;
 	Overflow *overflow;
 	Team *team; /* NULL unless other processes may share the input */
@@ -60,6 +61,9 @@ extern bool grouping_replay(Grouping *grouping);
 
 /* It allocates in the current context. */
 extern void grouping_fill_slot(Grouping *grouping, char *group, TupleTableSlot *slot);
+
+/* Likewise, but aggregates after the first `ncalls` may be left undefined. */
+extern void grouping_fill_part(Grouping *grouping, char *group, int ncalls, TupleTableSlot *slot);
 
 /* Drops everything, before a rescan or the end. */
 extern void grouping_stop(Grouping *grouping);

@@ -19,6 +19,7 @@
 #include "plan/input_path.h"
 #include "plan/agg_path.h"
 #include "plan/agg_planning.h"
+#include "plan/plain_grouping.h"
 #include "plan/sorted_rules.h"
 #include "plan/spill_limit.h"
 
@@ -128,7 +129,8 @@ cost_node_path(const GroupingStep *step, Path *path, InputPath input)
 	int calls = list_length(step->aggrefs);
 
 	/* Percentiles mostly share their values. */
-	int steps = (list_length(step->group_clauses) + calls - Max(step->npercentiles - 1, 0)) *
+	int steps = (list_length(step->group_clauses) + list_length(step->row_order) + calls -
+				 Max(step->npercentiles - 1, 0)) *
 				Max(list_length(step->sets), 1);
 	QualCost inputs = cost_of_inputs(step);
 	double factor = BATCH_COST_FACTOR * (1 - input.share_in_place);
@@ -138,7 +140,8 @@ cost_node_path(const GroupingStep *step, Path *path, InputPath input)
 	path->rows = clamp_row_est(((Path *) linitial(step->output->pathlist))->rows *
 							   Min(groups / believed, 1) / processes);
 	path->startup_cost =
-		input.cost + inputs.startup + having.startup + path->pathtarget->cost.startup +
+		input.cost + cost_of_setup(step) + inputs.startup + having.startup +
+		path->pathtarget->cost.startup +
 		input.path->rows * factor * (inputs.per_tuple + steps * cpu_operator_cost) +
 		cost_of_custom_calls(step, processes, groups) +
 		(path->parallel_aware ? cost_of_exchange(step, input) : 0);
@@ -152,15 +155,16 @@ cost_node_path(const GroupingStep *step, Path *path, InputPath input)
 }
 
 static Path *
-create_node_path(const GroupingStep *step, Path *child, bool is_parallel)
+create_node_path(const GroupingStep *step, InputPath input, bool is_parallel)
 {
-	InputPath input = choose_input(step, child);
 	AggPlan plan = {.columns = step->columns,
 					.group_clauses = step->group_clauses,
 					.sets = step->sets,
 					.grouping_functions = step->grouping_functions,
 					.aggrefs = step->aggrefs,
-					.is_volatile = is_volatile_query(step->root)};
+					.is_volatile = is_volatile_query(step->root),
+					.row_order = step->row_order,
+					.top_order = step->top_order};
 	CustomPath *custom = makeNode(CustomPath);
 	Path *path = &custom->path;
 	double groups;
@@ -177,7 +181,7 @@ create_node_path(const GroupingStep *step, Path *child, bool is_parallel)
 
 	custom->flags = CUSTOMPATH_SUPPORT_PROJECTION;
 	custom->custom_paths = list_make1(input.path);
-	custom->custom_private = list_make2(agg_plan_to_list(plan), step->having);
+	custom->custom_private = list_make3(agg_plan_to_list(plan), step->having, step->top_bounds);
 	custom->methods = &agg_path_methods;
 	return path;
 }
@@ -188,9 +192,9 @@ create_node_path(const GroupingStep *step, Path *child, bool is_parallel)
  * Gather has a copy.
  */
 static Path *
-add_parallel_path(const GroupingStep *step)
+add_parallel_path(const GroupingStep *step, InputPath input)
 {
-	Path *path = create_node_path(step, linitial(step->input->partial_pathlist), true);
+	Path *path = create_node_path(step, input, true);
 	double rows = step->columns == NIL && step->sets == NIL
 					  ? 1
 					  : clamp_row_est(path->rows * processes_of(path));
@@ -206,16 +210,19 @@ void
 add_agg_paths(const GroupingStep *step)
 {
 	List *paths = NIL;
+	InputPath input;
 	double believed;
 	ListCell *cell;
 
 	if (may_pass_temp_file_limit(step, estimate_groups(step, Max(step->input->rows, 1), &believed)))
 		return;
 	foreach (cell, step->input->pathlist)
-		if (((Path *) lfirst(cell))->param_info == NULL)
-			paths = lappend(paths, create_node_path(step, lfirst(cell), false));
-	if (step->output->consider_parallel && step->input->partial_pathlist != NIL)
-		paths = lappend(paths, add_parallel_path(step));
+		if (((Path *) lfirst(cell))->param_info == NULL &&
+			may_pay_over(step, input = choose_input(step, lfirst(cell))))
+			paths = lappend(paths, create_node_path(step, input, false));
+	if (step->output->consider_parallel && step->input->partial_pathlist != NIL &&
+		may_pay_over(step, input = choose_input(step, linitial(step->input->partial_pathlist))))
+		paths = lappend(paths, add_parallel_path(step, input));
 	foreach (cell, paths)
 		add_path(step->output, lfirst(cell));
 }

@@ -61,11 +61,12 @@ make_agg_plan(PlannerInfo *root, RelOptInfo *rel, CustomPath *path, List *target
 	scan->scan.plan.targetlist = targets;
 	scan->scan.plan.qual = lsecond(path->custom_private);
 	scan->flags = path->flags;
-	scan->custom_exprs = params_in((Node *) list_make2(query.columns, query.aggrefs));
+	scan->custom_exprs = list_make2(params_in((Node *) list_make2(query.columns, query.aggrefs)),
+									lthird(path->custom_private));
 	scan->custom_scan_tlist = target_list_of(
 		list_concat(list_concat_copy(query.columns, query.aggrefs), query.grouping_functions));
 	scan->custom_private = agg_plan_to_list(translate_plan(root, query, outerPlan(scan)));
-	scan->methods = &agg_plan_methods;
+	scan->methods = &agg_node_methods.plan;
 	return &scan->scan.plan;
 }
 
@@ -81,7 +82,7 @@ show_through_outer_plan(PlannedStmt *statement)
 	{
 		CustomScan *scan = lfirst(cell);
 
-		if (IsA(scan, CustomScan) && scan->methods == &agg_plan_methods)
+		if (IsA(scan, CustomScan) && scan->methods == &agg_node_methods.plan)
 			scan->custom_scan_tlist =
 				target_list_of(agg_plan_from_list(scan->custom_private).shown);
 	}

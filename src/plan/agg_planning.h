@@ -8,7 +8,7 @@
 #include "nodes/extensible.h"
 #include "nodes/pathnodes.h"
 
-/* A path's custom_private is a AggPlan in terms of the query, as a list, and then HAVING. */
+/* A path's custom_private is an AggPlan in terms of the query, as a list; HAVING; top_bounds. */
 extern const CustomPathMethods agg_path_methods;
 
 /*

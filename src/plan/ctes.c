@@ -13,7 +13,6 @@
 #include "optimizer/optimizer.h"
 #include "parser/parsetree.h"
 
-#include "agg/agg_node.h"
 #include "host/trees.h"
 #include "plan/ctes.h"
 #include "scan/cte/cte_node.h"
@@ -207,13 +206,6 @@ make_cte_node(Plan *child)
 	return plan;
 }
 
-static bool
-takes_batches(const Plan *plan)
-{
-	return is_batch_node(plan) ||
-		   (IsA(plan, CustomScan) && ((CustomScan *) plan)->methods == &agg_plan_methods);
-}
-
 /* The ids of the CTEs that are scanned somewhere below a node that takes batches. */
 static Bitmapset *
 ctes_below_our_nodes(PlannedStmt *statement)
@@ -223,7 +215,7 @@ ctes_below_our_nodes(PlannedStmt *statement)
 	ListCell *below;
 
 	foreach (cell, plan_nodes(statement))
-		if (takes_batches(lfirst(cell)))
+		if (is_batch_node(lfirst(cell)))
 			foreach (below, plan_nodes(&(PlannedStmt){.planTree = lfirst(cell)}))
 				if (IsA(lfirst(below), CteScan))
 					ids = bms_add_member(ids, ((CteScan *) lfirst(below))->ctePlanId);

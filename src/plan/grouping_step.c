@@ -109,6 +109,42 @@ order_by_cost(PlannerInfo *root, List *clauses)
 	return ordered;
 }
 
+static bool
+can_hash_keys(const GroupingStep *step)
+{
+	return grouping_is_hashable(step->group_clauses) && keys_hash_as_they_sort(step->columns) &&
+		   !asks_about_storage((Node *) list_make2(step->root->processed_tlist, step->having),
+							   NULL) &&
+		   !contain_subplans((Node *) step->columns) && !has_ambiguous_key(step);
+}
+
+/*
+ * Nothing may come between the groups and their sort.  HAVING and the first sort key are computed
+ * twice for a group that wins.
+ */
+static void
+look_for_limit(GroupingStep *step)
+{
+	PlannerInfo *root = step->root;
+	const Query *query = root->parse;
+	List *counts = list_make1(query->limitCount);
+	Node *key;
+
+	if (query->limitCount == NULL || query->sortClause == NIL || step->group_clauses == NIL ||
+		query->hasWindowFuncs || query->distinctClause != NIL || query->hasTargetSRFs)
+		return;
+	if (query->limitOffset != NULL)
+		counts = lappend(counts, query->limitOffset);
+	key = get_sortgroupclause_expr(linitial(query->sortClause), root->processed_tlist);
+	if (is_volatile_query(root) ||
+		contain_subplans((Node *) list_make3(key, step->having, counts)) ||
+		(step->output->consider_parallel && !is_parallel_safe(root, (Node *) counts)))
+		return;
+	step->top_order = linitial(query->sortClause);
+	step->top_bounds = lcons(key, counts);
+}
+
+/* Without keys or aggregates, core does not read the input at all. */
 bool
 describe_grouping_step(GroupingStep *step, List *having)
 {
@@ -118,10 +154,47 @@ describe_grouping_step(GroupingStep *step, List *having)
 	step->sets = root->parse->groupingSets;
 	step->columns = get_sortgrouplist_exprs(step->group_clauses, root->processed_tlist);
 	step->having = step->sets != NIL ? having : order_by_cost(root, having);
-	return grouping_is_hashable(step->group_clauses) && keys_hash_as_they_sort(step->columns) &&
-		   !sets_break_pathkeys(root, step->columns) &&
-		   !asks_about_storage((Node *) list_make2(root->processed_tlist, having), NULL) &&
-		   !contain_subplans((Node *) step->columns) && !has_ambiguous_key(step) &&
+	look_for_limit(step);
+	return can_hash_keys(step) && !sets_break_pathkeys(root, step->columns) &&
+		   !(step->top_order != NULL &&
+			 is_beyond_us((Node *) list_make2(step->top_bounds, having), step)) &&
 		   !is_beyond_us((Node *) step->output->reltarget->exprs, step) &&
-		   !is_beyond_us((Node *) having, step) && step->aggrefs != NIL;
+		   !is_beyond_us((Node *) having, step) &&
+		   (step->aggrefs != NIL || step->group_clauses != NIL);
+}
+
+/* Every output is a column, since core computes them all for each row. */
+bool
+describe_distinct_step(GroupingStep *step)
+{
+	PlannerInfo *root = step->root;
+	const Query *query = root->parse;
+	PathTarget *target = root->upper_targets[UPPERREL_DISTINCT];
+	ListCell *cell;
+
+	step->group_clauses = query->distinctClause;
+	step->columns = get_sortgrouplist_exprs(step->group_clauses, root->processed_tlist);
+	if (query->hasAggs || query->groupClause != NIL || query->groupingSets != NIL ||
+		root->hasHavingQual || query->hasWindowFuncs || query->hasTargetSRFs ||
+		contain_volatile_functions((Node *) target->exprs) ||
+		contain_subplans((Node *) target->exprs) || !can_hash_keys(step))
+		return false;
+	foreach (cell, query->sortClause)
+	{
+		SortGroupClause *clause;
+
+		if (list_member(step->group_clauses, lfirst(cell)))
+			continue;
+		clause = copyObject(lfirst_node(SortGroupClause, cell));
+		clause->tleSortGroupRef =
+			position_in(&step->columns, get_sortgroupclause_expr(clause, root->processed_tlist));
+		step->row_order = lappend(step->row_order, clause);
+	}
+	foreach (cell, target->exprs)
+		if (!IsA(lfirst(cell), Const))
+			position_in(&step->columns, lfirst(cell));
+
+	/* create_distinct_paths() has no use for it, and leaves it empty. */
+	step->output->reltarget = target;
+	return true;
 }

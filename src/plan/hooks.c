@@ -17,7 +17,6 @@
 #include "plan/ctes.h"
 #include "plan/early_stop.h"
 #include "plan/hypertables.h"
-#include "plan/input_path.h"
 #include "plan/plain_grouping.h"
 #include "join/join_node.h"
 #include "plan/join_path.h"
@@ -56,9 +55,7 @@ count_builtins(Node *node, void *context)
 static void
 offer_nodes(const GroupingStep *step)
 {
-	if (!may_pay_at_all(step) ||
-		(step->npercentiles == 0 &&
-		 !may_pay_over(step, choose_input(step, step->input->cheapest_total_path))))
+	if (!may_pay_at_all(step))
 		return;
 	nodes_offered++;
 	keep_quick_starts(step);
@@ -104,6 +101,8 @@ add_upper_paths(PlannerInfo *root, UpperRelationKind stage, RelOptInfo *input, R
 		previous_upper_paths(root, stage, input, output, extra);
 	if (stage == UPPERREL_GROUP_AGG && !goes_first)
 		consider_grouping(step, extra);
+	else if (stage == UPPERREL_DISTINCT && may_use_nodes(root) && describe_distinct_step(&step))
+		offer_nodes(&step);
 	else if (stage == UPPERREL_FINAL)
 		note_shared_cte(root);
 }
@@ -176,7 +175,7 @@ plan_query(Query *query, const char *text, int options, ParamListInfo params)
 void
 install_planner_hooks(void)
 {
-	RegisterCustomScanMethods(&agg_plan_methods);
+	register_batch_node(&agg_node_methods);
 	RegisterCustomScanMethods(&cte_plan_methods);
 	RegisterCustomScanMethods(&shard_plan_methods);
 	register_batch_node(&scan_node_methods);

@@ -116,7 +116,7 @@ report_unused_indexes(PlannedStmt *planned, List *notes)
 	{
 		CustomScan *scan = lfirst(cell);
 
-		if (IsA(scan, CustomScan) && scan->methods == &agg_plan_methods)
+		if (IsA(scan, CustomScan) && scan->methods == &agg_node_methods.plan)
 		{
 			AggPlan plan = agg_plan_from_list(scan->custom_private);
 

@@ -77,6 +77,9 @@ PANELS = [
     "SELECT count(*), sum(amount), avg(x) FROM t",
     "SELECT width_bucket(x, -1000, 1000, 20), count(*) FROM t GROUP BY 1",
     "SELECT g, count(DISTINCT name) FROM t GROUP BY ROLLUP (g)",
+    "SELECT g, name FROM t GROUP BY 1, 2 HAVING g > 2",
+    "SELECT DISTINCT name, g % 3, 7 FROM t",
+    "SELECT DISTINCT ON (g) g, x FROM t ORDER BY g, x",
 ]
 
 
@@ -144,6 +147,12 @@ PASSED_THROUGH = {
     "arms": f"""SELECT a, {X} FROM (SELECT 1 a, x FROM t WHERE g = 1 UNION ALL
         SELECT 2, x * 2 FROM indexed WHERE g > 7 AND now() > '2000-01-01' UNION ALL
         SELECT 3, n FROM (SELECT n FROM few ORDER BY n LIMIT 2) f) u GROUP BY a""",
+    "an aggregate": f"""SELECT {X}, sum(total), min(name) FROM (SELECT max(x) - min(x) AS x,
+        sum(amount) AS total, max(name) AS name FROM t GROUP BY k HAVING sum(x) > 0) s""",
+    "an aggregate that is rescanned": f"""SELECT n, (SELECT {X} FROM
+        (SELECT sum(x) AS x FROM t GROUP BY k HAVING min(i) > n * 300) s) FROM few""",
+    "an aggregate that changes": f"""SELECT n, (SELECT {X} FROM
+        (SELECT sum(x) AS x FROM t WHERE d = n GROUP BY k) s) FROM few""",
 }
 
 
@@ -233,6 +242,72 @@ def test_a_shared_cte_still_computes_what_no_one_reads(db):
 )
 def test_core_keeps_a_cte_that_is_marked_or_has_effects(db, body, marker):
     assert "cpselect CTE" not in db.plan(twice(body, marker))
+
+
+TOP = f"SELECT k, count(*), {X} AS p, max(name) FROM t GROUP BY k"
+
+
+@pytest.mark.parametrize(
+    ("ending", "most_finished"),
+    [
+        ("ORDER BY p DESC, k LIMIT 5", 20),
+        ("ORDER BY k DESC LIMIT 5 OFFSET 7", 12),
+        ("ORDER BY sum(i * amount) LIMIT 3", 3),
+        ("ORDER BY max(token::text) LIMIT 3", 3),
+        ("ORDER BY nullif(k % 500, 7) NULLS FIRST, k LIMIT 6", 8),
+        ("ORDER BY k / 100 DESC FETCH FIRST 3 ROWS WITH TIES", 100),
+        ("HAVING min(i) % 50 = 0 ORDER BY min(i) DESC LIMIT 4", 4),
+        ("ORDER BY count(*), k LIMIT 2", 2000),
+        ("ORDER BY k LIMIT NULL OFFSET 3", 2000),
+    ],
+)
+def test_groups_that_lose_are_not_finished(db, ending, most_finished):
+    query = f"{TOP} {ending}"
+    checked_plan(db, query, ordered="TIES" not in ending)
+    assert rows_of(db, query, "cpselect") <= most_finished
+    db.set({"cpselect.work_mem": "256kB"})
+    checked_plan(db, query)
+    db.set(EAGERLY_PARALLEL)
+    checked_plan(db, query)
+
+
+def test_a_limit_may_be_a_parameter(db):
+    db.set({"plan_cache_mode": "force_generic_plan"})
+    db.run(f"PREPARE q(int) AS {TOP} ORDER BY min(i) LIMIT $1")
+    assert [rows_of(db, f"EXECUTE q({n})", "cpselect") for n in (1, 30)] == [1, 30]
+    with raises("2201W"):
+        db.run("EXECUTE q(-1)")
+    checked_plan(db, f"SELECT * FROM few, LATERAL ({TOP} ORDER BY min(i) LIMIT n) s")
+    checked_plan(db, f"SELECT * FROM few, LATERAL ({TOP} HAVING k > n ORDER BY k LIMIT 2) s")
+
+
+def test_a_volatile_output_is_computed_for_every_group(db):
+    db.run("CREATE SEQUENCE calls")
+    db.run(f"SELECT {X} FROM t GROUP BY k HAVING nextval('calls') > min(d) ORDER BY k LIMIT 1")
+    assert db.value("SELECT last_value FROM calls") == 2000
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        "SELECT DISTINCT ON (k) * FROM t ORDER BY k DESC, i DESC",
+        "SELECT DISTINCT ON (g, flag) name, amount FROM t ORDER BY flag, g, x NULLS FIRST, i",
+        "SELECT DISTINCT ON (amount) amount, token FROM t ORDER BY amount, name DESC, token",
+        "SELECT DISTINCT ON (name) amount * 1e200, t FROM t ORDER BY name, amount * 1e30 DESC, i",
+        "SELECT DISTINCT ON (k % 7) k % 7 FROM t ORDER BY k % 7",
+    ],
+)
+@pytest.mark.parametrize("settings", [{}, {"cpselect.work_mem": "64kB"}, EAGERLY_PARALLEL])
+def test_distinct_on_keeps_the_first_row_of_each_group(db, query, settings):
+    db.set({ANY_AGGREGATE: "on", **settings})
+    assert NODE in checked_plan(db, query, ordered=True)
+
+
+def test_distinct_on_frees_the_rows_that_it_replaces(db):
+    db.set({ANY_AGGREGATE: "on", "cpselect.work_mem": "1MB"})
+    query = "SELECT DISTINCT ON (i / 1000) repeat('x', 1000 + k) FROM t ORDER BY i / 1000, i DESC"
+    plan = checked_plan(db, query)
+    assert NODE in plan and "Rounds" not in plan
 
 
 GROUPS = f"SELECT k, {X} AS p FROM ordered GROUP BY k"
