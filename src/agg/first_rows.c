@@ -13,7 +13,7 @@
 
 #include "agg/first_rows.h"
 #include "agg/functions/record.h"
-#include "agg/group_keys.h"
+#include "expr/group_keys.h"
 #include "value/value_type.h"
 
 typedef struct FirstRows

@@ -79,7 +79,8 @@ estimate_groups(const GroupingStep *step, double rows, double *believed)
 
 		*believed += groups;
 		foreach (cell, keys)
-			if (as_column(lfirst(cell)) == NULL && !has_statistics(step->root, lfirst(cell)))
+			if (as_column(lfirst(cell)) == NULL && may_be_coarse(step, lfirst(cell)) &&
+				!has_statistics(step->root, lfirst(cell)))
 				groups = Min(groups, Max(rows / MIN_ROWS_PER_COMPUTED_KEY, DEFAULT_NUM_DISTINCT));
 		total += groups;
 	}
@@ -212,9 +213,10 @@ add_agg_paths(const GroupingStep *step)
 	List *paths = NIL;
 	InputPath input;
 	double believed;
+	double groups = estimate_groups(step, Max(step->input->rows, 1), &believed);
 	ListCell *cell;
 
-	if (may_pass_temp_file_limit(step, estimate_groups(step, Max(step->input->rows, 1), &believed)))
+	if (!may_pay_with_groups(step, groups) || may_pass_temp_file_limit(step, groups))
 		return;
 	foreach (cell, step->input->pathlist)
 		if (((Path *) lfirst(cell))->param_info == NULL &&

@@ -150,7 +150,7 @@ is_custom(const Plan *plan, const CustomScanMethods *methods)
 static Reading
 reading_below(const Plan *plan, Reading reading)
 {
-	if (is_custom(plan, &agg_plan_methods) || is_custom(plan, &join_node_methods.plan))
+	if (is_custom(plan, &agg_node_methods.plan) || is_custom(plan, &join_node_methods.plan))
 		return ALL_BATCHES;
 	switch (nodeTag(plan))
 	{

@@ -8,10 +8,20 @@
 #include "postgres.h"
 
 #include "optimizer/cost.h"
+#include "optimizer/optimizer.h"
+#include "optimizer/paths.h"
+#include "optimizer/tlist.h"
+#include "utils/selfuncs.h"
 
 #include "agg/functions/transition.h"
 #include "host/settings.h"
 #include "plan/plain_grouping.h"
+#include "plan/statement.h"
+
+/* Beside the value itself, in record_set.c */
+#define BYTES_PER_DISTINCT_VALUE 100
+
+#define MIN_ROWS_PER_SORTED_GROUP 2
 
 static bool
 needs_no_proof(const GroupingStep *step)
@@ -25,36 +35,70 @@ cost_of_setup(const GroupingStep *step)
 	return step->npercentiles > 0 ? 0 : cpselect_settings.setup_cost;
 }
 
-/* The node keeps the rows of such as array_agg(), where a hashed Agg just adds them to its state.
+static bool
+fits_a_set(const GroupingStep *step, const Aggref *aggref)
+{
+	PathTarget *arguments =
+		set_pathtarget_cost_width(step->root, make_pathtarget_from_tlist(aggref->args));
+
+	return (arguments->width + BYTES_PER_DISTINCT_VALUE) *
+			   estimate_num_groups(step->root, arguments->exprs, step->input->rows, NULL, NULL) <=
+		   (double) selection_bytes();
+}
+
+/*
+ * The node keeps the rows of these before it runs them, which only pays where it spares core's
+ * sort by the keys, or where a set spares the aggregate's own.
  */
 static bool
-has_growing_state(const GroupingStep *step)
+is_slower_with_us(const GroupingStep *step, const Aggref *aggref)
 {
-	ListCell *cell;
-
-	foreach (cell, step->aggrefs)
-		if (!is_sorted(lfirst(cell)) && !has_bounded_state(lfirst(cell)))
-			return true;
-	return false;
+	if (!is_sorted(aggref))
+		return !has_bounded_state(aggref);
+	return step->group_clauses == NIL && (aggref->aggorder != NIL || !fits_a_set(step, aggref));
 }
 
 /* The list of paths is in the order of cost. */
 bool
 may_pay_at_all(const GroupingStep *step)
 {
-	return needs_no_proof(step) ||
-		   (((Path *) linitial(step->output->pathlist))->total_cost > cost_of_setup(step) &&
-			(enable_hashagg || step->group_clauses == NIL) && !has_growing_state(step));
+	ListCell *cell;
+
+	if (needs_no_proof(step))
+		return true;
+	if (((Path *) linitial(step->output->pathlist))->total_cost <= cost_of_setup(step) ||
+		(!enable_hashagg && step->group_clauses != NIL))
+		return false;
+	foreach (cell, step->aggrefs)
+		if (is_slower_with_us(step, lfirst(cell)))
+			return false;
+	return true;
 }
 
-/* An outer level has plan_params while a subquery that uses them is being planned. */
-static bool
-is_correlated(const PlannerInfo *root)
+/* If core's one sort gives the order that the query wants, ours must be of far fewer rows. */
+bool
+may_pay_with_groups(const GroupingStep *step, double groups)
 {
-	while ((root = root->parent_root) != NULL)
-		if (root->plan_params != NIL)
-			return true;
-	return false;
+	PlannerInfo *root = step->root;
+	bool is_sorted_anyway = root->sort_pathkeys != NIL && step->group_clauses != NIL &&
+							step->top_order == NULL &&
+							(root->parse->groupClause == NIL ||
+							 pathkeys_contained_in(root->sort_pathkeys, root->group_pathkeys));
+
+	return needs_no_proof(step) || !is_sorted_anyway ||
+		   groups * MIN_ROWS_PER_SORTED_GROUP <= step->input->rows;
+}
+
+/* A function of a string, such as lower(email), is seldom a bucket. */
+bool
+may_be_coarse(const GroupingStep *step, Expr *key)
+{
+	ListCell *cell;
+
+	foreach (cell, pull_var_clause((Node *) key, PVC_RECURSE_PLACEHOLDERS))
+		if (step->npercentiles == 0 && OidIsValid(lfirst_node(Var, cell)->varcollid))
+			return false;
+	return true;
 }
 
 static bool

@@ -210,6 +210,18 @@ fetches_few_rows(const RelOptInfo *rel, const Alternative *alternative)
 			   MIN_FETCHED_ROWS + MIN_FETCHED_ROWS_PER_RANGE * ranges_of(rel->pages);
 }
 
+/*
+ * Choosing reads the other index once more.  A percentile earns that back, but any other aggregate
+ * does not if it runs for each outer row, or reads nothing but that index.
+ */
+static bool
+cannot_afford_choice(PlannerInfo *root, const Path *theirs, Candidate best)
+{
+	return !is_at_or_below_percentile(root) &&
+		   (is_correlated(root) ||
+			(theirs->pathtype == T_IndexOnlyScan && theirs->total_cost < serial_cost(best.cost)));
+}
+
 /* Returns why not, or NULL. */
 static const char *
 replace_paths(PlannerInfo *root, RelOptInfo *rel, List *indexes)
@@ -232,6 +244,8 @@ replace_paths(PlannerInfo *root, RelOptInfo *rel, List *indexes)
 		return "another index is cheaper";
 
 	best = cheapest_index(root, rel, indexes);
+	if (theirs->pathtype != T_SeqScan && !is_forced && cannot_afford_choice(root, theirs, best))
+		return "another index is likely to be cheaper";
 	if (best.cost.usable_share < MIN_USABLE_SHARE && !is_forced)
 		return psprintf("%.0f%% of its blocks are usable", 100 * best.cost.usable_share);
 	rel->pathlist = replace_path(rel->pathlist, theirs,

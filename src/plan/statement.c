@@ -106,8 +106,17 @@ current_statement(void)
 	return current;
 }
 
-/* A SQL function that the planner has inlined brings percentiles that the statement lacked. */
-static bool
+/* An outer level has plan_params while a subquery that uses them is being planned. */
+bool
+is_correlated(const PlannerInfo *root)
+{
+	while ((root = root->parent_root) != NULL)
+		if (root->plan_params != NIL)
+			return true;
+	return false;
+}
+
+bool
 is_at_or_below_percentile(const PlannerInfo *root)
 {
 	for (; root != NULL; root = root->parent_root)
@@ -117,6 +126,7 @@ is_at_or_below_percentile(const PlannerInfo *root)
 	return false;
 }
 
+/* A SQL function that the planner has inlined brings percentiles that the statement lacked. */
 bool
 may_use_nodes(const PlannerInfo *root)
 {

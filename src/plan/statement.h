@@ -30,4 +30,10 @@ extern Statement *current_statement(void);
 /* Whether this query level may use our nodes.  If not, we leave it as it is. */
 extern bool may_use_nodes(const PlannerInfo *root);
 
+/* Whether it uses an outer level's columns, and so may run many times. */
+extern bool is_correlated(const PlannerInfo *root);
+
+/* Whether a percentile's values come from this level. */
+extern bool is_at_or_below_percentile(const PlannerInfo *root);
+
 #endif
