@@ -7,10 +7,13 @@
  */
 #include "postgres.h"
 
+#include "catalog/pg_type.h"
+#include "nodes/nodeFuncs.h"
 #include "optimizer/cost.h"
 #include "optimizer/optimizer.h"
 #include "optimizer/paths.h"
 #include "optimizer/tlist.h"
+#include "parser/parse_coerce.h"
 #include "utils/selfuncs.h"
 
 #include "agg/functions/transition.h"
@@ -89,14 +92,21 @@ may_pay_with_groups(const GroupingStep *step, double groups)
 		   groups * MIN_ROWS_PER_SORTED_GROUP <= step->input->rows;
 }
 
-/* A function of a string, such as lower(email), is seldom a bucket. */
+/*
+ * A function of a string, such as lower(email), is seldom a bucket.  DISTINCT ON often weeds out a
+ * few duplicates, and copies whole rows, so there only a time is taken for one.
+ */
 bool
 may_be_coarse(const GroupingStep *step, Expr *key)
 {
 	ListCell *cell;
 
+	if (needs_no_proof(step))
+		return true;
+	if (step->row_order != NIL)
+		return TypeCategory(exprType((Node *) key)) == TYPCATEGORY_DATETIME;
 	foreach (cell, pull_var_clause((Node *) key, PVC_RECURSE_PLACEHOLDERS))
-		if (step->npercentiles == 0 && OidIsValid(lfirst_node(Var, cell)->varcollid))
+		if (OidIsValid(lfirst_node(Var, cell)->varcollid))
 			return false;
 	return true;
 }

@@ -40,13 +40,26 @@ IN_THE_JOIN_NODE = {
     **{(feature, JOIN): 0.3 for feature in ("stacked", "several keys", "guarded error")},
     ("any", JOIN): 0.4,
 }
+IN_SUBQUERIES = {
+    ("cte_used_twice", "Kept As: columns"): 0.2,
+    ("distinct_on", "First Row By"): 0.2,
+    ("top_groups", "Top Groups Only"): 0.25,
+    ("grouped", NODE): 0.3,
+}
 SHARES = {
     ("joins", True): WITH_PERCENTILES
     | IN_THE_JOIN_NODE
     | {(kind, "succeeded"): 0.5 for kind in KINDS},
-    ("subqueries", True): WITH_PERCENTILES | {("cte_used_twice", "had values"): 0.3},
-    ("joins", False): {("guarded error", "succeeded"): 0.6},
-    ("subqueries", False): {("grouped", "had values"): 0.3},
+    ("subqueries", True): WITH_PERCENTILES
+    | IN_SUBQUERIES
+    | {("cte_used_twice", "had values"): 0.3},
+    ("joins", False): {
+        ("guarded error", "succeeded"): 0.6,
+        ("any", NODE): 0.3,
+        ("any", JOIN): 0.25,
+    },
+    ("subqueries", False): IN_SUBQUERIES
+    | {("grouped", "had values"): 0.3, ("distinct", NODE): 0.2},
 }
 
 

@@ -17,6 +17,7 @@ from helpers import (
 )
 
 ANY_AGGREGATE = "cpselect.accelerate_aggregates"
+FORCED = {ANY_AGGREGATE: "on", "cpselect.setup_cost": 0}
 OURS = {"cpselect.accelerate_builtins": "on", "cpselect.direct_scan": "on"}
 CORE = {"cpselect.accelerate_builtins": "off", "cpselect.direct_scan": "off"}
 KEPT = "Kept As: columns"
@@ -118,11 +119,24 @@ def test_a_cached_plan_follows_the_setting(db):
         "SELECT n, (SELECT sum(x) FROM ordered WHERE k > 1995 + n) FROM few",
         "SELECT count(*) FROM generate_series(1, 100000)",
         "SELECT k, array_agg(i) FROM ordered GROUP BY k",
+        "SELECT string_agg(name, '' ORDER BY i) FROM t",
+        "SELECT DISTINCT ON (token::text) * FROM t ORDER BY token::text, x",
+        "SELECT DISTINCT i, name FROM t ORDER BY i",
     ],
 )
 def test_core_keeps_an_aggregate_where_the_node_would_not_pay(db, query):
     db.set({ANY_AGGREGATE: "on"})
     assert NODE not in db.plan(query)
+
+
+def test_a_correlated_aggregate_keeps_its_index_scan(db):
+    db.set({ANY_AGGREGATE: "on"})
+    db.run("CREATE TABLE both_kinds AS TABLE ordered; CREATE INDEX ON both_kinds (k)")
+    db.run("CREATE INDEX ON both_kinds USING cpselect (k, x)")
+    db.run("VACUUM ANALYZE both_kinds")
+    query = "SELECT n, (SELECT {} FROM both_kinds WHERE k BETWEEN n AND n * 2) FROM few"
+    assert "cpselect scan" in db.plan(query.format(X))
+    assert "Custom Scan" not in db.plan(query.format("sum(x)"))
 
 
 def test_a_statement_that_writes_may_aggregate(db):
@@ -299,12 +313,12 @@ def test_a_volatile_output_is_computed_for_every_group(db):
 )
 @pytest.mark.parametrize("settings", [{}, {"cpselect.work_mem": "64kB"}, EAGERLY_PARALLEL])
 def test_distinct_on_keeps_the_first_row_of_each_group(db, query, settings):
-    db.set({ANY_AGGREGATE: "on", **settings})
+    db.set({**FORCED, **settings})
     assert NODE in checked_plan(db, query, ordered=True)
 
 
 def test_distinct_on_frees_the_rows_that_it_replaces(db):
-    db.set({ANY_AGGREGATE: "on", "cpselect.work_mem": "1MB"})
+    db.set({**FORCED, "cpselect.work_mem": "1MB"})
     query = "SELECT DISTINCT ON (i / 1000) repeat('x', 1000 + k) FROM t ORDER BY i / 1000, i DESC"
     plan = checked_plan(db, query)
     assert NODE in plan and "Rounds" not in plan

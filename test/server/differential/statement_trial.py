@@ -21,6 +21,7 @@ ANY_AGGREGATE = "cpselect.accelerate_aggregates"
 DIVISION_BY_ZERO = "22012"
 SIGN = re.compile(
     r"Custom Scan \(cpselect[^)]*\)|Column Index(?=:)|Hash (?:\w+ )*Join|Nested Loop|CTE Scan|Gather"
+    r"|Kept As: columns|First Row By|Top Groups Only"
 )
 
 
