@@ -19,6 +19,7 @@
 #include "plan/input_path.h"
 #include "plan/agg_path.h"
 #include "plan/agg_planning.h"
+#include "plan/needless_sort.h"
 #include "plan/plain_grouping.h"
 #include "plan/sorted_rules.h"
 #include "plan/spill_limit.h"
@@ -220,7 +221,8 @@ add_agg_paths(const GroupingStep *step)
 		return;
 	foreach (cell, step->input->pathlist)
 		if (((Path *) lfirst(cell))->param_info == NULL &&
-			may_pay_over(step, input = choose_input(step, lfirst(cell))))
+			may_pay_over(step,
+						 input = choose_input(step, without_needless_sort(step, lfirst(cell)))))
 			paths = lappend(paths, create_node_path(step, input, false));
 	if (step->output->consider_parallel && step->input->partial_pathlist != NIL &&
 		may_pay_over(step, input = choose_input(step, linitial(step->input->partial_pathlist))))

@@ -131,7 +131,8 @@ look_for_limit(GroupingStep *step)
 	Node *key;
 
 	if (query->limitCount == NULL || query->sortClause == NIL || step->group_clauses == NIL ||
-		query->hasWindowFuncs || query->distinctClause != NIL || query->hasTargetSRFs)
+		query->hasWindowFuncs || query->distinctClause != NIL || query->hasTargetSRFs ||
+		step->has_gapfill)
 		return;
 	if (query->limitOffset != NULL)
 		counts = lappend(counts, query->limitOffset);

@@ -12,7 +12,8 @@ typedef struct GroupingStep
 	PlannerInfo *root;
 	RelOptInfo *input;
 	RelOptInfo *output;
-	List *having; /* in the order of evaluation */
+	bool has_gapfill; /* see hypertables.h */
+	List *having;	  /* in the order of evaluation */
 
 	/* The GROUP BY expressions, then any columns that depend on them through a primary key */
 	List *columns;
@@ -30,7 +31,7 @@ typedef struct GroupingStep
 	List *top_bounds;
 } GroupingStep;
 
-/* For one whose first three fields are set.  Returns false if our nodes cannot do this step. */
+/* For one whose first four fields are set.  Returns false if our nodes cannot do this step. */
 extern bool describe_grouping_step(GroupingStep *step, List *having);
 
 /* Likewise for a DISTINCT or a DISTINCT ON. */

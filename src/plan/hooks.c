@@ -92,8 +92,8 @@ static void
 add_upper_paths(PlannerInfo *root, UpperRelationKind stage, RelOptInfo *input, RelOptInfo *output,
 				void *extra)
 {
-	GroupingStep step = {root, input, output};
 	bool goes_first = stage == UPPERREL_GROUP_AGG && may_use_nodes(root) && has_gapfill(root);
+	GroupingStep step = {root, input, output, goes_first};
 
 	if (goes_first)
 		consider_grouping(step, extra);
@@ -114,6 +114,7 @@ add_rel_paths(PlannerInfo *root, RelOptInfo *rel, Index position, RangeTblEntry 
 		previous_rel_paths(root, rel, position, entry);
 	if (rel->indexlist != NIL)
 		use_column_index(root, rel, entry);
+	filter_in_batches(root, rel, entry);
 }
 
 static void

@@ -10,6 +10,8 @@
 #include "postgres.h"
 
 #include "access/genam.h"
+#include "catalog/pg_am_d.h"
+#include "optimizer/clauses.h"
 #include "optimizer/cost.h"
 #include "optimizer/restrictinfo.h"
 #include "parser/parsetree.h"
@@ -34,6 +36,10 @@
 #define MIN_USABLE_SHARE 0.1
 #define MIN_FETCHED_ROWS 300
 #define MIN_FETCHED_ROWS_PER_RANGE 20
+
+/* Likewise for the heap, where only the rows that are rejected gain. */
+#define MIN_FILTERED_PAGES 128
+#define MAX_PASSING_SHARE 0.4
 
 /* set_cheapest() would prefer an ordered path of the same cost. */
 #define UNORDERED_DISCOUNT 0.999
@@ -276,4 +282,37 @@ use_column_index(PlannerInfo *root, RelOptInfo *rel, const RangeTblEntry *table)
 					  reason != NULL ? reason : "another scan suits the plan better");
 	foreach (cell, indexes)
 		index_close(lfirst(cell), NoLock);
+}
+
+/* Elsewhere the parent may be a node of ours, which reads a Seq Scan's pages by itself. */
+static bool
+has_reader_of_rows(const PlannerInfo *root)
+{
+	const Query *query = root->parse;
+
+	return !query->hasAggs && query->groupClause == NIL && query->distinctClause == NIL &&
+		   bms_membership(root->all_baserels) == BMS_SINGLETON &&
+		   (root->parent_root == NULL || query->sortClause != NIL || query->hasWindowFuncs);
+}
+
+void
+filter_in_batches(PlannerInfo *root, RelOptInfo *rel, const RangeTblEntry *table)
+{
+	Path *theirs = first_unparameterized(rel->pathlist);
+	Candidate heap = {InvalidOid};
+
+	if (rel->pages < MIN_FILTERED_PAGES || rel->rows > MAX_PASSING_SHARE * rel->tuples ||
+		theirs == NULL || theirs->pathtype != T_SeqScan || !enable_seqscan ||
+		!may_use_nodes(root) || !has_reader_of_rows(root) ||
+		relation_access_method(table->relid) != HEAP_TABLE_AM_OID ||
+		contain_leaked_vars((Node *) extract_actual_clauses(rel->baserestrictinfo, false)) ||
+		obstacle_to_scan_node(root, rel) != NULL)
+		return;
+	heap.cost = cost_of_heap_ranges(root, rel);
+	rel->pathlist =
+		replace_path(rel->pathlist, theirs,
+					 create_scan_path(theirs, InvalidOid, (Alternative){NULL}, heap.cost));
+	if (rel->partial_pathlist != NIL &&
+		((Path *) linitial(rel->partial_pathlist))->pathtype == T_SeqScan)
+		replace_partial_path(root, rel, heap, (Alternative){NULL});
 }

@@ -324,6 +324,29 @@ def test_distinct_on_frees_the_rows_that_it_replaces(db):
     assert NODE in plan and "Rounds" not in plan
 
 
+@pytest.mark.parametrize(
+    ("outputs", "is_sorted"),
+    [
+        ("count(DISTINCT g), avg(amount), max(name)", False),
+        ("sum(x / 7)", True),
+        ("string_agg(name, '')", True),
+        ("count(*) FILTER (WHERE random() < x * 2)", True),
+    ],
+)
+def test_a_subquery_is_sorted_only_if_its_reader_can_tell(db, outputs, is_sorted):
+    latest = "SELECT DISTINCT ON (k) * FROM t ORDER BY k DESC, i"
+    assert ("Sort" in checked_plan(db, f"SELECT {X}, {outputs} FROM ({latest}) s")) == is_sorted
+
+
+def test_the_rows_beyond_a_percentile_are_found_in_batches(db):
+    query = f"SELECT * FROM t WHERE x - 990 > (SELECT {X} FROM t) ORDER BY i"
+    assert "cpselect scan" not in checked_plan(db, query, ordered=True)
+    query = query.replace("x - 990 > (SELECT", "x > (SELECT 990 +")
+    assert "cpselect scan" in checked_plan(db, query, ordered=True)
+    db.set(EAGERLY_PARALLEL)
+    assert "cpselect scan" in checked_plan(db, query, ordered=True)
+
+
 GROUPS = f"SELECT k, {X} AS p FROM ordered GROUP BY k"
 NUMBERED = "SELECT *, row_number() OVER (ORDER BY {}) AS r"
 
