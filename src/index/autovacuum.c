@@ -151,6 +151,19 @@ store_options(Oid table, List *options)
 	CommandCounterIncrement();
 }
 
+/* One statement may build the indexes of thousands of partitions, and a notice for the first will
+ * do. */
+static bool
+repeats_notice(Relation heap)
+{
+	static TimestampTz latest;
+	bool repeats = heap->rd_rel->relispartition && latest == GetCurrentStatementStartTimestamp();
+
+	if (heap->rd_rel->relispartition)
+		latest = GetCurrentStatementStartTimestamp();
+	return repeats;
+}
+
 static void
 report_options(Relation heap, Relation index, List *options)
 {
@@ -162,9 +175,15 @@ report_options(Relation heap, Relation index, List *options)
 						 lfirst_node(DefElem, cell)->defname,
 						 strVal(lfirst_node(DefElem, cell)->arg));
 	ereport(
-		MyBackendType == B_AUTOVAC_WORKER ? LOG : NOTICE,
+		MyBackendType == B_AUTOVAC_WORKER ? LOG
+		: repeats_notice(heap)			  ? DEBUG1
+										  : NOTICE,
 		(errmsg("setting %s on \"%s\"", text->data, RelationGetRelationName(heap)),
-		 errdetail("Autovacuum keeps column index \"%s\" fresh.", RelationGetRelationName(index)),
+		 errdetail(
+			 heap->rd_rel->relispartition
+				 ? "Autovacuum keeps column index \"%s\" fresh. Other partitions are set likewise."
+				 : "Autovacuum keeps column index \"%s\" fresh.",
+			 RelationGetRelationName(index)),
 		 errhint("ALTER TABLE can change or reset that. An index WITH (tune_autovacuum = off) "
 				 "sets nothing.")));
 }
