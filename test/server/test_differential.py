@@ -96,6 +96,8 @@ def test_aggregates_with_a_column_index(connect, seed, tmp_path):
             for _ in range(queries // 2):
                 check(Trial(arena, table, rng, settings), seed, tmp_path)
     assert arena.counts["Column Index"] >= 0.15 * arena.counts["queries"], arena.counts
+    for choice in ("columns", "alternative", "turns"):
+        assert arena.counts[f"alternative by {choice}"] >= 2, arena.counts
 
 
 def test_partial_aggregates_in_ordinary_plans(connect, tmp_path):

@@ -110,6 +110,7 @@ def random_settings(rng, table):
         "work_mem": rng.choice(["64kB", "4MB"]),
         "cpselect.work_mem": rng.choice(["64kB", "64kB", "1MB", "256MB"]),
         "cpselect.direct_scan": on(0.92),
+        "cpselect.scan_choice": rng.choice(["cost", "columns", "alternative", "turns"]),
         "cpselect.accelerate_builtins": "on",
     }
 

@@ -46,8 +46,9 @@ SIGNS = ["Custom Scan (cpselect)", "Input: pages", "Input: rows", "Parallel Cust
 SIGNS += ["cpselect shards", "Partial HashAggregate", "Column Index"]
 SCAN = re.compile(
     r"(?:Seq|Index|Index Only|Bitmap Index|Foreign) Scan.* on \w+|\w+ (?:\w+ )?Join|Nested Loop"
-    r"|Column Index"
+    r"|Column Index|cpselect scan"
 )
+WITH_ALTERNATIVE = re.compile(r"^( *)->.*\(cpselect scan\).*\n(?:[^>\n]*\n)*\1 +->", re.MULTILINE)
 AS_TEXT = psycopg2.extensions.new_type(
     tuple(psycopg2.extensions.string_types), "AS_TEXT", lambda text, cursor: text
 )
@@ -198,6 +199,8 @@ class Trial:
         facts = ["queries", "failed" if outcome.state else "succeeded"]
         if not outcome.state:
             facts += [sign for sign in SIGNS if sign in plan]
+            if WITH_ALTERNATIVE.search(plan):
+                facts.append(f"alternative by {self.settings['cpselect.scan_choice']}")
             if "Custom Scan (cpselect)" in plan:
                 facts += [scan for scan in ("Index Scan", "Bitmap Heap Scan") if scan in plan]
             if "cpselect shards" in plan and self.query.keys:
