@@ -241,7 +241,7 @@ unpack_vector(ColumnCopy *copy, BlockRun run, Rows rows, Vector *vector)
 	if (!copy->is_prepared)
 		column_copy_prepare(copy, (uint64) copy->packed.values * rows.count / run.rows);
 	rows = choice.rows;
-	if (choice.nulls == NULL)
+	if (choice.values == run.rows)
 		vector_clear_nulls(vector);
 	else if (choice.is_whole)
 		unpack_nulls(copy, run, vector);

@@ -114,7 +114,7 @@ def test_results_by_code(indexed):
         # The second use meets new codes, between rows that the first had from the cache,
         # and that the third reads.
         f"""CASE WHEN id / 3 % 5 = 0 THEN {odd} END, CASE WHEN id / 3 % 5 > 0 THEN {odd} END,
-        CASE WHEN id / 3 % 5 = 0 THEN ({odd})::int END""",
+        CASE WHEN id / 3 % 5 = 0 THEN {odd} ELSE false END""",
         f"CASE WHEN flag THEN {long} END, CASE WHEN few > 4 THEN {long} END, {long}",
     ]:
         indexed.agrees(grouped(keys))
