@@ -305,6 +305,11 @@ class Table:
             "SELECT cpselect_refresh('t_columns')",
             "ROLLBACK",
             "DROP TABLESPACE spare",
+            # PostgreSQL's own indexes keep entries for those rows, and later find others by them.
+            f"""DO $$ DECLARE name regclass; BEGIN
+                FOR name IN SELECT indexrelid FROM pg_index WHERE indrelid = '{leaf}'::regclass
+                    AND pg_get_indexdef(indexrelid) !~ 'USING cpselect'
+                LOOP EXECUTE 'REINDEX INDEX ' || name; END LOOP; END $$""",
         ]
 
     def create_shards(self):
