@@ -14,6 +14,7 @@
 #include "executor/executor.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
+#include "storage/smgr.h"
 
 #include "index/directory.h"
 #include "index/insert.h"
@@ -65,13 +66,28 @@ stop_computing_fields(IndexInfo *info)
 	MemoryContextSwitchTo(caller);
 }
 
+/*
+ * Asking for the file's size would be a system call for each statement.  The target block keeps a
+ * page that is known to exist, and PostgreSQL forgets it whenever the file may have shrunk.
+ */
+static void
+mark_stale(IndexFile *file, BlockNumber block)
+{
+	BlockNumber known = RelationGetTargetBlock(file->index);
+	BlockSet blocks = {0};
+
+	file->known_pages = known != InvalidBlockNumber ? known + 1 : 0;
+	block_set_add(&blocks, block % RANGE_BLOCKS);
+	entry_mark_stale(file, block / RANGE_BLOCKS, blocks);
+	RelationSetTargetBlock(file->index, file->known_pages - 1);
+}
+
 bool
 column_index_insert(Relation index, Datum *values, bool *isnull, ItemPointer tid, Relation heap,
 					IndexUniqueCheck unique, bool unchanged, IndexInfo *info)
 {
 	Inserter *inserter = info->ii_AmCache;
 	BlockNumber block = ItemPointerGetBlockNumber(tid);
-	BlockSet blocks = {0};
 
 	if (inserter == NULL)
 	{
@@ -83,9 +99,8 @@ column_index_insert(Relation index, Datum *values, bool *isnull, ItemPointer tid
 	if (block == inserter->last_block && inserter->held_by == GetCurrentSubTransactionId())
 		return false;
 
-	block_set_add(&blocks, block % RANGE_BLOCKS);
 	inserter->file.index = index;
-	entry_mark_stale(&inserter->file, block / RANGE_BLOCKS, blocks);
+	mark_stale(&inserter->file, block);
 
 	/* Scattered rows would gain nothing from the look at the heap. */
 	inserter->held_by = block == inserter->last_block && keeps_block_from_all_visible(heap, tid)
