@@ -34,8 +34,11 @@ from scripts.cluster import Cluster, Session
 
 ROWS = int(os.environ.get("PARALLEL_ROWS", 30_000_000 // (4 if QUICK else 1)))
 HEAP = {"cpselect.column_index": "off"}
+# A smaller table may not be worth a worker.
+TWO = {**TWO_PROCESSES, **({"parallel_setup_cost": 0} if ROWS < 30_000_000 else {})}
 WORKERS = 8
 MANY_WORKERS = {
+    **TWO,
     "max_parallel_workers_per_gather": WORKERS,
     "min_parallel_table_scan_size": 0,
     "parallel_leader_participation": "off",
@@ -87,8 +90,8 @@ def parallel_node(session: Session, query: str, workers: int) -> dict[str, Any]:
     launched = [node["Workers Launched"] for node in plan if "Workers Launched" in node]
     ours = [node for node in plan if node.get("Exchanged", 0) > 0]
     if launched != [workers] or not ours:
-        raise SystemExit(f"{workers} workers did not take part: {query}")
-    return ours[0]
+        raise SystemExit(f"not all of {workers} workers took part: {query}")
+    return max(ours, key=lambda node: node["Exchanged"])
 
 
 def compare(report: Report, session: Session, duck: Any, house: ClickHouse, case: Case) -> None:
@@ -97,8 +100,8 @@ def compare(report: Report, session: Session, duck: Any, house: ClickHouse, case
     expected = duck.execute(theirs).fetchall()
     contenders = {
         "one": in_postgres(session, case.ours, expected, {**case.settings, **SERIAL}),
-        "two": in_postgres(session, case.ours, expected, {**case.settings, **TWO_PROCESSES}),
-        "index": in_postgres(session, case.ours, expected, TWO_PROCESSES),
+        "two": in_postgres(session, case.ours, expected, {**case.settings, **TWO}),
+        "index": in_postgres(session, case.ours, expected, TWO),
         "DuckDB": in_duckdb(duck, theirs, expected, 2),
         "ClickHouse": house.contender(case.template.format(exact), expected, 2),
     }
@@ -185,7 +188,7 @@ def time_query(loaded: workload.Workload, query: str) -> dict[str, float]:
 
 
 def run_workloads(report: Report, server: Cluster) -> None:
-    took = {}
+    took: dict[str, dict[str, float]] = {}
     for name in filter(workload.chosen_queries, files.DASHBOARDS):
         loaded = workload.load(server, name)
         workload.warm(loaded)

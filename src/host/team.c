@@ -28,8 +28,12 @@
 #define QUEUE_BYTES_PER_SEAT ((Size) 128 * 1024)
 #define MIN_QUEUE_BYTES ((Size) 256)
 
-/* A reply usually comes sooner than a sleeping process would wake. */
-#define POLLS_BEFORE_SLEEP 1000
+/*
+ * A reply usually comes sooner than a sleeping process would wake, unless the other process is
+ * waiting for a core.  So the polls before a sleep adapt, as spins_per_delay does in s_lock().
+ */
+#define MIN_POLLS 16
+#define MAX_POLLS 1024
 
 #define HEADER_BYTES MAXALIGN(sizeof(Topic))
 #define PHASE_READING 0
@@ -163,6 +167,7 @@ team_assemble(Team *team, uint32 flags)
 	team->peers = palloc0(shared->nseats * sizeof(Peer));
 	team->listeners[TOPIC_MEETING] = (Listener){note_meeting, team};
 	team->size = 0;
+	team->max_polls = MAX_POLLS;
 	for (int seat = 0; seat < shared->nseats; seat++)
 	{
 		Peer *peer = &team->peers[team->size];
@@ -271,11 +276,15 @@ wait_until(Team *team, bool (*is_over)(const Team *, const void *), const void *
 
 		CHECK_FOR_INTERRUPTS();
 		any = poll_queues(team);
+		if (any && idle_polls > 0)
+			team->max_polls = idle_polls < team->max_polls
+								  ? Min(2 * team->max_polls, MAX_POLLS)
+								  : Max(team->max_polls - team->max_polls / 8, MIN_POLLS);
 		if (is_over(team, argument))
 			return;
 		if (any)
 			idle_polls = 0;
-		else if ((idle_polls += team->size - 1) < POLLS_BEFORE_SLEEP)
+		else if ((idle_polls += team->size - 1) < team->max_polls)
 			SPIN_DELAY();
 		else
 		{

@@ -38,6 +38,7 @@ typedef struct Team
 	MemoryContext context;
 	Listener listeners[NUM_TOPICS];
 	int unsent;
+	int max_polls;
 	uint64 sent_bytes;
 } Team;
 

@@ -28,7 +28,17 @@
 #define BATCH_COST_FACTOR 0.25
 
 /* To export a group's states and import them, in units of cpu_tuple_cost */
-#define EXCHANGE_COST_FACTOR 3
+#define EXCHANGE_COST_FACTOR 1.5
+
+/*
+ * Beyond what Gather charges, in units of parallel_setup_cost.  A new worker loads the library,
+ * fills its catalog caches and is waited for at its exit, which takes 5 to 10 ms.  That is the time
+ * of some 4,000 units of work in batches.
+ */
+#define WORKER_SETUP_FACTOR 3
+
+/* With more, a row's group is not in the processor's cache. */
+#define MAX_CACHED_GROUPS 16384
 
 /* The planner takes the rows of a partial path to be spread evenly over the processes. */
 #define MIN_GROUPS_TO_GO_ON_IN_PARALLEL 100
@@ -113,12 +123,13 @@ processes_of(const Path *path)
 }
 
 static Cost
-cost_of_exchange(const GroupingStep *step, InputPath input)
+cost_of_sharing(const GroupingStep *step, InputPath input)
 {
 	double believed;
 
-	return EXCHANGE_COST_FACTOR * cpu_tuple_cost *
-		   estimate_groups(step, input.path->rows, &believed);
+	return WORKER_SETUP_FACTOR * parallel_setup_cost +
+		   EXCHANGE_COST_FACTOR * cpu_tuple_cost *
+			   estimate_groups(step, input.path->rows, &believed);
 }
 
 /* Returns the number of groups.  The rows and costs of a parallel path are those of one process. */
@@ -145,8 +156,9 @@ cost_node_path(const GroupingStep *step, Path *path, InputPath input)
 		input.cost + cost_of_setup(step) + inputs.startup + having.startup +
 		path->pathtarget->cost.startup +
 		input.path->rows * factor * (inputs.per_tuple + steps * cpu_operator_cost) +
+		(groups > MAX_CACHED_GROUPS ? input.path->rows * cpu_operator_cost : 0) +
 		cost_of_custom_calls(step, processes, groups) +
-		(path->parallel_aware ? cost_of_exchange(step, input) : 0);
+		(path->parallel_aware ? cost_of_sharing(step, input) : 0);
 	path->total_cost =
 		path->startup_cost +
 		groups / processes *
@@ -200,12 +212,17 @@ add_parallel_path(const GroupingStep *step, InputPath input)
 	double rows = step->columns == NIL && step->sets == NIL
 					  ? 1
 					  : clamp_row_est(path->rows * processes_of(path));
+	Path *gather;
 
 	if (rows >= MIN_GROUPS_TO_GO_ON_IN_PARALLEL)
 		add_partial_path(step->output,
 						 memcpy(palloc(sizeof(CustomPath)), path, sizeof(CustomPath)));
-	return (Path *) create_gather_path(step->root, step->output, path, path->pathtarget, NULL,
-									   &rows);
+	gather =
+		(Path *) create_gather_path(step->root, step->output, path, path->pathtarget, NULL, &rows);
+
+	/* On the scale of the node's own costs, a tuple's way through the queue is cheaper too. */
+	gather->total_cost -= (1 - BATCH_COST_FACTOR) * parallel_tuple_cost * rows;
+	return gather;
 }
 
 void

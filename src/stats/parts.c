@@ -18,6 +18,10 @@
 #include "select/selector.h"
 #include "stats/parts.h"
 
+/* A part must be worth its messages, and a group the wait for the slowest reply. */
+#define MIN_PART_VALUES 1024
+#define MIN_GROUP_VALUES 8192
+
 struct RemotePart
 {
 	RemotePart *next;
@@ -41,6 +45,13 @@ struct PartServer
 	ReplyTaker take;
 	void *state;
 };
+
+bool
+is_worth_keeping(const PartServer *server, uint64 count)
+{
+	return server != NULL && count >= MIN_PART_VALUES &&
+		   count * server->team->size >= MIN_GROUP_VALUES;
+}
 
 static void
 draw(PartServer *server, const LocalPart *part, Key *sample, Size size)

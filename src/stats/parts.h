@@ -8,9 +8,6 @@
 #include "host/team.h"
 #include "select/key.h"
 
-/* With fewer values, sending a part costs less than asking about it. */
-#define MIN_PART_VALUES 4096
-
 /* A process's means to ask the others about their parts, and to answer for its own. */
 typedef struct PartServer PartServer;
 
@@ -43,6 +40,9 @@ typedef struct Parts
 
 /* It lasts until team_leave.  If `cpu_seconds` is given, the work on parts is added to it. */
 extern PartServer *part_server_start(Team *team, double *cpu_seconds);
+
+/* Whether asking about so many values costs less than sending them.  The server may be NULL. */
+extern bool is_worth_keeping(const PartServer *server, uint64 count);
 
 /* The values must be kept until team_leave.  What is imported goes in the given context. */
 extern void part_export(PartServer *server, LocalPart part, StringInfo message);

@@ -169,9 +169,13 @@ def test_temp_tablespaces(db, server):
 
 
 @pytest.mark.parametrize("direct_scan", ["on", "off"])
-def test_a_million_rows_are_planned_in_parallel_unasked(db, direct_scan):
+def test_workers_are_planned_where_they_pay(db, direct_scan):
     make_numbers(db, 1_000_000)
     db.set({"cpselect.direct_scan": direct_scan})
+    if direct_scan == "on":
+        # The node reads these in about the time that a worker takes to start.
+        assert "Gather" not in db.plan("SELECT gpu_median(x) FROM t")
+        db.set({"parallel_setup_cost": 100})
     as_core(db, "SELECT {} FROM t", "Gather")
     as_core(db, "SELECT g, {} FROM t GROUP BY g ORDER BY g", "Gather")
     assert as_core(db, "SELECT {} FROM t WHERE x = 0.5", "Gather") == [(None,)]

@@ -82,7 +82,8 @@ def check(db, query, processes=3, **settings):
 
 
 def our_node(db, query):
-    return next(node for node in nodes(top_node(db, query, ANALYZE)) if "Exchanged" in node)
+    """The lowest that is parallel."""
+    return [node for node in nodes(top_node(db, query, ANALYZE)) if "Exchanged" in node][-1]
 
 
 CALLS = {
@@ -165,6 +166,32 @@ def test_values_in_an_index_and_in_partitions(db):
         query = f"SELECT {calls}, count(*) FILTER (WHERE {TOGETHER}) FROM p"
         check(db, query, 2, max_parallel_workers_per_gather=1)
         assert "Column Index" in db.plan(query) and our_node(db, query)["Exchanged"] > 0
+
+
+def test_above_a_batch_join(db):
+    db.run(
+        "CREATE TABLE names AS SELECT i AS many, 'n' || i % 4 AS name FROM generate_series(0, 1500) i"
+    )
+    db.run("ANALYZE names")
+    query = f"SELECT name, {M}, gpu_mad(x) FROM t JOIN names USING (many) WHERE {TOGETHER} GROUP BY name"
+    check(db, query, enable_parallel_hash="off", **{"cpselect.setup_cost": 0})
+    assert "cpselect join" in db.plan(query) and our_node(db, query)["Exchanged"] > 0
+
+
+@pytest.mark.parametrize("keys", ["few", "i % 20000"])
+def test_each_process_keeps_to_its_cap(db, keys):
+    """The rows that are kept take 25 MB."""
+    db.run(
+        """CREATE FUNCTION held(bigint) RETURNS numeric STABLE PARALLEL SAFE LANGUAGE plpgsql AS $$
+        BEGIN RETURN (SELECT sum(total_bytes) FROM pg_backend_memory_contexts
+            WHERE name LIKE 'cpselect%'); END $$"""
+    )
+    go_parallel(db, **{"cpselect.work_mem": "1MB"})
+    query = f"""SELECT max(m), max(bytes) FROM (SELECT {M} AS m, CASE WHEN min(i) % 500 < 4
+        THEN held(count(DISTINCT repeat(s, 25))) END AS bytes FROM t WHERE {TOGETHER} GROUP BY {keys}) z"""
+    node = our_node(db, query)
+    assert node["Exchanged"] > 8000 and node["Spilled"] > 8000
+    assert 0 < db.rows(query)[0][1] < 3 << 20
 
 
 def test_limits_cursors_and_rescans(db, server):

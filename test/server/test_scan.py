@@ -295,10 +295,11 @@ def test_ordered_sets_above_a_join_are_hashed_and_parallel(db):
     query = (
         f"SELECT name, {{}}{MEDIAN.format('x')} FROM t JOIN d USING (g) GROUP BY name ORDER BY name"
     )
+    db.set({"parallel_setup_cost": 100})
     plan = db.plan(query.format("gpu_"))
     assert all(
         sign in plan
-        for sign in ("Hash Key", "Gather", "Parallel Custom Scan (cpselect)", "Input: rows")
+        for sign in ("Hash Key", "Gather", "Parallel Custom Scan (cpselect)", "cpselect join")
     )
     assert db.rows(query.format("gpu_")) == db.rows(query.format(""))
 

@@ -167,8 +167,8 @@ add_range(Aggregator *aggregator, void *state, const WholeRange *range)
 static bool
 stays_here(Aggregator *aggregator, const Values *values)
 {
-	return aggregator->shared->parts != NULL && !values_are_boxed(values) &&
-		   values_count(values) >= MIN_PART_VALUES &&
+	return !values_are_boxed(values) &&
+		   is_worth_keeping(aggregator->shared->parts, values_count(values)) &&
 		   percentile_calls_of(aggregator)->calls[0].kind != CALL_ROUND;
 }
 

@@ -99,8 +99,8 @@ add_rows(Aggregator *aggregator, const AggInput *input)
 static bool
 stays_here(const Aggregator *aggregator, const WeightedValues *values)
 {
-	return aggregator->shared->parts != NULL && values->boxed == NULL &&
-		   weighted_count(values) >= MIN_PART_VALUES;
+	return values->boxed == NULL &&
+		   is_worth_keeping(aggregator->shared->parts, weighted_count(values));
 }
 
 static void
