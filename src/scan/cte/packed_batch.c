@@ -165,7 +165,7 @@ unpack_words(const char *restrict packed, uint32 count, const Vector *vector)
 	else if (vector->length == sizeof(int16))
 		WIDEN(int16, values, packed, count);
 	else
-		WIDEN(int8, values, packed, count);
+		WIDEN(int8, values, packed, count); /* NOLINT(bugprone-signed-char-misuse): see Vector */
 }
 
 static void
@@ -195,7 +195,7 @@ unpack_column(const PackedBatch *batch, int column, Vector *vector)
 	vector->has_datums = vector->scales != NULL && !header.is_decimal;
 	if (vector->by_value)
 		unpack_words(packed, batch->count, vector);
-	else if (header.is_decimal)
+	else if (vector->scales != NULL && header.is_decimal)
 	{
 		WIDEN(int64, vector->units, packed, batch->count);
 		memcpy(vector->scales, packed + batch->count * sizeof(int64), batch->count);
