@@ -69,17 +69,12 @@ def create_requests(coordinator: Cluster, shards: list[Cluster]) -> None:
     session.close()
 
 
-def dashboard_sessions(coordinator: Cluster) -> dict[str, Session]:
-    sessions = {name: coordinator.connect() for name in (CORE, PLAIN, INDEXED)}
-    for name, session in sessions.items():
-        session.set(
-            {
-                "cpselect.accelerate_builtins": "off" if name == CORE else "on",
-                "search_path": "indexed, public" if name == INDEXED else "public",
-                "timezone": "America/New_York",
-            }
-        )
-    return sessions
+def dashboard_settings(who: str) -> dict[str, object]:
+    return {
+        "cpselect.accelerate_builtins": "off" if who == CORE else "on",
+        "search_path": "indexed, public" if who == INDEXED else "public",
+        "timezone": "America/New_York",
+    }
 
 
 def time_dashboard(report: Report, coordinator: Cluster) -> None:
@@ -87,7 +82,9 @@ def time_dashboard(report: Report, coordinator: Cluster) -> None:
     report.table(
         f"The 95th percentile of {REQUESTS:,} rows on three shards:", [*columns, "bytes received"]
     )
-    sessions = dashboard_sessions(coordinator)
+    sessions = {who: coordinator.connect() for who in (CORE, PLAIN, INDEXED)}
+    for who, session in sessions.items():
+        session.set(dashboard_settings(who))
     for values, (column, target) in VALUES.items():
         for name, template in DASHBOARD.items():
             query = template.format(column)
@@ -95,7 +92,13 @@ def time_dashboard(report: Report, coordinator: Cluster) -> None:
             expected = sessions[CORE].rows(query)
             took = race(
                 {
-                    who: in_postgres(session, query, expected, rounds=1 if who == CORE else None)
+                    who: in_postgres(
+                        session,
+                        query,
+                        expected,
+                        dashboard_settings(who),
+                        rounds=1 if who == CORE else None,
+                    )
                     for who, session in sessions.items()
                 },
                 in_a_row=2,

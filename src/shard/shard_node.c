@@ -10,24 +10,19 @@
 
 #include "catalog/pg_type_d.h"
 #include "miscadmin.h"
-#include "nodes/nodeFuncs.h"
-#include "utils/builtins.h"
 
 #include "agg/functions/aggregator.h"
 #include "agg/functions/percentile_calls.h"
 #include "host/compat.h"
 #include "host/trees.h"
 #include "shard/shard_companions.h"
-#include "shard/shard_confirm.h"
 #include "shard/shard_groups.h"
 #include "shard/shard_node.h"
 #include "shard/shard_source.h"
-#include "shard/shard_zones.h"
+#include "shard/shard_start.h"
 #include "stats/last_run.h"
 
 #define NO_KEYS "the values of a shard have no keys"
-#define NO_ROWS "there are no rows"
-#define OUT_OF_RANGE "a date is beyond the range of timestamptz"
 
 typedef enum Stage
 {
@@ -51,17 +46,14 @@ typedef struct ShardNode
 	ShardPlan plan;
 	InputCalls *calls; /* for each input */
 	List *companions;  /* the positions of the other aggregates */
-	List *parameters;
 	int flags;
 	Oid user; /* who started the query */
-	PlanState *pruning;
+	ShardStart start;
 	ShardGroups *groups; /* if the plan has that statement */
 
 	Stage stage;
 	MemoryContext scan_context; /* what lasts until a rescan */
 	ShardScan scan;
-	Bitmapset *confirmed; /* the leaves that need not be asked again */
-	int removed;		  /* how many leaves the latest scan pruned */
 	const char *fallback;
 } ShardNode;
 
@@ -127,131 +119,12 @@ begin_shards(CustomScanState *state, EState *estate, int flags)
 	node->scan.estate = estate;
 	node->scan_context =
 		AllocSetContextCreate(CurrentMemoryContext, "cpselect shards", ALLOCSET_DEFAULT_SIZES);
-	node->pruning = ExecInitNode(list_nth(plan->custom_plans, SHARD_PRUNING_PLAN), estate, flags);
-	node->parameters = ExecInitExprList(
-		list_truncate(list_copy(plan->custom_exprs), node->plan.nparameters), &state->ss.ps);
+	node->start = (ShardStart){
+		&node->plan, &node->scan, state->ss.ps.ps_ExprContext,
+		ExecInitExprList(list_truncate(list_copy(plan->custom_exprs), node->plan.nparameters),
+						 &state->ss.ps),
+		ExecInitNode(list_nth(plan->custom_plans, SHARD_PRUNING_PLAN), estate, flags)};
 	prepare_calls(node);
-}
-
-static ParamExternData *
-parameter(const ShardNode *node, int number)
-{
-	return &node->scan.parameters->params[number - 1];
-}
-
-static void
-evaluate_parameter(const ShardNode *node, int number)
-{
-	NullableDatum value =
-		number == SESSION_ZONE_PARAMETER
-			? (NullableDatum){CStringGetTextDatum(session_zone_name()), false}
-			: evaluate_to_keep(list_nth(node->parameters, number - FIRST_VALUE_PARAMETER),
-							   node->base.ss.ps.ps_ExprContext);
-
-	parameter(node, number)->value = value.value;
-	parameter(node, number)->isnull = value.isnull;
-}
-
-/* Only the zones get their values here. */
-static void
-create_parameters(ShardNode *node)
-{
-	ListCell *cell;
-
-	node->scan.parameters = makeParamList(FIRST_VALUE_PARAMETER - 1 + node->plan.nparameters);
-	*parameter(node, SESSION_ZONE_PARAMETER) = (ParamExternData){.isnull = true, .ptype = TEXTOID};
-	foreach (cell, node->parameters)
-		*parameter(node, FIRST_VALUE_PARAMETER + foreach_current_index(cell)) = (ParamExternData){
-			.isnull = true, .ptype = exprType((Node *) ((ExprState *) lfirst(cell))->expr)};
-	foreach (cell, node->plan.zones)
-		evaluate_parameter(node, lfirst_int(cell));
-}
-
-/* Returns false if a range check fails. */
-static bool
-evaluate_parameters(const ShardNode *node, int first, int end)
-{
-	for (int number = FIRST_VALUE_PARAMETER + first; number < FIRST_VALUE_PARAMETER + end; number++)
-	{
-		evaluate_parameter(node, number);
-		if (list_member_int(node->plan.range_checks, number) && !parameter(node, number)->isnull &&
-			!DatumGetBool(parameter(node, number)->value))
-			return false;
-	}
-	return true;
-}
-
-static void
-prune_leaves(ShardNode *node)
-{
-	node->scan.live = NULL;
-	for (;;)
-	{
-		/* ExecFindMatchingSubPlans() leaves its result in the current context. */
-		MemoryContext caller = MemoryContextSwitchTo(node->scan.estate->es_query_cxt);
-		TupleTableSlot *row = ExecProcNode(node->pruning);
-		bool isnull;
-
-		MemoryContextSwitchTo(caller);
-		if (TupIsNull(row))
-			break;
-		node->scan.live =
-			bms_add_member(node->scan.live, DatumGetInt32(slot_getattr(row, 1, &isnull)));
-	}
-	node->removed = node->plan.nleaves - bms_num_members(node->scan.live);
-}
-
-static const char *
-confirm_live_shards(ShardNode *node)
-{
-	Bitmapset *foreign = bms_add_range(NULL, 0, node->plan.nforeign - 1);
-	Bitmapset *unasked = bms_difference(bms_intersect(node->scan.live, foreign), node->confirmed);
-	const char *refusal;
-
-	if (node->plan.description == NULL || bms_is_empty(unasked))
-		return NULL;
-	refusal = confirm_shards(&node->scan, &node->plan, unasked);
-
-	/* A zone may be another at the next scan. */
-	if (refusal == NULL && node->plan.zones == NIL)
-	{
-		MemoryContext caller = MemoryContextSwitchTo(node->scan.estate->es_query_cxt);
-
-		node->confirmed = bms_add_members(node->confirmed, unasked);
-		MemoryContextSwitchTo(caller);
-	}
-	return refusal;
-}
-
-static bool
-any_rows(ShardNode *node)
-{
-	ShardSource shards = {.scan = &node->scan,
-						  .type = default_value_type(INT4OID, InvalidOid, CurrentMemoryContext),
-						  .statement = node->plan.row_count};
-
-	return survey_shards(&shards) && shards.source.count > 0;
-}
-
-/* Returns NULL, or why the ordinary plan has to run. */
-static const char *
-prepare_scan(ShardNode *node)
-{
-	const ShardPlan *plan = &node->plan;
-	const char *refusal;
-
-	prune_leaves(node);
-	if (bms_is_empty(node->scan.live))
-		return NO_ROWS;
-	create_parameters(node);
-	if ((refusal = confirm_live_shards(node)) != NULL)
-		return refusal;
-	if (!evaluate_parameters(node, 0, plan->ncondition_parameters))
-		return OUT_OF_RANGE;
-	if (plan->row_count != NULL && !any_rows(node))
-		return NO_ROWS;
-	return evaluate_parameters(node, plan->ncondition_parameters, plan->nparameters) ? NULL
-																					 : OUT_OF_RANGE;
 }
 
 static void
@@ -345,7 +218,7 @@ answer_from_partials(ShardNode *node, const MergedGroup *group)
 static const char *
 ask_shards(ShardNode *node)
 {
-	const char *refusal = prepare_scan(node);
+	const char *refusal = prepare_shard_scan(&node->start);
 	Collected collected;
 	MergedGroup *group;
 
@@ -474,8 +347,9 @@ rescan(CustomScanState *state)
 	node->stage = NOT_STARTED;
 
 	/* UpdateChangedParamSet() would pass on nothing: only the pruning steps have Params. */
-	node->pruning->chgParam = bms_add_members(node->pruning->chgParam, state->ss.ps.chgParam);
-	ExecReScan(node->pruning);
+	node->start.pruning->chgParam =
+		bms_add_members(node->start.pruning->chgParam, state->ss.ps.chgParam);
+	ExecReScan(node->start.pruning);
 	if (state->custom_ps != NIL)
 		rescan_child(&state->ss.ps, linitial(state->custom_ps));
 }
@@ -484,7 +358,7 @@ static void
 end_shards(CustomScanState *state)
 {
 	stop_scan((ShardNode *) state);
-	ExecEndNode(((ShardNode *) state)->pruning);
+	ExecEndNode(((ShardNode *) state)->start.pruning);
 	if (state->custom_ps != NIL)
 		ExecEndNode(linitial(state->custom_ps));
 }
@@ -497,8 +371,8 @@ explain_shards(CustomScanState *state, List *ancestors, ExplainState *explain)
 	ExplainPropertyInteger("Shards", NULL, node->plan.nleaves, explain);
 	if (!explain->analyze)
 		return;
-	if (node->removed > 0 || explain->format != EXPLAIN_FORMAT_TEXT)
-		ExplainPropertyInteger("Shards Removed", NULL, node->removed, explain);
+	if (node->start.removed > 0 || explain->format != EXPLAIN_FORMAT_TEXT)
+		ExplainPropertyInteger("Shards Removed", NULL, node->start.removed, explain);
 	ExplainPropertyUInteger("Rounds", NULL, node->scan.rounds, explain);
 	ExplainPropertyUInteger("Bytes Received", NULL, node->scan.bytes_received, explain);
 	if (node->fallback != NULL)

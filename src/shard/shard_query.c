@@ -167,7 +167,8 @@ plan_arms(List *arms)
 	PlannedStmt *statement;
 	Query *query;
 
-	Assert(arms != NIL);
+	if (arms == NIL)
+		elog(ERROR, "a statement for the shards has no leaf");
 	query = linitial(arms);
 	if (list_length(arms) > 1)
 	{
