@@ -30,6 +30,7 @@
 #include "functions/forms.h"
 #include "agg/agg_node.h"
 #include "shard/shard_node.h"
+#include "shard/shard_pull.h"
 #include "shard/shard_query.h"
 
 static set_rel_pathlist_hook_type previous_rel_paths;
@@ -179,6 +180,7 @@ install_planner_hooks(void)
 	register_batch_node(&agg_node_methods);
 	RegisterCustomScanMethods(&cte_plan_methods);
 	RegisterCustomScanMethods(&shard_plan_methods);
+	RegisterCustomScanMethods(&pull_plan_methods);
 	register_batch_node(&scan_node_methods);
 	register_batch_node(&join_node_methods);
 	previous_join_paths = set_join_pathlist_hook;
