@@ -129,7 +129,7 @@ def test_shards_use_the_direct_scan(t, shards):
         ("SELECT {} FROM t WHERE odd(id)", "function odd(integer) is not known to be safe"),
         ("SELECT {} FROM t WHERE random() >= 0", "volatile"),
         ("SELECT {} FROM t WHERE greatest(id, 5) > 7", "syntax that cannot be sent"),
-        ("SELECT {} FROM t WHERE t IS NOT NULL", "a system column"),
+        ("SELECT {} FROM t GROUP BY tableoid ORDER BY 1", "a system column"),
         ("SELECT {}, bit_or(id) FROM t", "aggregate bit_or"),
         ("SELECT {} FROM t WHERE id < 5 OR id > (SELECT 1)", "a value that can fail"),
     ],
