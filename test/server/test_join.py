@@ -93,18 +93,16 @@ def test_no_keys(tables, fits):
         assert ("Fallback" not in join) == fits
 
 
-def test_the_smaller_side_is_hashed_for_exists(tables):
-    tables.set(HASH_ONLY)
+@pytest.mark.parametrize(("test", "since"), [("EXISTS", 18), ("NOT EXISTS", 16)])
+def test_the_smaller_side_is_hashed_for_exists(tables, test, since):
+    tables.set(HASH_ONLY | {"enable_hashagg": "off", "enable_sort": "off"})
     version = int(tables.value("SHOW server_version_num")) // 10000
-    for condition in CONDITIONS:
-        for test, since in (("EXISTS", 18), ("NOT EXISTS", 16)):
-            join = as_core(
-                tables,
-                f"""SELECT count(*), {MEDIAN.format("d.v")}, sum(d.i) FROM d
-                WHERE d.i < 400 AND {test} (SELECT FROM f WHERE {condition})""",
-            )
-            if "<" in condition:
-                assert join["Join Type"].startswith("Right") == (version >= since)
+    query = f"""SELECT count(*), {MEDIAN.format("d.v")}, sum(d.i) FROM d
+        WHERE d.i % 600 = 7 AND {test} (SELECT FROM f WHERE {{}})"""
+    tables.run("UPDATE d SET i = 7 + 600 * i WHERE i > 1000")
+    joins = [as_core(tables, query.format(condition)) for condition in CONDITIONS]
+    swapped = {"Join Filter" in join for join in joins if join["Join Type"].startswith("Right")}
+    assert swapped == ({True, False} if version >= since else set())
 
 
 @pytest.mark.parametrize("shape", SHAPES)
