@@ -128,7 +128,7 @@ def main() -> None:
     scaling = ""
     with warm_server() as server:
         session = server.connect()
-        if not session.rows("SELECT FROM pg_available_extensions WHERE name = 'tdigest'"):
+        if not session.rows("SELECT 1 FROM pg_available_extensions WHERE name = 'tdigest'"):
             report.line("Skipped: this server has no tdigest.")
             return
         session.run("CREATE EXTENSION tdigest")
