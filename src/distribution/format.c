@@ -162,7 +162,7 @@ encode_block(const ValueBlock *block, uint8 *start)
 	int scale = scale_of(block);
 	uint64 first = code_of(block->keys[0], scale);
 	uint64 previous = first;
-	uint64 gaps[BLOCK_VALUES];
+	uint64 gaps[BLOCK_VALUES] = {0};
 	uint64 repeats[BLOCK_VALUES];
 	uint8 *out;
 
@@ -177,7 +177,7 @@ encode_block(const ValueBlock *block, uint8 *start)
 		repeats[i] = block->counts[i] - 1;
 	start[0] = (uint8) block->length;
 	start[1] = (uint8) scale;
-	start[2] = block->length > 1 ? width_of(gaps, block->length - 1) : 0;
+	start[2] = width_of(gaps, block->length - 1);
 	start[3] = width_of(repeats, block->length);
 	out = put_varint(start + 4, first << 1 ^ -(first >> 63));
 	out = put_packed(out, gaps, block->length - 1, start[2]);
