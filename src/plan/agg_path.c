@@ -225,6 +225,23 @@ add_parallel_path(const GroupingStep *step, InputPath input)
 	return gather;
 }
 
+/*
+ * A Gather tells its workers the bound of a Limit above it, also through subqueries.  But
+ * ExecParallelReinitialize() keeps that of the first scan, so a later and larger one loses rows.
+ */
+static bool
+limit_may_change(const PlannerInfo *root)
+{
+	for (; root->parent_root != NULL; root = root->parent_root)
+	{
+		Node *counts = (Node *) list_make2(root->parse->limitCount, root->parse->limitOffset);
+
+		if (exec_params_in(counts) != NULL || contain_volatile_functions(counts))
+			return true;
+	}
+	return false;
+}
+
 void
 add_agg_paths(const GroupingStep *step)
 {
@@ -242,6 +259,7 @@ add_agg_paths(const GroupingStep *step)
 						 input = choose_input(step, without_needless_sort(step, lfirst(cell)))))
 			paths = lappend(paths, create_node_path(step, input, false));
 	if (step->output->consider_parallel && step->input->partial_pathlist != NIL &&
+		!limit_may_change(step->root) &&
 		may_pay_over(step, input = choose_input(step, linitial(step->input->partial_pathlist))))
 		paths = lappend(paths, add_parallel_path(step, input));
 	foreach (cell, paths)

@@ -217,6 +217,26 @@ def test_limits_cursors_and_rescans(db, server):
     assert sorted(db.rows("SELECT fetched()")) == sorted((m,) for _, m in expected)
 
 
+@pytest.mark.parametrize(
+    "limited, counts",
+    [
+        ("{} LIMIT o", [1, 10, 50]),
+        ("{} ORDER BY 2 LIMIT o", [1, 10, 50]),
+        ("{} ORDER BY 2 LIMIT 3 OFFSET o", [3, 3, 3]),
+        ("{} ORDER BY 2 LIMIT (SELECT o)", [1, 10, 50]),
+        ("SELECT * FROM ({} ORDER BY 2) y LIMIT o", [1, 10, 50]),
+    ],
+)
+def test_a_limit_that_grows_between_scans(db, limited, counts):
+    grouped = f"SELECT many, {M} FROM t WHERE i < 4000 GROUP BY many"
+    query = f"""SELECT count(z) FROM unnest('{{1, 10, 50}}'::int[]) o,
+        LATERAL ({limited.format(grouped)}) z GROUP BY o ORDER BY o"""
+    go_parallel(db, parallel_leader_participation="off")
+    assert "Custom Scan (cpselect)" in db.plan(query)
+    assert db.rows(query) == [(count,) for count in counts]
+    assert PARALLEL_NODE in db.plan(query.replace(limited.format(grouped), grouped + " LIMIT 10"))
+
+
 def test_groups_feed_another_parallel_node(db):
     query = f"SELECT {MEDIAN.format('m')}, count(*) FROM (SELECT {M} AS m FROM t WHERE {TOGETHER} GROUP BY many) z"
     check(db, query, parallel_tuple_cost=1)
