@@ -414,14 +414,18 @@ exceeds(Node *node, Allowance *left)
 	return false;
 }
 
+bool
+is_too_large_to_split(Expr *expression)
+{
+	return exceeds((Node *) expression, &(Allowance){MAX_NODES, MAX_LEVELS});
+}
+
 VectorExpr *
 compile_expression(Evaluation *evaluation, Expr *expression)
 {
-	Allowance allowance = {MAX_NODES, MAX_LEVELS};
-
 	return compile_node(evaluation, expression,
 						list_length(evaluation->exprs) < MAX_EXPRS &&
-							!exceeds((Node *) expression, &allowance));
+							!is_too_large_to_split(expression));
 }
 
 /* Unlike AND, a filter stops at a NULL. */

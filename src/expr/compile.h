@@ -13,6 +13,9 @@
  */
 extern VectorExpr *compile_expression(Evaluation *evaluation, Expr *expression);
 
+/* If so, it is left whole to the executor. */
+extern bool is_too_large_to_split(Expr *expression);
+
 /* Expressions that are all true for just the rows that pass. */
 extern List *compile_filter(Evaluation *evaluation, List *conditions);
 

@@ -16,6 +16,7 @@
 #include "scan/heap/borrowed_scan.h"
 #include "scan/late_input.h"
 #include "scan/open_input.h"
+#include "scan/repeated_outputs.h"
 #include "scan/row_input.h"
 #include "scan/through_input.h"
 
@@ -143,6 +144,8 @@ open_batches(PlanState *child, BatchRequest request)
 	const BatchNodeMethods *methods = batch_methods_of(child->plan);
 
 	check_stack_depth();
+	if (would_repeat_outputs(request.inputs, child->plan->targetlist))
+		return NULL;
 	if (methods != NULL)
 		return methods->open((CustomScanState *) child, request);
 	if (IsA(child, AppendState))

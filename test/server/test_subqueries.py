@@ -178,6 +178,29 @@ def test_batches_pass_through(db, query, memory):
     assert NODE in plan and ROWS not in plan
 
 
+@pytest.mark.parametrize("source", ["t", "indexed", "t JOIN few ON n = d"])
+@pytest.mark.parametrize(
+    "outputs", ["sum(r[1]), sum(r[2])", "sum(cardinality(r)), count(*) FILTER (WHERE 1 = ANY (r))"]
+)
+def test_an_output_behind_a_fence_is_computed_once(db, source, outputs):
+    db.run(
+        """CREATE SEQUENCE calls; CREATE FUNCTION pair(x float8) RETURNS int[] STABLE
+        LANGUAGE plpgsql AS $$ BEGIN RETURN ARRAY[nextval('calls'), x]; END $$"""
+    )
+    query = f"SELECT {X}, {outputs} FROM (SELECT x, pair(x) r FROM {source} WHERE g = 1 OFFSET 0) s"
+    assert NODE in db.plan(query)
+    db.run(query)
+    assert db.rows("SELECT last_value FROM calls") == [(2000,)]
+
+
+def test_nested_fences_do_not_multiply_their_expressions(db):
+    source = "t"
+    for _ in range(40):
+        source = f"(SELECT (x + x) / 2 AS x FROM {source} OFFSET 0) s"
+    db.set({"statement_timeout": "20s"})
+    assert NODE in checked_plan(db, f"SELECT {X} FROM {source}")
+
+
 def test_a_subquery_counts_its_rows_as_core_does(db):
     query = f"SELECT {X} FROM (SELECT * FROM indexed OFFSET 0) s WHERE g = 3"
     plan = checked_plan(db, query)
