@@ -118,6 +118,18 @@ def test_a_local_time_that_the_clocks_skipped(db):
         assert 0 < same_as_heap(db, "count(*), gpu_median(v)", where)[0][0] < 4000
 
 
+def test_a_list_with_a_local_time_that_the_clocks_skipped(db):
+    db.run("SET timezone = 'America/New_York'")
+    db.run(
+        """CREATE TABLE t AS SELECT
+        generate_series(timestamptz '2022-03-13 03:00', '2022-03-13 03:20', '0.1 s') AS v"""
+    )
+    db.run("VACUUM ANALYZE t")
+    db.run("CREATE INDEX t_columns ON t USING cpselect (v)")
+    where = "FROM t WHERE v = ANY ('{2022-03-13 02:50, 2022-03-13 03:10}'::timestamp[])"
+    assert same_as_heap(db, "count(*), gpu_median(v)", where)[0][0] == 1
+
+
 def test_nulls_and_values_without_keys_in_bounds(db):
     db.run(
         f"""CREATE UNLOGGED TABLE t WITH (fillfactor = 10) AS SELECT i, 0::int8 AS room,

@@ -130,6 +130,9 @@ recognize_array(const ScalarArrayOpExpr *operation)
 {
 	if (!operation->useOr)
 		return NULL;
+	/* Limits are sorted by their own type, and local times need not be in the order of instants. */
+	if (get_opcode(operation->opno) == F_TIMESTAMPTZ_EQ_TIMESTAMP)
+		return NULL;
 	return with_limit(recognize_equality(as_column(linitial(operation->args)), operation->opno,
 										 operation->inputcollid),
 					  lsecond(operation->args), true);
