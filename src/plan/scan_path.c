@@ -68,15 +68,24 @@ column_indexes_of(const RelOptInfo *rel)
 	return indexes;
 }
 
+/* An ORDER BY of what the conditions make constant has no pathkeys, and needs no Sort. */
+static bool
+passes_rows_on(const PlannerInfo *root)
+{
+	return !root->parse->hasAggs && root->parse->groupClause == NIL && root->sort_pathkeys == NIL;
+}
+
 /* A cursor over bare rows must also be able to go backward, and to serve WHERE CURRENT OF. */
 static bool
 may_stop_early(const PlannerInfo *root)
 {
-	const Query *query = root->parse;
-
-	return (root->tuple_fraction > 0 ||
-			(root->parent_root == NULL && current_statement()->is_cursor)) &&
-		   !query->hasAggs && query->groupClause == NIL && query->sortClause == NIL;
+	if (root->tuple_fraction > 0)
+		return passes_rows_on(root);
+	if (!current_statement()->is_cursor)
+		return false;
+	while (root != NULL && passes_rows_on(root))
+		root = root->parent_root;
+	return root == NULL;
 }
 
 const char *

@@ -195,11 +195,24 @@ def test_a_parent_that_stops_sees_no_error_of_a_later_row(big):
         big.run(query.replace("20", "200").format("gpu_median(x)"))
 
 
-def test_a_cursor_over_bare_rows_can_go_backward(big):
-    query = "SELECT i FROM t WHERE x > (SELECT gpu_median(a) FROM ten)"
+@pytest.mark.parametrize(
+    "shape", ["{}", "{} AND price = 1 ORDER BY price", "SELECT * FROM ({} OFFSET 0) s"]
+)
+def test_a_cursor_over_bare_rows_can_go_backward(big, shape):
+    query = shape.format("SELECT i FROM t WHERE x > (SELECT gpu_median(a) FROM ten)")
     big.run(f"SET cursor_tuple_fraction = 1; BEGIN; DECLARE c CURSOR FOR {query}")
-    assert big.rows("FETCH 3 c")[1:2] == big.rows("FETCH BACKWARD c")
+    second = big.rows("FETCH 3 c")[1:2]
+    assert second == big.rows("FETCH BACKWARD c")
     big.run("ROLLBACK")
+
+
+def test_a_cursor_with_a_needless_order_serves_current_of(db):
+    db.run("CREATE TABLE t AS SELECT i, i % 1000 AS k FROM generate_series(1, 40000) i")
+    db.run("ANALYZE t")
+    query = "SELECT i FROM t WHERE k = 1 AND i > (SELECT gpu_median(i)::int FROM t) ORDER BY k"
+    db.run(f"BEGIN; DECLARE c CURSOR FOR {query}")
+    assert db.rows("FETCH c") == db.rows("DELETE FROM t WHERE CURRENT OF c RETURNING i") != []
+    db.run("ROLLBACK")
 
 
 def test_a_nested_loop_that_wants_one_match_keeps_its_scan(big):
