@@ -13,7 +13,9 @@
 #include "catalog/catalog.h"
 #include "catalog/pg_inherits.h"
 #include "commands/progress.h"
+#include "utils/builtins.h"
 #include "utils/memutils.h"
+#include "utils/syscache.h"
 
 #include "host/compat_index.h"
 #include "index/autovacuum.h"
@@ -323,13 +325,27 @@ refuse_definition(Relation index, int code, const char *reason, const char *advi
 					advice != NULL ? errhint("%s", advice) : 0));
 }
 
+/*
+ * As they were written.  RelationGetIndexExpressions() inlines SQL functions, and what that gives
+ * changes with the function and with the user.  RelationTruncateIndexes() puts dummies in
+ * ii_Expressions.
+ */
+static List *
+stored_expressions(Relation index)
+{
+	bool has_none;
+	Datum tree =
+		SysCacheGetAttr(INDEXRELID, index->rd_indextuple, Anum_pg_index_indexprs, &has_none);
+
+	return has_none ? NIL : stringToNode(TextDatumGetCString(tree));
+}
+
 static void
 check_definition(Relation heap, Relation index, const IndexInfo *info)
 {
 	ListCell *cell;
 
-	/* RelationTruncateIndexes() puts dummies in ii_Expressions. */
-	foreach (cell, RelationGetIndexExpressions(index))
+	foreach (cell, stored_expressions(index))
 		if (document_of_field(lfirst(cell)) == NULL)
 			refuse_definition(
 				index, ERRCODE_FEATURE_NOT_SUPPORTED,

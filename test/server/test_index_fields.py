@@ -38,10 +38,12 @@ def create_index(db, fields=FIELDS):
         "(d || d)->>'a'",
         "(d->>'a')::jsonb->>'b'",
         "d ? 'a'",
+        "inlined(d)",
     ],
 )
 def test_any_other_expression_is_refused(db, expression):
     db.run("CREATE TABLE t (i int, d jsonb, j json, s text)")
+    db.run("CREATE FUNCTION inlined(jsonb) RETURNS text IMMUTABLE RETURN $1->>'a'")
     with raises("0A000", "chain of -> and ->>"):
         create_index(db, ["d->>'a'", expression])
 
