@@ -248,9 +248,10 @@ create_map(const JoinTable *table, const Vector *words, WordMap *map)
 }
 
 /*
- * With `chains`, maps each word to its first row, and links each row to the next there.  Otherwise
- * maps the distinct words to 1, 2, and so on, and gives each row that number.  Returns how many
- * there are, or -1 if there is no room.
+ * With `chains`, maps each word to its last row, and links each row to the one before.  That is the
+ * order of ExecHashTableInsert(), so a search for one match ends as soon as PostgreSQL's does.
+ * Otherwise maps the distinct words to 1, 2, and so on, and gives each row that number.  Returns
+ * how many there are, or -1 if there is no room.
  */
 static int64
 map_words(const JoinTable *table, const Vector *words, WordMap *map, bool chains, uint32 *results)
@@ -259,13 +260,13 @@ map_words(const JoinTable *table, const Vector *words, WordMap *map, bool chains
 
 	if (!create_map(table, words, map))
 		return -1;
-	for (uint32 row = table->rows; row > 0; row--)
+	for (uint32 row = 1; row <= table->rows; row++)
 	{
 		uint32 *entry;
 
 		CHECK_FOR_INTERRUPTS();
-		if (row > PREFETCH_ROWS)
-			word_map_prefetch(map, words->values[row - PREFETCH_ROWS]);
+		if (table->rows - row >= PREFETCH_ROWS)
+			word_map_prefetch(map, words->values[row + PREFETCH_ROWS]);
 		results[row] = 0;
 		if (words->nulls[row])
 			continue;

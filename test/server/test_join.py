@@ -112,6 +112,16 @@ def test_chains_longer_than_a_batch(tables, shape):
     as_core(tables, SHAPES[shape].format("f.k = d.k AND f.v + 700 < d.v"))
 
 
+@pytest.mark.parametrize("test", ["EXISTS", "NOT EXISTS"])
+@pytest.mark.parametrize("keys", ["f.k = d.k", "f.k = d.k AND f.k % 2 = d.i % 2"])
+def test_the_latest_inner_row_is_tried_first_as_in_core(tables, test, keys):
+    tables.set(HASH_ONLY)
+    later = f"SELECT FROM d WHERE {keys} AND d.i > 1900 + 0 * f.i"
+    join = as_core(tables, f"SELECT {TOTALS} FROM f WHERE {test} ({later})")
+    assert join["Join Type"] in ("Semi", "Anti")
+    assert join["Rows Removed by Join Filter"] == 0
+
+
 KEYS = [
     ("(i - 40)::int2", "(i - 40)::int8"),
     ("(i - 40) * 1e15::int8", "(i - 40) * 1e15::int8"),
