@@ -41,7 +41,7 @@ typedef struct AggNode
 	Bitmapset *own_params; /* those that the keys and the aggregates use */
 
 	bool can_reuse_groups;
-	bool expects_rescan; /* by EXEC_FLAG_REWIND, or since one has come that changed nothing */
+	bool expects_rescan; /* by the plan, or since one has come that changed nothing */
 
 	bool input_done;
 	bool groups_freed;
@@ -65,7 +65,13 @@ begin_node(CustomScanState *state, EState *estate, int flags)
 
 	node->can_reuse_groups = (plan.columns != NIL || plan.sets != NIL) &&
 							 !scan->scan.plan.parallel_aware && !plan.is_volatile;
-	node->expects_rescan = (flags & EXEC_FLAG_REWIND) != 0;
+	node->own_params = exec_params_in((Node *) list_make2(plan.columns, plan.aggrefs));
+
+	/* A parameter of HAVING or the outputs alone brings rescans that leave the groups as they are.
+	 */
+	node->expects_rescan = (flags & EXEC_FLAG_REWIND) != 0 ||
+						   (!bms_is_empty(scan->scan.plan.extParam) &&
+							bms_is_empty(outerPlan(scan)->extParam) && node->own_params == NULL);
 
 	/* As in ExecInitAgg(), the child is spared a rewind that will not reach it. */
 	if (node->can_reuse_groups)
@@ -85,7 +91,6 @@ begin_node(CustomScanState *state, EState *estate, int flags)
 								  node->grouping->aggregators.inputs,
 								  {node->grouping->aggregators.grouped ? NULL : grouping_take_range,
 								   node->grouping}});
-	node->own_params = exec_params_in((Node *) list_make2(plan.columns, plan.aggrefs));
 	if (plan.top_order != NULL)
 		node->top = top_groups_create(&state->ss, node->grouping, lsecond(scan->custom_exprs));
 }
