@@ -37,7 +37,7 @@
 #define WIDE_TUPLES_PER_PAGE 30
 
 /* Reading more of the heap must win clearly, since its pages may have to come from a disk. */
-#define HEAP_MARGIN 1.5
+#define HEAP_MARGIN 2
 
 /* A table that outgrows shared_buffers is mostly read from outside them. */
 static double
@@ -55,7 +55,10 @@ tuples_per_page(const FormData_pg_class *table)
 static double
 cost_of_heap_block(const FormData_pg_class *table)
 {
-	return HEAP_MARGIN * (NEXT_PAGE + cost_of_reading(table) + HEAP_TUPLE * tuples_per_page(table));
+	double tuples = tuples_per_page(table);
+
+	return HEAP_MARGIN * (NEXT_PAGE + cost_of_reading(table) + HEAP_TUPLE * tuples +
+						  CACHE_MISS / 4 * Min(tuples, WIDE_TUPLES_PER_PAGE));
 }
 
 static FetchCosts
