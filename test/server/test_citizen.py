@@ -55,10 +55,12 @@ def test_comments_and_markings(db):
         "cpselect_devices": ["v", "r"],
         "cpselect_last_run": ["v", "r"],
         "cpselect_index_stats": ["v", "r"],
+        "cpselect_index_health": ["v", "r"],
+        "cpselect_suggest_index": ["v", "r"],
         "cpselect_refresh": ["v", "u"],
     }
     for name, *marking in markings:
-        assert marking == volatile.get(name, ["i", "s"])
+        assert marking == volatile.get(name, ["i", "s"]), name
 
 
 def test_the_prefix_is_reserved(db):
@@ -75,6 +77,7 @@ def test_support_functions_refuse_direct_calls(db):
     db.run("SET ROLE pg_monitor")
     for name, types in calls:
         fillers = {"internal": "NULL", "anyelement": "1", "double precision[]": "'{1}'::float8[]"}
+        fillers["cpselect_distribution"] = "'{1}'"
         arguments = ", ".join(
             fillers.get(kind, f"'{'epoch' if kind.startswith(('date', 'time')) else 1}'::{kind}")
             for kind in types

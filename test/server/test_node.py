@@ -160,7 +160,7 @@ def test_a_stable_function_is_asked_again_in_each_scan(db):
 def test_the_stored_size_of_a_value_is_cores(db):
     db.run("CREATE TABLE t AS SELECT i::numeric(9, 2) n FROM generate_series(1, 99) i")
     query = "SELECT {} FROM t, generate_series(1, 2)"
-    as_core(db, query, ROWS, "n")
+    as_core(db, query, NODE, "n")
     assert as_core(db, query, "Aggregate", "pg_column_size(n)") == [(5,)]
     small = "SELECT {}, count(*) FROM t WHERE pg_column_size(coalesce(n, 0)) <= 5"
     assert as_core(db, small, ROWS, "n")[0][1] == 99

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import psycopg2
 import pytest
-from helpers import EAGERLY_PARALLEL, PAGES, ROWS, SERIAL, raises, temporary_files, top_node
+from helpers import EAGERLY_PARALLEL, PAGES, SERIAL, raises, temporary_files, top_node
 
 ROWS_IN_T = 24_000
 KS = "'{0,0.07,0.5,NULL,0.999,1}'::float8[]"
@@ -123,7 +123,10 @@ def test_expressions_filters_and_joins(db):
     calls = robust("(h % 1000 / 4.0)") | robust("extract(hour FROM at)") | weighted("(h / 60.0)")
     # A percentile of a quotient selects among the dividends, which would not do for the others.
     calls["gpu_median_cont(h / 64.0){0}"] = "plain_median_cont(array_agg(h / 64.0){0})"
-    for source, sign in (("t", PAGES), ("t JOIN generate_series(0, 3) g USING (g)", ROWS)):
+    for source, sign in (
+        ("t", PAGES),
+        ("t JOIN generate_series(0, 3) g USING (g)", "cpselect join"),
+    ):
         query = f"SELECT {{}} FROM {source} WHERE i < 4000 GROUP BY ROLLUP (i % 2) ORDER BY i % 2"
         clause = " FILTER (WHERE tied <> 0)"
         assert sign in db.plan(query.format(", ".join(calls).replace("{0}", clause)))
