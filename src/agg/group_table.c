@@ -119,7 +119,9 @@ add_group(GroupTable *table, Vector **columns, Size row, uint64 hash)
 	stored = memset(arena_take(&table->arena, table->group_bytes), 0, table->group_bytes);
 	for (int i = 0; i < table->ncolumns; i++)
 	{
-		stored[i] = store_key(columns[i], row, &table->arena, table->scratch);
+		stored[i] = i < table->nkeys
+						? store_key(columns[i], row, &table->arena, table->scratch)
+						: store_beside_keys(columns[i], row, &table->arena, table->scratch);
 		table->any_null_key |= stored[i].isnull;
 	}
 	table->groups[table->ngroups++] = (char *) stored;

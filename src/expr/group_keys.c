@@ -86,8 +86,8 @@ key_matches(GroupKey *key, const StoredKey *stored, const Vector *vector, Size r
 	return matches_as(key->equality, key, stored, vector, row);
 }
 
-StoredKey
-store_key(const Vector *vector, Size row, Arena *arena, MemoryContext scratch)
+static inline StoredKey
+store_as(bool is_key, const Vector *vector, Size row, Arena *arena, MemoryContext scratch)
 {
 	Datum value;
 
@@ -96,9 +96,21 @@ store_key(const Vector *vector, Size row, Arena *arena, MemoryContext scratch)
 	if (vector->scales != NULL && !is_wide(vector, row) && fits_int64(vector->units[row]))
 		return (StoredKey){(Datum) vector->units[row], false, true, vector->scales[row]};
 	value = vector_datum(vector, row);
-	if (vector->length == -1 && is_toasted(value))
+	if (is_key && vector->length == -1 && is_toasted(value))
 		value = PointerGetDatum(PG_DETOAST_DATUM(value));
 	value = arena_copy(arena, value, vector->length);
 	MemoryContextReset(scratch);
 	return (StoredKey){value, false, vector->scales != NULL, WIDE_NUMERIC};
+}
+
+StoredKey
+store_key(const Vector *vector, Size row, Arena *arena, MemoryContext scratch)
+{
+	return store_as(true, vector, row, arena, scratch);
+}
+
+StoredKey
+store_beside_keys(const Vector *vector, Size row, Arena *arena, MemoryContext scratch)
+{
+	return store_as(false, vector, row, arena, scratch);
 }

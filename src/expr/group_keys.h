@@ -46,6 +46,10 @@ extern bool key_matches(GroupKey *key, const StoredKey *stored, const Vector *ve
 /* A value passed by reference is copied, detoasted. */
 extern StoredKey store_key(const Vector *vector, Size row, Arena *arena, MemoryContext scratch);
 
+/* For a column that is not hashed.  It stays toasted, since no one may ever read it. */
+extern StoredKey store_beside_keys(const Vector *vector, Size row, Arena *arena,
+								   MemoryContext scratch);
+
 /* A numeric is made in the current context. */
 static inline Datum
 stored_value(const StoredKey *stored)

@@ -340,6 +340,24 @@ def test_distinct_on_keeps_the_first_row_of_each_group(db, query, settings):
     assert NODE in checked_plan(db, query, ordered=True)
 
 
+@pytest.mark.parametrize("settings", [SERIAL, EAGERLY_PARALLEL], ids=["serial", "parallel"])
+@pytest.mark.parametrize(
+    "query",
+    [
+        "SELECT DISTINCT ON (g) * FROM documents ORDER BY g, i",
+        f"SELECT body, {X} FROM documents GROUP BY i",
+    ],
+)
+def test_a_column_beside_the_keys_stays_toasted(db, query, settings):
+    db.run(
+        """CREATE TABLE documents AS SELECT i, g, x, repeat(token::text, 100 * i) AS body
+        FROM t WHERE i <= 100; ALTER TABLE documents ADD PRIMARY KEY (i); ANALYZE documents"""
+    )
+    db.set({**FORCED, **settings})
+    sizes = f"SELECT pg_column_size(body), md5(body) FROM ({query} OFFSET 0) s"
+    assert NODE in checked_plan(db, sizes)
+
+
 def test_distinct_on_frees_the_rows_that_it_replaces(db):
     db.set({**FORCED, "cpselect.work_mem": "1MB"})
     query = "SELECT DISTINCT ON (i / 1000) repeat('x', 1000 + k) FROM t ORDER BY i / 1000, i DESC"
