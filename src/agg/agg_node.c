@@ -301,10 +301,28 @@ end_node(CustomScanState *state)
 	ExecEndNode(outerPlanState(node));
 }
 
+static int
+count_parallel_nodes(const CustomScanState *state)
+{
+	List *plans = plan_nodes(state->ss.ps.state->es_plannedstmt);
+	int count = 0;
+	ListCell *cell;
+
+	foreach (cell, plans)
+	{
+		const CustomScan *scan = lfirst(cell);
+
+		count += IsA(scan, CustomScan) && scan->methods == &agg_node_methods.plan &&
+				 scan->scan.plan.parallel_aware;
+	}
+	list_free(plans);
+	return count;
+}
+
 static Size
 estimate_shared(CustomScanState *state, ParallelContext *context)
 {
-	return add_size(REPORT_BYTES, team_estimate(context->nworkers));
+	return add_size(REPORT_BYTES, team_estimate(context->nworkers, count_parallel_nodes(state)));
 }
 
 /* InitializeParallelDSM() makes do with private memory, and no workers, if it gets no segment. */
@@ -322,7 +340,7 @@ init_shared(CustomScanState *state, ParallelContext *context, void *memory)
 		return;
 	node->report = memory;
 	worker_report_init(node->report);
-	team_init(&node->team, (char *) memory + REPORT_BYTES, context);
+	team_init(&node->team, (char *) memory + REPORT_BYTES, context, count_parallel_nodes(state));
 	node->grouping->team = &node->team;
 	node->runs_before_launch = count_runs();
 }

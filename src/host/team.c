@@ -28,6 +28,10 @@
 #define QUEUE_BYTES_PER_SEAT ((Size) 128 * 1024)
 #define MIN_QUEUE_BYTES ((Size) 256)
 
+/* A Gather keeps its segment until the query ends, so more teams than this get smaller queues. */
+#define MAX_FULL_SIZE_TEAMS 4
+#define MIN_QUEUE_BYTES_PER_SEAT ((Size) 16 * 1024)
+
 /*
  * A reply usually comes sooner than a sleeping process would wake, unless the other process is
  * waiting for a core.  So the polls before a sleep adapt, as spins_per_delay does in s_lock().
@@ -43,6 +47,7 @@ typedef struct SharedTeam
 	dsm_handle segment;
 	SharedFileSet files;
 	int nseats;
+	Size queue_bytes;
 	Barrier barrier;
 	pg_atomic_uint32 flags;
 	bool is_member[FLEXIBLE_ARRAY_MEMBER]; /* the queues follow */
@@ -57,31 +62,35 @@ typedef struct Peer
 } Peer;
 
 static Size
-queue_bytes(int nseats)
+bytes_per_queue(int nworkers, int nteams)
 {
-	return Max(MAXALIGN_DOWN(QUEUE_BYTES_PER_SEAT / Max(nseats - 1, 1)), MIN_QUEUE_BYTES);
+	Size per_seat =
+		Max(QUEUE_BYTES_PER_SEAT * MAX_FULL_SIZE_TEAMS / Max(nteams, MAX_FULL_SIZE_TEAMS),
+			MIN_QUEUE_BYTES_PER_SEAT);
+
+	return Max(MAXALIGN_DOWN(per_seat / Max(nworkers, 1)), MIN_QUEUE_BYTES);
 }
 
 static Size
-queue_offset(int nseats, int number)
+queue_offset(int nseats, Size queue_bytes, int number)
 {
 	return add_size(MAXALIGN(offsetof(SharedTeam, is_member) + nseats),
-					mul_size(number, queue_bytes(nseats)));
+					mul_size(number, queue_bytes));
 }
 
 static shm_mq *
 queue_between(SharedTeam *shared, int sender, int receiver)
 {
 	Assert(sender != receiver);
-	return (shm_mq *) ((char *) shared +
-					   queue_offset(shared->nseats, sender * (shared->nseats - 1) + receiver -
-														(receiver > sender)));
+	return (shm_mq *) ((char *) shared + queue_offset(shared->nseats, shared->queue_bytes,
+													  sender * (shared->nseats - 1) + receiver -
+														  (receiver > sender)));
 }
 
 Size
-team_estimate(int nworkers)
+team_estimate(int nworkers, int nteams)
 {
-	return queue_offset(nworkers + 1, (nworkers + 1) * nworkers);
+	return queue_offset(nworkers + 1, bytes_per_queue(nworkers, nteams), (nworkers + 1) * nworkers);
 }
 
 static void
@@ -93,11 +102,12 @@ open_membership(SharedTeam *shared)
 }
 
 void
-team_init(Team *team, void *memory, ParallelContext *context)
+team_init(Team *team, void *memory, ParallelContext *context, int nteams)
 {
 	*team = (Team){.shared = memory};
 	team->shared->segment = dsm_segment_handle(context->seg);
 	team->shared->nseats = context->nworkers + 1;
+	team->shared->queue_bytes = bytes_per_queue(context->nworkers, nteams);
 	SharedFileSetInit(&team->shared->files, context->seg);
 	open_membership(team->shared);
 }
@@ -139,7 +149,7 @@ team_join(Team *team)
 	for (int seat = 0; seat < shared->nseats; seat++)
 		if (seat != team->seat)
 			shm_mq_set_sender(
-				shm_mq_create(queue_between(shared, team->seat, seat), queue_bytes(shared->nseats)),
+				shm_mq_create(queue_between(shared, team->seat, seat), shared->queue_bytes),
 				MyProc);
 	return true;
 }

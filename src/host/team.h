@@ -42,9 +42,12 @@ typedef struct Team
 	uint64 sent_bytes;
 } Team;
 
-/* For the callbacks of a parallel-aware node.  team_reset is due when no worker is running. */
-extern Size team_estimate(int nworkers);
-extern void team_init(Team *team, void *memory, ParallelContext *context);
+/*
+ * For the callbacks of a parallel-aware node.  nteams is the number of such nodes in the statement.
+ * team_reset is due when no worker is running.
+ */
+extern Size team_estimate(int nworkers, int nteams);
+extern void team_init(Team *team, void *memory, ParallelContext *context, int nteams);
 extern void team_attach(Team *team, void *memory);
 extern void team_reset(Team *team);
 

@@ -260,6 +260,28 @@ def shared_bytes(pid):
     return sum(int(end, 16) - int(start, 16) for start, end in ends)
 
 
+def test_many_nodes_take_little_shared_memory(db, connect):
+    arms = " UNION ALL ".join(
+        f"SELECT {MEDIAN.format(f'x + {k}')} AS m FROM t WHERE i % 50 = 0 GROUP BY many"
+        for k in range(16)
+    )
+    query = f"SELECT hold(max(m)) FROM ({arms} LIMIT 1e6) z"
+    check(db, query)
+    assert db.plan(query).count(PARALLEL_NODE) == 16
+    gathers = db.plan(query).count("Gather")
+    other, mapped = connect(), shared_bytes(db.pid)
+    other.run("SELECT pg_advisory_lock(2)")
+    running = Background(db, query)
+    waits = f"SELECT wait_event = 'advisory' FROM pg_stat_activity WHERE pid = {db.pid}"
+    wait_until(lambda: other.value(waits), "the leader has all groups")
+    taken = shared_bytes(db.pid) - mapped
+    other.run("SELECT pg_advisory_unlock(2)")
+    running.finish()
+
+    # A Gather of two workers takes some 200 kB itself.  Queues of full size would take 6 MB.
+    assert 0 < taken - gathers * (200 << 10) < 3 << 20
+
+
 @pytest.mark.parametrize("leader", ["on", "off"])
 @pytest.mark.parametrize("phase", PHASES)
 def test_failures_in_each_phase(db, connect, server, phase, leader):
