@@ -4,6 +4,7 @@ import pytest
 
 from scripts.cluster import ROOT, cluster, installation
 from scripts.panel import open_panel
+from scripts.shards import sharded_clusters
 
 CUDA = os.environ.get("CUDA_UNDER_TEST")
 
@@ -83,3 +84,18 @@ def rig(server, interpreter_settings):
     yield open_rig
     for session in sessions:
         session.close()
+
+
+@pytest.fixture(scope="module")
+def clusters(installed):
+    """A coordinator and its shards."""
+    if not (installed.libdir / "postgres_fdw.so").exists():
+        pytest.skip("this server has no postgres_fdw")
+    with sharded_clusters(installed) as (coordinator, shards):
+        yield coordinator, shards
+        assert_clean_log(coordinator)
+
+
+@pytest.fixture
+def shards(clusters):
+    return clusters[1]

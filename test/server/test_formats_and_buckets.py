@@ -1,8 +1,8 @@
 """The kernels of to_char and width_bucket."""
 
 import pytest
+from kernel_helpers import Kernels
 from oracle import as_keys
-from test_kernels import Kernels
 
 PATTERNS = """A.D. A.M. AD AM B.C. CC DAY DDD DD Dy D FF1 FF6 FXDD HH24 HH12 HH IDDD ID IW IYYY J MI MM
     Month TMMon MS OF P.M. PM Q RM SSSSS SS TZH TZM TZ US WW W Y,YYY YY DDth""".split()  # noqa: SIM905
