@@ -74,9 +74,10 @@ def test_a_repeated_median_sends_no_keys(db):
 
 def test_edges_and_changed_blocks_stay_on_the_cpu(db):
     assert resident(db) == 0
-    in_range = "i BETWEEN 100 AND 15500"
-    found = resident(db, rest=f"FROM t WHERE {in_range}")
-    assert values(db, in_blocks(512, 1024)) < found < values(db, in_range)
+
+    # The index has bounds for each strip of 32 blocks.  The range ends in blocks 6 and 1033.
+    inside = values(db, in_blocks(32, 1024))
+    assert resident(db, rest="FROM t WHERE i BETWEEN 100 AND 15500") == inside
 
     db.run("UPDATE t SET x = -x * 9 WHERE i IN (1, 3000, 3020, 9001); DELETE FROM t WHERE i = 7000")
     fill(db, ROWS + 1, ROWS + 500)
@@ -281,6 +282,7 @@ def crowded(db, rig):
     def with_residents(*columns):
         small = {"cpselect.pinned_mem": "1MB", "search_path": "scratch, public"}
         session, panel = rig({**ON_GPU, **small}, ignore_races=1)
+        # Otherwise the first query gets PostgreSQL's plan, which leaves nothing resident.
         session.run("LOAD 'cpselect'")
         for column in columns:
             explained(session, f"SELECT gpu_median({column}) FROM wide")
