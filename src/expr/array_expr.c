@@ -393,7 +393,7 @@ forget_array(VectorExpr *expr)
 {
 	ArrayTest *test = expr->detail;
 
-	if (expr->compute != compute_array_test)
+	if (expr->compute != compute_array_test || !expr->args[1]->varies_by_scan)
 		return;
 	MemoryContextReset(test->context);
 	test->is_read = false;

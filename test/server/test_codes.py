@@ -242,6 +242,17 @@ def test_long_lists(codes, kind):
     codes.check("l", conditions)
 
 
+def test_a_constant_list_is_hashed_once_for_all_rescans(codes):
+    db = codes.db
+    db.run("CREATE TABLE l AS SELECT id, 'k' || id AS a FROM generate_series(1, 5) id")
+    items = "'{" + ",".join(f"K{i}" for i in range(200)) + "}'::label[]"
+    inner = f"SELECT {MEDIAN.format('id')} FROM l WHERE (a || p)::label = ANY ({items})"
+    query = f"SELECT ({inner}) FROM generate_series(0, 9) p"
+    rows, calls = codes.calls(query, OURS)
+    assert rows == codes.calls(query, CORE)[0]
+    assert calls < 10 * 200
+
+
 def test_a_row_meets_few_elements_of_a_long_list(codes):
     db = codes.db
     db.run("CREATE TABLE l AS SELECT id, ('k' || id)::label AS a FROM generate_series(1, 200) id")

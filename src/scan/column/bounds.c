@@ -20,6 +20,7 @@
 
 /* So few marks are judged one by one, which finds that IN (6, 7) holds for all from 6 to 7. */
 #define FEW_MARKS 64
+#define FEW_LIMITS 64
 
 typedef struct BoundColumn
 {
@@ -139,13 +140,20 @@ bounds_create(const ScanState *scan, List *conditions, ExprContext *context)
 	return bounds;
 }
 
+/* A long list takes longer to sort than a short run of the scan takes. */
+static bool
+outlasts_rescan(const Bound *leaf)
+{
+	return leaf->limit != NULL && IsA(leaf->limit, Const);
+}
+
 void
 bounds_forget(Bounds *bounds)
 {
 	ListCell *cell;
 
 	foreach (cell, bounds->leaves)
-		((Bound *) lfirst(cell))->has_limits = false;
+		((Bound *) lfirst(cell))->has_limits &= outlasts_rescan(lfirst(cell));
 	MemoryContextReset(bounds->limits);
 	bounds->searches_in_vain = 0;
 }
@@ -157,7 +165,7 @@ need_limits(Bounds *bounds, Bound *leaf)
 
 	if (leaf->has_limits)
 		return;
-	caller = MemoryContextSwitchTo(bounds->limits);
+	caller = MemoryContextSwitchTo(outlasts_rescan(leaf) ? bounds->memory : bounds->limits);
 	compute_limits(leaf, bounds->context);
 	MemoryContextSwitchTo(caller);
 }
@@ -288,6 +296,19 @@ is_undecided(const Bounds *bounds, const Bound *leaf)
 	return leaf->column != NULL && leaf->round == bounds->round && leaf->of_segment == SOME_ROWS;
 }
 
+/* Each entry is sought among the limits, but the filter hashes them, and probes once for a row. */
+static bool
+is_dearer_than_filter(Bounds *bounds, Bound *leaf)
+{
+	const SegmentHead *head = &bounds->segment->head;
+
+	need_limits(bounds, leaf);
+	if (leaf->nlimits <= FEW_LIMITS)
+		return false;
+	return (uint64) head->columns[leaf->place].dictionary_entries * pg_ceil_log2_32(leaf->nlimits) >
+		   head->rows;
+}
+
 /* Returns whether one of them is large. */
 static bool
 read_dictionaries(Bounds *bounds)
@@ -298,7 +319,7 @@ read_dictionaries(Bounds *bounds)
 
 	foreach (cell, bounds->leaves)
 	{
-		const Bound *leaf = lfirst(cell);
+		Bound *leaf = lfirst(cell);
 		BoundColumn *column = &bounds->columns[leaf->place];
 		bool is_large;
 
@@ -307,7 +328,7 @@ read_dictionaries(Bounds *bounds)
 		is_large =
 			bounds->segment->head.columns[leaf->place].dictionary_bytes > SMALL_DICTIONARY_BYTES;
 		has_large |= is_large;
-		if (is_large && !may_be_large)
+		if (is_large && (!may_be_large || is_dearer_than_filter(bounds, leaf)))
 			continue;
 		if (column->copy == NULL)
 		{
