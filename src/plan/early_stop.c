@@ -36,7 +36,7 @@ has_run_condition(Node *node, void *context)
 }
 
 /* ExecWindowAgg() ends at a false run condition only if there is no PARTITION BY. */
-static bool
+bool
 window_stops(const Query *query)
 {
 	ListCell *cell;

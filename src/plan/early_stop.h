@@ -13,4 +13,7 @@ extern bool is_read_in_part(const GroupingStep *step);
 /* Has this level hand up a plan that starts quickly too, if the level above has a LIMIT. */
 extern void keep_quick_starts(const GroupingStep *step);
 
+/* Whether a run condition may end this level's windows before their input does. */
+extern bool window_stops(const Query *query);
+
 #endif

@@ -23,6 +23,7 @@
 #include "host/settings.h"
 #include "index/handler.h"
 #include "index/reader.h"
+#include "plan/early_stop.h"
 #include "plan/scan_columns.h"
 #include "plan/scan_path.h"
 #include "plan/scan_planning.h"
@@ -75,17 +76,27 @@ passes_rows_on(const PlannerInfo *root)
 	return !root->parse->hasAggs && root->parse->groupClause == NIL && root->sort_pathkeys == NIL;
 }
 
-/* A cursor over bare rows must also be able to go backward, and to serve WHERE CURRENT OF. */
+static bool
+stops_its_input(const PlannerInfo *root)
+{
+	return root->tuple_fraction > 0 || (root->window_pathkeys == NIL && window_stops(root->parse));
+}
+
+/*
+ * A stop that the planner does not pass down wastes one batch, which matters only if that is for
+ * each outer row.  A cursor over bare rows must also go backward, and serve WHERE CURRENT OF.
+ */
 static bool
 may_stop_early(const PlannerInfo *root)
 {
+	const PlannerInfo *level = root;
+
 	if (root->tuple_fraction > 0)
 		return passes_rows_on(root);
-	if (!current_statement()->is_cursor)
-		return false;
-	while (root != NULL && passes_rows_on(root))
-		root = root->parent_root;
-	return root == NULL;
+	for (; level != NULL && passes_rows_on(level); level = level->parent_root)
+		if (is_correlated(root) && stops_its_input(level))
+			return true;
+	return level == NULL && current_statement()->is_cursor;
 }
 
 const char *

@@ -215,6 +215,19 @@ def test_a_cursor_with_a_needless_order_serves_current_of(db):
     db.run("ROLLBACK")
 
 
+@pytest.mark.parametrize(
+    "first",
+    [
+        "SELECT x FROM (SELECT x, row_number() OVER () n FROM t WHERE x > a) w WHERE n < 3",
+        "SELECT x FROM (SELECT x FROM t WHERE x > a OFFSET 0) s, generate_series(1, 2) LIMIT 1",
+    ],
+)
+def test_a_stop_for_each_outer_row_keeps_its_scan(big, first):
+    plan = big.plan(f"SELECT gpu_median(x) FROM ten, LATERAL ({first}) f")
+    assert "Seq Scan on t " in plan or "Seq Scan on t\n" in plan
+    assert "its reader may stop early" in plan
+
+
 def test_a_nested_loop_that_wants_one_match_keeps_its_scan(big):
     big.set({f"enable_{what}": "off" for what in ("material", "hashjoin", "mergejoin")})
     query = "SELECT {} FROM ten WHERE EXISTS (SELECT FROM t WHERE t.x > a)"
