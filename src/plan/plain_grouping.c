@@ -17,6 +17,7 @@
 #include "utils/selfuncs.h"
 
 #include "agg/functions/transition.h"
+#include "agg/group_table.h"
 #include "host/settings.h"
 #include "plan/plain_grouping.h"
 #include "plan/statement.h"
@@ -25,6 +26,9 @@
 #define BYTES_PER_DISTINCT_VALUE 100
 
 #define MIN_ROWS_PER_SORTED_GROUP 2
+
+/* A group's share of the buckets, in group_table.c */
+#define BYTES_PER_GROUP 40
 
 static bool
 needs_no_proof(const GroupingStep *step)
@@ -78,6 +82,20 @@ may_pay_at_all(const GroupingStep *step)
 	return true;
 }
 
+/*
+ * The groups of DISTINCT ON may fill the table while their rows are short, and then each take a
+ * long one.  first_rows.c has nowhere to put those but memory.
+ */
+static bool
+first_rows_may_outgrow_cap(const GroupingStep *step, double groups)
+{
+	Size least_bytes = BYTES_PER_GROUP + list_length(step->columns) * sizeof(StoredKey);
+	double in_table = Min(groups, (double) group_table_limit() / (double) least_bytes);
+
+	return step->row_order != NIL &&
+		   in_table * step->output->reltarget->width > (double) work_mem_bytes();
+}
+
 /* If core's one sort gives the order that the query wants, ours must be of far fewer rows. */
 bool
 may_pay_with_groups(const GroupingStep *step, double groups)
@@ -88,8 +106,9 @@ may_pay_with_groups(const GroupingStep *step, double groups)
 							(root->parse->groupClause == NIL ||
 							 pathkeys_contained_in(root->sort_pathkeys, root->group_pathkeys));
 
-	return needs_no_proof(step) || !is_sorted_anyway ||
-		   groups * MIN_ROWS_PER_SORTED_GROUP <= step->input->rows;
+	return needs_no_proof(step) ||
+		   (!first_rows_may_outgrow_cap(step, groups) &&
+			(!is_sorted_anyway || groups * MIN_ROWS_PER_SORTED_GROUP <= step->input->rows));
 }
 
 /*

@@ -358,6 +358,19 @@ def test_a_column_beside_the_keys_stays_toasted(db, query, settings):
     assert NODE in checked_plan(db, sizes)
 
 
+def test_core_keeps_a_distinct_on_whose_rows_may_outgrow_the_cap(db):
+    db.run(
+        """CREATE UNLOGGED TABLE logs AS SELECT i, k,
+        CASE WHEN i > 2000 THEN repeat('x', 1500) END log FROM t WHERE i <= 8000; ANALYZE logs"""
+    )
+    query = "SELECT DISTINCT ON (k) {} FROM logs ORDER BY k, i DESC"
+    db.set({ANY_AGGREGATE: "on"})
+    assert NODE in db.plan(query.format("log"))
+    db.set({"cpselect.work_mem": "1MB"})
+    assert NODE not in db.plan(query.format("log"))
+    assert NODE in db.plan(query.format("i"))
+
+
 def test_distinct_on_frees_the_rows_that_it_replaces(db):
     db.set({**FORCED, "cpselect.work_mem": "1MB"})
     query = "SELECT DISTINCT ON (i / 1000) repeat('x', 1000 + k) FROM t ORDER BY i / 1000, i DESC"
