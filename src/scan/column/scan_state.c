@@ -150,6 +150,8 @@ void
 scan_state_decide(ScanNodeState *state)
 {
 	uint32 decided = pg_atomic_read_u32(&state->shared->source);
+	bool is_for_one_process =
+		state->alternative != NULL && !state->alternative->ps.plan->parallel_aware;
 	bool is_first = false;
 
 	Assert(state->source == SOURCE_UNDECIDED);
@@ -164,9 +166,7 @@ scan_state_decide(ScanNodeState *state)
 	}
 	state->runs++;
 	state->source =
-		decided == SOURCE_ALTERNATIVE && !is_first && !state->alternative->ps.plan->parallel_aware
-			? SOURCE_NONE
-			: decided;
+		decided == SOURCE_ALTERNATIVE && is_for_one_process && !is_first ? SOURCE_NONE : decided;
 }
 
 const Batch *
