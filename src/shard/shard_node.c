@@ -38,6 +38,7 @@ typedef struct InputCalls
 	ValueUse use;
 	PercentileCalls percentiles;
 	List *distributions; /* their columns in the scan tuple */
+	bool has_rows;		 /* in this group, where they were counted */
 } InputCalls;
 
 typedef struct ShardNode
@@ -131,7 +132,9 @@ static void
 answer_input(ShardNode *node, int input, const Ranked *ranked)
 {
 	percentile_calls_evaluate(&node->calls[input].percentiles, node->base.ss.ps.ps_ExprContext,
-							  node->scan_context, ranked->count > 0, true);
+							  node->scan_context, ranked->count > 0 || node->calls[input].has_rows,
+							  true);
+	node->calls[input].has_rows = false;
 	percentile_calls_answer(&node->calls[input].percentiles, ranked,
 							node->base.ss.ss_ScanTupleSlot);
 }
@@ -201,6 +204,11 @@ answer_from_partials(ShardNode *node, const MergedGroup *group)
 
 	memcpy(slot->tts_values, group->keys->tts_values, nkeys * sizeof(Datum));
 	memcpy(slot->tts_isnull, group->keys->tts_isnull, nkeys * sizeof(bool));
+	foreach (cell, node->plan.sources)
+		if (list_length(lfirst(cell)) == 2 &&
+			!list_member_int(node->companions, foreach_current_index(cell)))
+			node->calls[linitial_int(lfirst(cell))].has_rows =
+				DatumGetInt64(group->partials[lsecond_int(lfirst(cell))].value) > 0;
 	foreach (cell, node->companions)
 	{
 		List *sources = list_nth(node->plan.sources, lfirst_int(cell));

@@ -7,11 +7,13 @@
  */
 #include "postgres.h"
 
+#include "catalog/pg_aggregate.h"
 #include "catalog/pg_type_d.h"
 #include "nodes/makefuncs.h"
 #include "nodes/nodeFuncs.h"
 #include "optimizer/optimizer.h"
 #include "utils/builtins.h"
+#include "utils/fmgroids.h"
 #include "utils/regproc.h"
 
 #include "functions/forms.h"
@@ -64,6 +66,27 @@ values_of(const Aggref *aggref)
 							: input;
 }
 
+/* An Agg node computes a plain call's fraction for every row, even one whose value is NULL. */
+static bool
+fraction_may_fail(const Aggref *aggref)
+{
+	Percentile percentile;
+
+	return !AGGKIND_IS_ORDERED_SET(aggref->aggkind) && recognize_percentile(aggref, &percentile) &&
+		   !IsA(percentile.argument, Const) &&
+		   !(IsA(percentile.argument, Param) &&
+			 ((Param *) percentile.argument)->paramkind == PARAM_EXTERN);
+}
+
+static Aggref *
+count_of_rows(const Aggref *aggref)
+{
+	Aggref *count = make_aggregate(F_COUNT_, INT8OID, NIL);
+
+	count->aggfilter = aggref->aggfilter;
+	return linitial(partials_of(count));
+}
+
 static const char *
 add_sources(ShardPlan *plan, const Aggref *aggref)
 {
@@ -76,6 +99,9 @@ add_sources(ShardPlan *plan, const Aggref *aggref)
 			return psprintf("a percentile of type %s has no keys",
 							format_type_be(exprType((Node *) aggregate_input(aggref))));
 		positions = list_make1_int(position_in(&plan->columns.inputs, values_of(aggref)));
+		if (fraction_may_fail(aggref))
+			positions =
+				lappend_int(positions, position_in(&plan->columns.partials, count_of_rows(aggref)));
 	}
 	else
 		foreach (cell, partials_of(aggref))

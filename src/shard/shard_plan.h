@@ -30,7 +30,10 @@ typedef struct ShardPlan
 	int ncondition_parameters; /* how many of them, from the first, the conditions use */
 
 	List *aggrefs;
-	List *sources; /* for each, the position of its input, or those of its partials */
+
+	/* For each, the positions of its partials; or of its input, and perhaps of a count of its rows
+	 */
+	List *sources;
 	GroupColumns columns;
 
 	PlannedStmt *groups;	  /* NULL if rounds answer everything */

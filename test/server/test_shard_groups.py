@@ -183,6 +183,15 @@ def test_explain_says_why_rows_are_pulled(db, query, reason):
     check(db, f"SELECT {query}", reason)
 
 
+@pytest.mark.parametrize("keys", ["", "GROUP BY service"])
+def test_a_fraction_is_computed_for_rows_without_values(db, keys):
+    call = "gpu_quantile_cont(nullif(ms, ms), 1.0 / (SELECT 0))"
+    check(db, f"SELECT {call} FILTER (WHERE id < 0) FROM {{t}} {keys}")
+    assert NODE in db.plan(f"SELECT {call} FROM t {keys}")
+    with raises("22012"):
+        db.run(f"SELECT {call} FROM t {keys}")
+
+
 def test_values_that_repeat_go_as_counts(db):
     plan = check(db, "SELECT id % 2, gpu_median(small), count(*) FROM {t} GROUP BY 1 ORDER BY 1")
     assert figure(plan, "Bytes Received") < 2000
