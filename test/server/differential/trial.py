@@ -147,6 +147,10 @@ class Trial:
         self.settings = random_settings(rng, table) | (settings or {})
         wrap = rng.choices(list(wrappers.WEIGHTS), wrappers.WEIGHTS.values())[0]
         self.query = draw_query(rng, table, self.settings, may_count_calls=wrap is wrappers.plain)
+        # Sorting the input for one aggregate's ORDER BY changes the order of another's float sum.
+        if self.ours.session.connection.server_version >= 160000:
+            presorts = "off" if self.query.depends_on_order else "on"
+            self.settings["enable_presorted_aggregate"] = presorts
         self.values = rng.choices([0, 1, 2, 3, -1], k=3)
         if wrap in (wrappers.plain, wrappers.subquery, wrappers.cursor):
             del self.values[1:]
