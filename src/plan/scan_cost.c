@@ -88,8 +88,9 @@ correlation_of(PlannerInfo *root, RelOptInfo *rel, Var *column)
 /* What the table's conditions do to its segments. */
 typedef struct Skipping
 {
-	double read;  /* the share that is not skipped */
-	double whole; /* the share of the rows that pass which lie in segments that pass whole */
+	double read;		/* the share that is not skipped */
+	double whole;		/* the share of the rows that pass which lie in segments that pass whole */
+	double unskippable; /* the share that is read whatever the values are */
 } Skipping;
 
 static Var *
@@ -106,7 +107,7 @@ column_bounded_by(RestrictInfo *condition, RelOptInfo *rel)
 static Skipping
 estimate_skipping(PlannerInfo *root, RelOptInfo *rel, Relation index, const IndexEstimate *estimate)
 {
-	Skipping skipping = {1, 1};
+	Skipping skipping = {1, 1, 1};
 	ListCell *cell;
 	ListCell *other;
 
@@ -134,6 +135,7 @@ estimate_skipping(PlannerInfo *root, RelOptInfo *rel, Relation index, const Inde
 					  (double) RANGE_BLOCKS / Max(rel->pages, 1));
 		skipping.read = Min(skipping.read, passing + (1 - passing) * (1 - order) + overlap);
 		skipping.whole = Min(skipping.whole, order);
+		skipping.unskippable = Min(skipping.unskippable, 1 - order);
 	}
 	return skipping;
 }
@@ -177,5 +179,6 @@ cost_of_column_index(PlannerInfo *root, RelOptInfo *rel, Relation index, List *c
 		rows * (ROW_SHARE * cpu_tuple_cost + filter_share * rel->baserestrictcost.per_tuple);
 	cost.usable_share = estimate.usable_share;
 	cost.whole_share = estimate.usable_share * skipping.whole;
+	cost.unskippable_share = skipping.unskippable;
 	return cost;
 }

@@ -14,8 +14,9 @@ typedef struct ColumnCost
 	Cost fixed; /* as in cost_seqscan(), processes do not share the reading of pages */
 	Cost heap_work;
 	Cost index_work;
-	double usable_share; /* of the table's blocks */
-	double whole_share;	 /* of the rows that pass: those in segments that pass whole */
+	double usable_share;	  /* of the table's blocks */
+	double whole_share;		  /* of the rows that pass: those in segments that pass whole */
+	double unskippable_share; /* of the table: what is read whatever the values are */
 } ColumnCost;
 
 /* What is left of the cost of one of PostgreSQL's scans.  1 if it cannot be borrowed. */

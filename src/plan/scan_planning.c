@@ -64,7 +64,8 @@ make_scan_plan(PlannerInfo *root, RelOptInfo *rel, CustomPath *base, List *targe
 	const ScanPath *path = (ScanPath *) base;
 	ScanPlan plan = {path->index, columns_in(base->path.pathtarget->exprs),
 					 .fetched_shares = path->alternative.fetched_shares,
-					 .is_member = IS_OTHER_REL(rel)};
+					 .is_member = IS_OTHER_REL(rel),
+					 .unskippable_percent = (int) (100 * path->cost.unskippable_share)};
 	Plan *alternative =
 		children != NIL ? finish_alternative(linitial(children), plan.columns) : NULL;
 	CustomScan *scan = makeNode(CustomScan);

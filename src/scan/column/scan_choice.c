@@ -70,14 +70,6 @@ costs_of_fetching(const ScanState *scan, const FormData_pg_class *table)
 						RANDOM_PAGE + cost_of_reading(table), NEXT_PAGE + cost_of_reading(table)};
 }
 
-static double
-least_cost_worth_a_forecast(const ScanPlan *plan, const FormData_pg_class *table)
-{
-	return COLUMN_SCAN_START + (OidIsValid(plan->index)
-									? HEADS_MARGIN * SEGMENT_HEAD * ranges_of(table->relpages)
-									: table->relpages * cost_of_heap_block(table));
-}
-
 /* The other conditions, and all that follows, see the same rows either way. */
 static double
 cost_of_forecast(const ScanPlan *plan, const FormData_pg_class *table, ScanForecast forecast)
@@ -85,6 +77,17 @@ cost_of_forecast(const ScanPlan *plan, const FormData_pg_class *table, ScanForec
 	return COLUMN_SCAN_START + forecast.heap_blocks * cost_of_heap_block(table) +
 		   forecast.index_rows * (INDEX_VALUE * list_length(plan->columns) +
 								  (INDEX_VALUE + INDEX_CONDITION) * plan->indexed_conditions);
+}
+
+static double
+least_cost_worth_a_forecast(const ScanPlan *plan, const FormData_pg_class *table)
+{
+	double rows = Max(table->reltuples, 0) * plan->unskippable_percent / 100;
+
+	if (!OidIsValid(plan->index))
+		return cost_of_forecast(plan, table, (ScanForecast){table->relpages});
+	return cost_of_forecast(plan, table, (ScanForecast){.index_rows = rows}) +
+		   HEADS_MARGIN * SEGMENT_HEAD * ranges_of(table->relpages);
 }
 
 ScanChoice

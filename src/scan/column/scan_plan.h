@@ -25,15 +25,18 @@ typedef struct ScanPlan
 
 	bool is_member;	  /* of an Append, beside perhaps thousands of others */
 	bool stops_early; /* its reader does, so the alternative always runs */
+
+	/* Of the table: what the statistics say must be read, whatever the values are */
+	int unskippable_percent;
 } ScanPlan;
 
 static inline List *
 scan_plan_to_list(ScanPlan plan)
 {
-	return lappend(list_make5(list_make1_oid(plan.index), plan.columns,
-							  makeInteger(plan.indexed_conditions), plan.fetched_shares,
-							  makeBoolean(plan.is_member)),
-				   makeBoolean(plan.stops_early));
+	return list_concat(
+		list_make5(list_make1_oid(plan.index), plan.columns, makeInteger(plan.indexed_conditions),
+				   plan.fetched_shares, makeBoolean(plan.is_member)),
+		list_make2(makeBoolean(plan.stops_early), makeInteger(plan.unskippable_percent)));
 }
 
 static inline ScanPlan
@@ -41,7 +44,8 @@ scan_plan_from_list(List *items)
 {
 	return (ScanPlan){linitial_oid(linitial(items)), lsecond(items),
 					  intVal(lthird(items)),		 lfourth(items),
-					  boolVal(list_nth(items, 4)),	 boolVal(list_nth(items, 5))};
+					  boolVal(list_nth(items, 4)),	 boolVal(list_nth(items, 5)),
+					  intVal(list_nth(items, 6))};
 }
 
 #endif
