@@ -36,6 +36,7 @@ def warm_server(shared_buffers: str = "3GB") -> Iterator[Cluster]:
         "session_preload_libraries": "cpselect",
         "autovacuum": "off",
         "cpselect.device": "cpu",
+        "max_worker_processes": 12,
     }
     with (
         installation() as installed,
