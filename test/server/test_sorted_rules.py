@@ -37,17 +37,16 @@ def test_a_rescan_draws_again(db, value, source, grouping):
 
 
 @pytest.mark.parametrize(
-    ("join", "reads"),
-    [("LEFT JOIN ({}) s ON rep <> m", 1), (", LATERAL ({} HAVING count(*) > rep) s", 2)],
+    "join", ["LEFT JOIN ({}) s ON rep <> m", ", LATERAL ({} HAVING count(*) > rep) s"]
 )
-def test_a_rescan_of_the_same_rows_reuses_the_groups(db, join, reads):
+def test_a_rescan_of_the_same_rows_reuses_the_groups(db, join):
     make_numbers(db, 3000)
     db.set({"enable_material": "off", "enable_memoize": "off"})
     groups = f"SELECT g, {P} m FROM t GROUP BY g"
     query = f"SELECT count(*), sum(m) FROM generate_series(1, 20) rep {join.format(groups)}"
     assert on_and_off(db, query) == ([(200, 299_100)], True)
     (scan,) = (n for n in nodes(top_node(db, query, ANALYZE)) if n.get("Relation Name") == "t")
-    assert scan["Actual Loops"] == reads
+    assert scan["Actual Loops"] == 1
 
 
 @pytest.mark.parametrize(
